@@ -1,0 +1,1 @@
+"""Sites, their cells, regions and pairs."""

@@ -1,0 +1,1 @@
+"""Estimates on given regions: MAP, the adjusted posterior and the PyMC model."""

@@ -1,0 +1,1 @@
+"""The pairwise likelihood and the simulator of the process that it describes."""

@@ -1,0 +1,1 @@
+"""Marginal models: from data units to the unit Fréchet scale and back."""

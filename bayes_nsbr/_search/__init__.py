@@ -1,0 +1,1 @@
+"""The search for regions, and the uncertainty of its answer."""
