@@ -1,0 +1,237 @@
+"""From block maxima to unit Fréchet margins."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choice, require_count
+from bayes_nsbr._files.arrays import as_maxima
+from bayes_nsbr._margins import space
+from bayes_nsbr._margins.design import (
+    Columns,
+    Covariates,
+    Design,
+    build_design,
+    most_harmonics,
+    season,
+    split_covariates,
+)
+from bayes_nsbr._margins.diagnostics import find_warnings
+from bayes_nsbr._margins.likelihood import Records, log_likelihood
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.model import GevModel, break_ties, smooth
+from bayes_nsbr._margins.ranks import rank_frechet
+from bayes_nsbr._margins.sitewise import (
+    Objective,
+    choose_shape_centre,
+    fit_sites,
+    invert,
+    sample_of_sites,
+)
+from bayes_nsbr._margins.ties import TIES, censoring_point
+from bayes_nsbr._types import Bools
+
+_GEV_OPTIONS = ("ties", "harmonics", "trend", "covariates")
+_OPTIONS = {
+    "auto": (*_GEV_OPTIONS, "regularise"),
+    "frechet": (),
+    "rank": ("ties",),
+    "gev": (*_GEV_OPTIONS, "regularise"),
+    "max-and-smooth": _GEV_OPTIONS,
+}
+KINDS = tuple(_OPTIONS)
+_FEWEST_RANKS = 3
+_MOST_CHOSEN_HARMONICS = 3
+
+
+def fit_margins(
+    maxima: xr.DataArray,
+    kind: str = "auto",
+    *,
+    harmonics: int | None = None,
+    trend: bool | str = False,
+    covariates: Covariates | None = None,
+    ties: str | None = None,
+    regularise: bool = True,
+    seed: Any = None,
+) -> Margins:
+    """Estimate each site's distribution, and put the maxima on the unit Fréchet scale.
+
+    Parameters
+    ----------
+    maxima
+        Block maxima, (time, site), as from `read_maxima` or `as_maxima`.
+    kind
+        "gev" fits a GEV at each site, and is what "auto" chooses. "max-and-smooth" then smooths
+        the parameters in space. "rank" assumes no distribution. "frechet" takes the data as
+        unit Fréchet already.
+    harmonics
+        Pairs of annual sine and cosine terms in the location and the log scale. By default,
+        data with several blocks a year get 1 to 3, chosen by AIC, and other data none.
+    trend
+        True or "location" for a linear trend in the location; "location-scale" for one in the
+        log scale too.
+    covariates
+        Names of coordinates of `maxima`, or a dict from names to values. A covariate over time
+        enters the location. One over sites, such as elevation, is a fixed effect of
+        "max-and-smooth".
+    ties
+        "conditional" (the default) draws each rounded value within its rounding interval, given
+        the nearest sites; "random" draws it independently; "average" leaves ties, with average
+        ranks.
+    regularise
+        False gives plain maximum likelihood, without the Beta(4, 4) prior on shape + 1/2.
+    seed
+        For breaking ties.
+
+    Each sentence in the result's `warnings` is also issued as a `DataWarning`.
+    """
+    require_choice("margins", kind, KINDS)
+    if not isinstance(regularise, bool | np.bool_):
+        raise InputError(f"regularise must be True or False, not {regularise!r}.")
+    given = {
+        "harmonics": harmonics not in (None, 0),
+        "trend": bool(trend),
+        "covariates": covariates is not None,
+        "ties": ties is not None,
+        "regularise": not regularise,
+    }
+    for name in (name for name in given if given[name] and name not in _OPTIONS[kind]):
+        raise InputError(f'{name} does not apply to "{kind}" margins. Leave it out, or use "gev".')
+    ties = TIES[0] if ties is None else ties
+    require_choice("ties", ties, TIES)
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+    maxima = as_maxima(maxima).copy()
+    kind = "gev" if kind == "auto" else kind
+
+    model, notes = None, []
+    _require_values(maxima, kind)
+    if kind == "frechet":
+        z = maxima.values.copy()
+    elif kind == "rank":
+        z = rank_frechet(maxima.values, space.points(maxima), ties, rng)
+    else:
+        over_time, over_sites = split_covariates(maxima, covariates)
+        if over_sites and kind == "gev":
+            raise InputError(
+                f"The covariate {list_some(over_sites)} varies over sites, which a site-wise fit "
+                'cannot use. Use "max-and-smooth" margins.'
+            )
+        model, notes = _fit_gev(maxima, harmonics, _trend_terms(trend), over_time, regularise)
+        if kind == "max-and-smooth":
+            model = smooth(model, maxima, over_sites)
+        model = break_ties(model, maxima, ties, rng)
+        z = model.frechet()
+
+    frechet = maxima.copy(data=z).rename("frechet")
+    frechet.attrs = {k: v for k, v in maxima.attrs.items() if k == "block"}
+    notes += find_warnings(kind, maxima, frechet, model)
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return Margins(kind, maxima, frechet, tuple(notes), _ties=ties, _model=model)
+
+
+def _trend_terms(trend: bool | str) -> str | None:
+    if trend is None or isinstance(trend, bool | np.bool_):
+        return "location" if trend else None
+    require_choice("trend", trend, ("location", "location-scale"))
+    return trend
+
+
+def _refuse(maxima: xr.DataArray, bad: Bools, message: str) -> None:
+    if bad.any():
+        sites = f"site{'s' * int(bad.sum() > 1)} {list_some(maxima['site'].values[bad])}"
+        raise InputError(message.format(sites=sites))
+
+
+def _require_values(maxima: xr.DataArray, kind: str) -> None:
+    values = maxima.values
+    count = (~np.isnan(values)).sum(axis=0)
+    _refuse(maxima, np.isinf(values).any(axis=0), "Infinite values at {sites}. Use NaN for gaps.")
+    _refuse(maxima, count == 0, "There are no values at {sites}. Drop empty sites.")
+    if kind == "frechet":
+        _refuse(
+            maxima,
+            (values <= 0).any(axis=0),
+            "Unit Fréchet values are positive, but some are not at {sites}. If the data are in "
+            'their own units, use "auto" margins.',
+        )
+    else:
+        _refuse(
+            maxima,
+            count < _FEWEST_RANKS,
+            f"Fewer than {_FEWEST_RANKS} values at {{sites}}. Drop such sites.",
+        )
+    constant = (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)) & (count > 1)
+    _refuse(maxima, constant, "All values are the same at {sites}. Drop constant sites.")
+
+
+def _fewest_values(design: Design) -> int:
+    return 2 * design.size + 2
+
+
+def _choose_design(
+    maxima: xr.DataArray, trend: str | None, covariates: Columns, censor: float
+) -> Design:
+    """For seasonal data, the number of harmonics with the best AIC on average over the sites."""
+    phase = season(maxima)
+    if phase is None:
+        return build_design(maxima, 0, trend, covariates)
+    orders = range(1, min(most_harmonics(phase), _MOST_CHOSEN_HARMONICS) + 1)
+    first, *others = (build_design(maxima, order, trend, covariates) for order in orders)
+    counts = (maxima.values >= censor).sum(axis=0)
+    designs = [first] + [
+        design
+        for design in others
+        if counts.min() >= _fewest_values(design) and np.median(counts) >= 6 * design.size
+    ]
+    if len(designs) == 1:
+        return first
+    values = maxima.values[:, sample_of_sites(maxima.sizes["site"], 100)]
+
+    def score(design: Design) -> float:
+        records = Records.of(values, design, censor)
+        mode = fit_sites(Objective.of(records, choose_shape_centre(records)))[0]
+        return float(log_likelihood(records, mode).value.mean()) - design.size
+
+    return max(designs, key=score)
+
+
+def _fit_gev(
+    maxima: xr.DataArray,
+    harmonics: int | None,
+    trend: str | None,
+    covariates: Columns,
+    regularise: bool,
+) -> tuple[GevModel, list[str]]:
+    values = maxima.values
+    censor = censoring_point(values)
+    if harmonics is None:
+        design = _choose_design(maxima, trend, covariates, censor)
+    else:
+        require_count("harmonics", harmonics, 0)
+        design = build_design(maxima, harmonics, trend, covariates)
+    fewest = _fewest_values(design)
+    _refuse(
+        maxima,
+        (values >= censor).sum(axis=0) < fewest,
+        f"A GEV with {design.size} parameters needs at least {fewest} values"
+        f"{' above zero' if censor > 0 else ''}, and there are fewer at {{sites}}. Drop such "
+        'sites, or use "rank" margins.',
+    )
+    records = Records.of(values, design, censor)
+    centre = choose_shape_centre(records) if regularise else np.nan
+    mode, information, converged = fit_sites(Objective.of(records, centre))
+    notes = []
+    if not converged.all():
+        cure = 'Check their values, or use "rank" margins' if regularise else "Use regularise=True"
+        sites = list_some(maxima["site"].values[~converged])
+        notes.append(
+            f"The GEV fit found no maximum at {(~converged).sum()} sites ({sites}). {cure}."
+        )
+    return GevModel(design, mode, invert(information), centre, censor, values), notes

@@ -1,0 +1,66 @@
+"""Return levels of fitted GEV margins."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_nsbr._margins import gev
+from bayes_nsbr._margins.design import Design
+from bayes_nsbr._types import Floats
+
+
+def distinct_blocks(design: Design) -> tuple[Design, Floats]:
+    """The distinct rows of `design`, and the (row, 1) share of the blocks that each stands for."""
+    terms = np.hstack([design.location, design.log_scale])
+    _, rows, counts = np.unique(terms, axis=0, return_index=True, return_counts=True)
+    return design.take(rows), (counts / counts.sum())[:, None]
+
+
+def level(design: Design, share: Floats, coefficients: Floats, period: float) -> Floats:
+    """Each site's level whose chance of being exceeded, averaged over blocks, is 1 / period."""
+    location, scale, shape = design.evaluate(coefficients)
+    by_block = location + scale * gev.standard_value(gev.log_level(period), shape)
+    low, high = by_block.min(axis=0), by_block.max(axis=0)
+    for _ in range(36 if len(by_block) > 1 else 0):
+        middle = (low + high) / 2
+        below = share * gev.probability(gev.log_frechet((middle - location) / scale, shape))
+        too_low = below.sum(axis=0) < 1 - 1 / period
+        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+    return (low + high) / 2
+
+
+def _steepest(design: Design, share: Floats, coefficients: Floats, levels: Floats) -> Floats:
+    """The gradient of `levels` in the coefficients, (site, coefficient), up to a factor."""
+    location, scale, shape = design.evaluate(coefficients)
+    log_z = np.clip(gev.log_frechet((levels - location) / scale, shape), -6, 60)
+    density = share * gev.probability(log_z) * np.exp(-(1 + shape) * log_z) / scale
+    by_shape = gev.standard_value(log_z, shape + 1e-5) - gev.standard_value(log_z, shape - 1e-5)
+    return np.column_stack(
+        [
+            density.T @ design.location,
+            (density * scale * gev.standard_value(log_z, shape)).T @ design.log_scale,
+            (density * scale * by_shape / 2e-5).sum(axis=0),
+        ]
+    )
+
+
+def levels_with_bounds(
+    design: Design, coefficients: Floats, covariance: Floats, period: float, probability: float
+) -> Floats:
+    """Level, lower and upper bound, (3, site).
+
+    The bounds are the levels at the two points of the coefficients' normal ellipsoid where the
+    level changes fastest. Unlike the delta method's, they are wider above than below.
+    """
+    design, share = distinct_blocks(design)
+    centre = level(design, share, coefficients, period)
+    bounds = []
+    for radius in ndtri((1 + probability) / 2) * np.array([-1, 1]):
+        point, bound = coefficients, centre
+        for _ in range(2):
+            gradient = _steepest(design, share, point, bound)
+            direction = np.einsum("sij,sj->si", covariance, gradient)
+            norm = np.sqrt((direction * gradient).sum(axis=1, keepdims=True))
+            point = coefficients + radius * direction / norm
+            bound = level(design, share, point, period)
+        bounds.append(bound)
+    return np.array([centre, *bounds])

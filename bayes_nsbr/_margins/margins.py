@@ -1,0 +1,287 @@
+"""Fitted margins, as users see them."""
+
+import warnings
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_nsbr._errors import DataWarning, InputError, list_some
+from bayes_nsbr._margins import diagnostics, gev, ranks
+from bayes_nsbr._margins.field import HYPERPARAMETERS
+from bayes_nsbr._margins.levels import levels_with_bounds
+from bayes_nsbr._margins.likelihood import log_likelihood
+from bayes_nsbr._margins.model import GevModel
+from bayes_nsbr._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Margins:
+    """The distribution of the maxima at each site, from `fit_margins`.
+
+    Attributes
+    ----------
+    kind
+        "frechet", "rank", "gev" or "max-and-smooth".
+    maxima
+        The input, (time, site).
+    frechet
+        The maxima on the unit Fréchet scale, (time, site): finite and positive, NaN at gaps.
+    warnings
+        Sentences on what deserves a look, and what to do about it.
+    """
+
+    kind: str
+    maxima: xr.DataArray
+    frechet: xr.DataArray
+    warnings: tuple[str, ...]
+    _ties: str = field(kw_only=True)
+    _model: GevModel | None = field(default=None, kw_only=True)
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """The GEV parameters over `site`; no variables for "rank" and "frechet".
+
+        `location`, `scale` and `shape` (positive for a heavy tail) are followed by slopes such
+        as `location_sin1`, `log_scale_cos1` and `location_trend`. Each has its uncertainty in
+        `<name>_sd`. For minima, the location and its slopes are in the data's own sign.
+        """
+        model = self._model
+        if model is None:
+            return self._over_sites({})
+        sds = np.sqrt(np.diagonal(model.covariance, axis1=1, axis2=2))
+        columns = {}
+        for name, value, sd in zip(model.design.names, model.coefficients.T, sds.T, strict=True):
+            if name == "log_scale":
+                name, value, sd = "scale", np.exp(value), np.exp(value) * sd
+            sign = self._sign if name.startswith("location") else 1
+            columns |= {name: sign * value, f"{name}_sd": sd}
+        if model.smoothing is None:
+            records = model.objective(self.maxima).records
+            columns["log_likelihood"] = log_likelihood(records, model.coefficients).value
+        table = self._over_sites(columns)
+        for name in ("location", "scale"):
+            table[name].attrs = self._units
+        if model.smoothing is not None:
+            table = table.assign_coords(coefficient=list(model.design.names))
+            for name, value in zip(HYPERPARAMETERS, model.smoothing.hyperparameters.T, strict=True):
+                table[name] = ("coefficient", value.copy())
+        return table
+
+    def to_data(self, z: Any, *, sites: Any = None, time: Any = None) -> xr.DataArray:
+        """Unit Fréchet values in the data's units and sign.
+
+        Parameters
+        ----------
+        z
+            A DataArray with a `site` dimension, whose labels may be any of the sites, or an
+            array (..., site).
+        sites
+            The ids or positions of the sites along the site axis, in place of its labels.
+        time
+            For margins that change with time, the block whose margin is used: one time label,
+            or one for each step of the first axis (of `time`, in a DataArray). The default is
+            the time labels of `z`.
+
+        Rank margins interpolate the record, and never leave its range.
+        """
+        z = self._labelled(z)
+        if sites is None and "site" in z.coords:
+            sites = z["site"].values.astype(str)
+        positions = self._site_positions(sites)
+        if len(positions) != z.sizes["site"]:
+            raise InputError(
+                f"z has {z.sizes['site']} sites where {len(positions)} are expected. "
+                "Say which they are with sites=."
+            )
+        if (z.values <= 0).any():
+            raise InputError("z must be positive, as unit Fréchet values are.")
+        if time is None and self._varies:
+            if "time" not in z.coords:
+                raise InputError("These margins change with time. Name a block with time=.")
+            time = z["time"].values
+        rows = None if time is None else self._rows(time)
+        ordered = z.transpose(..., *(["time"] if "time" in z.dims else []), "site")
+        if rows is not None and len(rows) not in (1, z.sizes.get("time")):
+            raise InputError(f"time has {len(rows)} labels. Give one, or one for each row of z.")
+        values = self._values(ordered.values, positions, rows)
+        result = ordered.copy(data=values).transpose(*z.dims).rename(self.maxima.name)
+        result.attrs = self._units
+        return result.assign_coords(self._over_sites({}).isel(site=positions).coords)
+
+    def return_level(
+        self, period: Any, *, time: Any = None, probability: float = 0.95
+    ) -> xr.Dataset:
+        """The level exceeded once in `period` blocks on average, in the data's units and sign.
+
+        Parameters
+        ----------
+        period
+            In blocks, so 100 years of monthly maxima are 1200. A list adds a `period` dimension.
+        time
+            For margins that change with time, one or more time labels. The chance of exceeding
+            the level is averaged over these blocks; by default, over the whole record.
+        probability
+            Of the interval.
+
+        Returns
+        -------
+        `level`, `lower` and `upper` over `site`. For minima, the level is the one that the data
+        fall below. Rank margins give NaN for a level beyond the record.
+        """
+        _require_probability(probability)
+        periods = np.asarray(period)
+        valid = periods.dtype.kind in "iuf" and periods.ndim < 2 and periods.size
+        if not valid or not (np.isfinite(periods) & (periods > 1)).all():
+            raise InputError(f"period must be a number of blocks above 1, not {period!r}.")
+        rows = slice(None) if time is None else self._rows(time)
+        levels = np.stack([self._levels(p, rows, probability) for p in periods.flat], axis=1)
+        if np.isnan(levels[0]).any():
+            warnings.warn(
+                "Rank margins cannot give a level beyond the length of a site's record, so "
+                'those levels are NaN. Use "gev" margins to extrapolate.',
+                DataWarning,
+                stacklevel=2,
+            )
+        names = ("level", "lower", "upper") if self._sign > 0 else ("level", "upper", "lower")
+        table = self._over_sites({}).assign_coords(period=periods.ravel())
+        for name, value in zip(names, self._sign * levels, strict=True):
+            table[name] = (("period", "site"), value, self._units)
+        table = table[["level", "lower", "upper"]].assign_attrs(probability=probability)
+        return table if periods.ndim else table.isel(period=0)
+
+    def diagnostics(self) -> xr.Dataset:
+        """Checks over `site`, on the Fréchet values unless they describe the record.
+
+        `count`, `distinct`, `resolution` (the rounding step, 0 without ties), `zeros`;
+        `ks_distance` and `ks_pvalue`, except for ranks; `trend_correlation` and `trend_pvalue`;
+        and `season_pvalue` when there are several blocks a year.
+        """
+        table = diagnostics.site_table(self.kind, self.maxima, self.frechet, self._model)
+        if self._sign < 0:
+            table["trend_correlation"] = -table["trend_correlation"]
+        return self._over_sites(table)
+
+    def qq(self, *, probability: float = 0.95) -> xr.Dataset:
+        """Quantiles on the Gumbel scale (log z) over (rank, site), padded with NaN.
+
+        Plot `observed` against `expected`. `lower` and `upper` are a pointwise band.
+        """
+        _require_probability(probability)
+        columns = diagnostics.qq_table(self.frechet.values, probability)
+        table = self._over_sites({}).assign({k: (("rank", "site"), v) for k, v in columns.items()})
+        return table.assign_coords(rank=np.arange(1, table.sizes["rank"] + 1))
+
+    def __repr__(self) -> str:
+        n_blocks, n_sites = self.maxima.shape
+        lines = [f"Margins({self.kind!r}): {n_blocks:,} blocks at {n_sites:,} sites"]
+        if self._model is not None:
+            table = self.parameters
+            for name in ("location", "scale", "shape"):
+                low, median, high = np.quantile(table[name], [0, 0.5, 1])
+                lines.append(f"  {name:<9}median {median:.4g}, from {low:.4g} to {high:.4g}")
+            slopes = [
+                n for n in self._model.design.names if n.startswith(("location_", "log_scale_"))
+            ]
+            if slopes:
+                lines.append(f"  slopes   {', '.join(slopes)}")
+        if self.kind != "frechet":
+            tied = (np.diff(np.sort(self.maxima.values, axis=0), axis=0) == 0).any(axis=0).sum()
+            lines += [f"  ties     at {tied:,} sites, treated as {self._ties!r}"] if tied else []
+        return "\n".join([*lines, *(f"  warning  {text}" for text in self.warnings)])
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.maxima.attrs.get("extreme") == "min" else 1
+
+    @property
+    def _units(self) -> dict[str, Any]:
+        return {k: v for k, v in self.maxima.attrs.items() if k == "units"}
+
+    @property
+    def _varies(self) -> bool:
+        return self._model is not None and self._model.design.varies
+
+    def _over_sites(self, columns: dict[str, Floats]) -> xr.Dataset:
+        coords = {k: v.variable for k, v in self.maxima.coords.items() if v.dims == ("site",)}
+        return xr.Dataset({name: ("site", value) for name, value in columns.items()}, coords)
+
+    def _values(
+        self, z: Floats, sites: Ints, rows: Ints | None = None, draw: Floats | None = None
+    ) -> Floats:
+        """`to_data` without labels or checks, for `z` (..., row, site).
+
+        `rows` holds the position of one block, or of one a row. `draw` comes from `draw_margins`.
+        """
+        model = self._model
+        if self.kind == "frechet":
+            return self._sign * z
+        if model is None:
+            return self._sign * ranks.empirical_values(self.maxima.values[:, sites], z, draw)
+        design = model.design.take(rows) if model.design.varies else model.design
+        coefficients = model.coefficients if draw is None else draw
+        location, scale, shape = design.evaluate(coefficients[sites])
+        values = location + scale * gev.standard_value(np.log(z), shape)
+        return self._sign * model.floored(values).reshape(z.shape)
+
+    def _levels(self, period: float, rows: Any, probability: float) -> Floats:
+        model = self._model
+        if self.kind == "frechet":
+            return np.full((3, self.maxima.sizes["site"]), np.exp(gev.log_level(period)))
+        if model is None:
+            return ranks.empirical_levels(self.maxima.values, period, probability)
+        fit = model.design.take(rows), model.coefficients, model.covariance
+        return model.floored(levels_with_bounds(*fit, period, probability))
+
+    @staticmethod
+    def _labelled(z: Any) -> xr.DataArray:
+        if not isinstance(z, xr.DataArray):
+            z = np.atleast_1d(np.asarray(z, dtype=float))
+            leading = ["time", *(f"dim_{axis}" for axis in range(1, z.ndim))][: z.ndim - 1]
+            return xr.DataArray(z, dims=[*leading, "site"])
+        if "site" not in z.dims:
+            if "site" not in z.coords:
+                raise InputError(f"z needs a 'site' dimension, but has {z.dims}.")
+            return z.expand_dims("site", axis=-1)
+        return z
+
+    def _site_positions(self, sites: Any) -> Ints:
+        index = self.maxima.indexes["site"]
+        if sites is None:
+            return np.arange(len(index))
+        sites = np.ravel(sites)
+        by_position = sites.dtype.kind in "iu"
+        positions = sites if by_position else index.get_indexer(sites.astype(str))
+        unknown = (positions < 0) | (positions >= len(index))
+        if unknown.any():
+            raise InputError(
+                f"These margins have no site {list_some(sites[unknown])}. Give ids as text or "
+                "positions as whole numbers with sites=."
+            )
+        return positions
+
+    def _rows(self, time: Any) -> Ints:
+        """Positions of time labels. Dates may be text, and "2001" means all blocks of that year."""
+        index = self.maxima.indexes["time"]
+        labels = np.ravel(time)
+        try:
+            rows = index.get_indexer(labels) if labels.dtype.kind != "U" else np.array([-1])
+            if (rows < 0).any():
+                every = np.arange(len(index))
+                rows = np.hstack([every[index.get_loc(label)] for label in labels.tolist()])
+        except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+            rows = np.array([], dtype=int)
+        if not len(rows) or len(rows) < len(labels):
+            raise InputError(
+                f"The time labels {list_some(labels, 3)} are not all blocks of the record, which "
+                f"runs from {index[0]} to {index[-1]}. Name its blocks with time=."
+            )
+        return rows
+
+
+def _require_probability(probability: Any) -> None:
+    if not isinstance(probability, Real) or not 0 < float(probability) < 1:
+        raise InputError(f"probability must lie between 0 and 1, not {probability!r}.")

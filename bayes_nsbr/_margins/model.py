@@ -1,0 +1,132 @@
+"""A fitted GEV at every site: site-wise, or smoothed in space."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._margins import gev, space
+from bayes_nsbr._margins.design import Columns, Design
+from bayes_nsbr._margins.field import Lattice
+from bayes_nsbr._margins.likelihood import Records, block_scores
+from bayes_nsbr._margins.sitewise import Objective
+from bayes_nsbr._margins.smooth import Smoother
+from bayes_nsbr._margins.ties import draw_within, resolution
+from bayes_nsbr._types import Floats
+
+_COVARIANCE_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """What Max-and-Smooth started from, and what it inferred."""
+
+    mode: Floats  # (site, coefficient)
+    covariance: Floats  # (site, coefficient, coefficient)
+    hyperparameters: Floats  # (coefficient, 3)
+    covariates: Floats  # (site, covariate)
+    covariate_names: tuple[str, ...]
+
+    def smoother(self, maxima: xr.DataArray) -> Smoother:
+        lattice = Lattice.of(space.plane(maxima), self.covariates)
+        return Smoother(lattice, self.mode, self.covariance, self.hyperparameters)
+
+
+@dataclass(frozen=True, eq=False)
+class GevModel:
+    design: Design
+    coefficients: Floats  # (site, coefficient)
+    covariance: Floats  # (site, coefficient, coefficient)
+    shape_centre: float  # of the prior; NaN for plain maximum likelihood
+    censor: float  # values below it are zeros; -inf without them
+    untied: Floats  # (time, site): the maxima with their ties broken
+    smoothing: Smoothing | None = None
+
+    @property
+    def sitewise(self) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance before any smoothing."""
+        if self.smoothing is None:
+            return self.coefficients, self.covariance
+        return self.smoothing.mode, self.smoothing.covariance
+
+    def objective(self, maxima: xr.DataArray) -> Objective:
+        return Objective.of(Records.of(maxima.values, self.design, self.censor), self.shape_centre)
+
+    def frechet(self, coefficients: Floats | None = None) -> Floats:
+        """The (time, site) unit Fréchet values, under the fitted or other coefficients."""
+        coefficients = self.coefficients if coefficients is None else coefficients
+        location, scale, shape = self.design.evaluate(coefficients)
+        x = (self.untied - location) / scale
+        return np.exp(gev.bounded_log_frechet(x, shape, len(x)))
+
+    def floored(self, values: Floats) -> Floats:
+        """`values`, with those that the data would show as zero set to zero."""
+        return np.where(values < self.censor, 0.0, values) if self.censor > 0 else values
+
+
+def break_ties(
+    model: GevModel, maxima: xr.DataArray, ties: str, rng: np.random.Generator
+) -> GevModel:
+    """Move each rounded value within its rounding interval, and each zero below the censor."""
+    values = maxima.values
+    step = resolution(values, model.censor) if ties != "average" else np.zeros(values.shape[1])
+    zero = values < model.censor
+    if not (step.any() or zero.any()):
+        return model
+    low = np.where(zero, -np.inf, np.maximum(values - step / 2, model.censor))
+    high = np.where(zero, model.censor, values + step / 2)
+    # The site-wise fit has every value inside its support, which a smoothed one may not.
+    location, scale, shape = model.design.evaluate(model.sitewise[0])
+    lower, upper = (
+        gev.probability(gev.log_frechet((bound - location) / scale, shape)) for bound in (low, high)
+    )
+    drawn = np.clip(draw_within(lower, upper, space.points(maxima), ties, rng), 1e-300, 1 - 1e-16)
+    untied = location + scale * gev.standard_value(-np.log(-np.log(drawn)), shape)
+    return replace(model, untied=np.clip(untied, low, high))
+
+
+def _site_errors(
+    model: GevModel, maxima: xr.DataArray, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Endless draws of the site-wise fits' errors, (site, coefficient).
+
+    Each site's errors are normal with its own covariance. Sites see the same storms, so their
+    errors are correlated: every block's score gets one normal multiplier, shared by all sites.
+    """
+    mode, covariance = model.sitewise
+    objective = model.objective(maxima)
+    influence = np.empty((*mode.shape, maxima.sizes["time"]))
+    for sites in objective.batches():
+        sd = np.sqrt(np.diagonal(covariance[sites], axis1=1, axis2=2))[:, :, None]
+        values, vectors = np.linalg.eigh(covariance[sites] / sd / sd.transpose(0, 2, 1))
+        root = sd * vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+        scores = np.nan_to_num(block_scores(objective.records.take(sites), mode[sites])) @ root
+        left, _, right = np.linalg.svd(scores, full_matrices=False)
+        influence[sites] = root @ (left @ right).transpose(0, 2, 1)
+    while True:
+        yield influence @ rng.standard_normal(influence.shape[2])
+
+
+def coefficient_errors(
+    model: GevModel, maxima: xr.DataArray, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Endless joint draws of the true minus the fitted coefficients, (site, coefficient)."""
+    errors = _site_errors(model, maxima, rng)
+    if model.smoothing is None:
+        return errors
+    smoother = model.smoothing.smoother(maxima)
+    return (smoother.error(error, rng) for error in errors)
+
+
+def smooth(model: GevModel, maxima: xr.DataArray, covariates: Columns) -> GevModel:
+    """The second step of Max-and-Smooth, on the site-wise `model`."""
+    columns = np.array(list(covariates.values())).reshape(-1, maxima.sizes["site"]).T
+    smoother = Smoother(Lattice.of(space.plane(maxima), columns), *model.sitewise)
+    smoothing = Smoothing(*model.sitewise, smoother.hyperparameters, columns, tuple(covariates))
+    model = replace(model, coefficients=smoother.mean, smoothing=smoothing)
+    # These draws only integrate, so they do not depend on the user's seed.
+    errors = coefficient_errors(model, maxima, np.random.default_rng(0))
+    total = sum(e[:, :, None] * e[:, None, :] for e in islice(errors, _COVARIANCE_DRAWS))
+    return replace(model, covariance=np.asarray(total) / _COVARIANCE_DRAWS)

@@ -1,0 +1,154 @@
+"""Margins as a tree of NetCDF-safe arrays. This layout is part of the result file's format.
+
+The root holds `maxima` and `frechet`, and one variable `coordinate_<n>` for each coordinate.
+Names, types and attributes are kept as JSON, so that no reader's decoding can change them.
+GEV margins add the group `gev`, and Max-and-Smooth the group `smoothing`.
+"""
+
+import json
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._margins.design import Design
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.model import GevModel, Smoothing
+
+VERSION = 1
+_DATA = ("time", "site")
+_VECTORS = ("site", "coefficient")
+_MATRICES = ("site", "coefficient", "other_coefficient")
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+
+def _encode(name: str, coordinate: xr.DataArray) -> xr.Variable:
+    values = coordinate.values
+    about = {"name": name, "dtype": values.dtype.str, "attrs": coordinate.attrs}
+    if values.dtype.kind in "mM":
+        stored = values.view("int64")
+    elif values.dtype.kind == "b":
+        stored = values.astype("int8")
+    elif values.dtype.kind in "iuf":
+        stored = values
+    else:
+        items = values.ravel().tolist()
+        if items and all(isinstance(item, cftime.datetime) for item in items):
+            about |= {"calendar": items[0].calendar, "year_zero": items[0].has_year_zero}
+            items = [[*item.timetuple()[:6], item.microsecond] for item in items]
+        elif values.dtype.kind == "S":
+            items = [item.decode("latin-1") for item in items]
+        items = [None if item is pd.NA else item for item in items]
+        stored = np.array([_json(item) for item in items], dtype=object).reshape(values.shape)
+    return xr.Variable(coordinate.dims, stored, {"about": _json(about)})
+
+
+def _decode(variable: xr.DataArray) -> tuple[str, xr.Variable]:
+    about = json.loads(variable.attrs["about"])
+    dtype, stored = np.dtype(about["dtype"]), variable.values
+    if dtype.kind in "mMbiuf":
+        values = stored.astype(dtype)
+    else:
+        items = [json.loads(item) for item in stored.ravel().tolist()]
+        if "calendar" in about:
+            # num2date gives the calendar's own subclass, which xarray's time index needs.
+            calendar = {"calendar": about["calendar"], "has_year_zero": about["year_zero"]}
+            date_type = type(cftime.num2date(0, "days since 2000-01-01", **calendar))
+            items = [date_type(*item, has_year_zero=about["year_zero"]) for item in items]
+        elif dtype.kind == "S":
+            items = [item.encode("latin-1") for item in items]
+        values = np.array(items, dtype=dtype).reshape(stored.shape)
+    return about["name"], xr.Variable(variable.dims, values, about["attrs"])
+
+
+def to_tree(margins: Margins) -> xr.DataTree:
+    """Everything that `from_tree` needs to rebuild `margins`."""
+    root = xr.Dataset(
+        attrs={
+            "margins_version": VERSION,
+            "kind": margins.kind,
+            "ties": margins._ties,
+            "warnings": _json(margins.warnings),
+        }
+    )
+    for key, array in (("maxima", margins.maxima), ("frechet", margins.frechet)):
+        root[key] = (
+            _DATA,
+            array.values,
+            {"about": _json({"name": array.name, "attrs": array.attrs})},
+        )
+    for number, (name, coordinate) in enumerate(margins.maxima.coords.items()):
+        root[f"coordinate_{number}"] = _encode(str(name), coordinate)
+    root.attrs["coordinate_count"] = len(margins.maxima.coords)
+    groups = {"/": root}
+    model = margins._model
+    if model is not None:
+        groups["gev"] = xr.Dataset(
+            {
+                "coefficients": (_VECTORS, model.coefficients),
+                "covariance": (_MATRICES, model.covariance),
+                "location_terms": (("time", "location_term"), model.design.location),
+                "log_scale_terms": (("time", "log_scale_term"), model.design.log_scale),
+                "untied": (_DATA, model.untied),
+                "shape_centre": model.shape_centre,
+                "censor": model.censor,
+            },
+            attrs={"coefficient_names": _json(model.design.names)},
+        )
+    if model is not None and (smoothing := model.smoothing) is not None:
+        groups["smoothing"] = xr.Dataset(
+            {
+                "mode": (_VECTORS, smoothing.mode),
+                "covariance": (_MATRICES, smoothing.covariance),
+                "hyperparameters": (("coefficient", "hyperparameter"), smoothing.hyperparameters),
+            },
+            attrs={"covariate_names": _json(smoothing.covariate_names)},
+        )
+        if smoothing.covariate_names:
+            groups["smoothing"]["covariates"] = (("site", "covariate"), smoothing.covariates)
+    return xr.DataTree.from_dict(groups)
+
+
+def from_tree(tree: xr.DataTree) -> Margins:
+    """The margins that `to_tree` stored."""
+    if tree.attrs["margins_version"] > VERSION:
+        raise InputError("These margins were saved by a later bayes-nsbr. Upgrade to read them.")
+    root = tree.to_dataset()
+    coords = dict(_decode(root[f"coordinate_{n}"]) for n in range(root.attrs["coordinate_count"]))
+    maxima, frechet = (
+        xr.DataArray(root[key].values, coords, _DATA, **json.loads(root[key].attrs["about"]))
+        for key in ("maxima", "frechet")
+    )
+    model = smoothing = None
+    if "smoothing" in tree.children:
+        group = tree["smoothing"].to_dataset()
+        names = tuple(json.loads(group.attrs["covariate_names"]))
+        smoothing = Smoothing(
+            mode=group["mode"].values,
+            covariance=group["covariance"].values,
+            hyperparameters=group["hyperparameters"].values,
+            covariates=group["covariates"].values if names else np.empty((maxima.shape[1], 0)),
+            covariate_names=names,
+        )
+    if "gev" in tree.children:
+        group = tree["gev"].to_dataset()
+        names = tuple(json.loads(group.attrs["coefficient_names"]))
+        model = GevModel(
+            design=Design(group["location_terms"].values, group["log_scale_terms"].values, names),
+            coefficients=group["coefficients"].values,
+            covariance=group["covariance"].values,
+            shape_centre=float(group["shape_centre"]),
+            censor=float(group["censor"]),
+            untied=group["untied"].values,
+            smoothing=smoothing,
+        )
+    notes = tuple(json.loads(root.attrs["warnings"]))
+    return Margins(
+        root.attrs["kind"], maxima, frechet, notes, _ties=root.attrs["ties"], _model=model
+    )
