@@ -6,15 +6,82 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import xarray as xr
 
+_PLAIN = ("variable", "block", "extreme", "completeness", "dates", "decimal", "encoding", "sheet")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add DATA and the reading options to `parser`."""
-    parser.add_argument("data", metavar="DATA")
-    parser.add_argument("--sites", metavar="FILE")
+    parser.add_argument(
+        "data",
+        metavar="DATA",
+        help="maxima, or a daily or hourly series: CSV, TSV, xlsx, NetCDF or RData",
+    )
+    parser.add_argument(
+        "--sites",
+        metavar="FILE",
+        help="table with the columns site, lon, lat (or x, y), if DATA has no coordinates",
+    )
+    add = parser.add_argument_group("blocks").add_argument
+    add(
+        "--block",
+        help="year, month, season, water-year, months such as DJF or apr-oct, or none "
+        "(default: year for a series finer than monthly, else none)",
+    )
+    add("--extreme", choices=("max", "min"), help="block maxima (default) or minima")
+    add(
+        "--completeness",
+        type=float,
+        metavar="SHARE",
+        help="share of its values that a block needs (default: 0.9)",
+    )
+    add = parser.add_argument_group("reading, when a message asks for it").add_argument
+    add("--variable", metavar="NAME", help="column, NetCDF variable or R object with the values")
+    add(
+        "--missing",
+        action="append",
+        metavar="CODE",
+        help="number or word that marks a gap, or none if -9999 is real; may be repeated",
+    )
+    add(
+        "--columns",
+        action="append",
+        type=_assignment,
+        metavar="ROLE=NAME",
+        help="column for the role site, time, lon, lat, x or y; may be repeated",
+    )
+    add(
+        "--select",
+        action="append",
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="keep one value of a column or dimension, such as level=850; may be repeated",
+    )
+    add(
+        "--dates",
+        metavar="FORM",
+        help="day-first, month-first, excel, unix, labels, or a pattern such as %%d/%%m/%%y",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="decimal mark in 1,234: . or ,")
+    add("--encoding", metavar="NAME", help="code page of text that is not Unicode, such as cp1251")
+    add("--sheet", metavar="NAME", help="sheet of the workbook that holds the data")
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (name and sign):
+        raise argparse.ArgumentTypeError(f"expected a name, = and a value, not {text!r}")
+    return name.strip(), value.strip()
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":
     """The maxima that `args` describe."""
     from bayes_nsbr._files.read import read_maxima
 
-    return read_maxima(args.data, args.sites)
+    return read_maxima(
+        args.data,
+        args.sites,
+        missing=args.missing and [code for code in args.missing if code != "none"],
+        columns=args.columns and dict(args.columns),
+        select=args.select and dict(args.select),
+        **{name: getattr(args, name) for name in _PLAIN},
+    )

@@ -1,11 +1,23 @@
 """Maxima from arrays in memory."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._errors import InputError
+from bayes_nsbr._errors import DataWarning, InputError, list_some
+from bayes_nsbr._files import limits
+from bayes_nsbr._files.calendars import Dates
+from bayes_nsbr._files.cftimes import plain_times
+from bayes_nsbr._files.frames import cell_text
+from bayes_nsbr._files.names import PAIRS, pair_in, role_of
+from bayes_nsbr._files.options import Reading, count
+from bayes_nsbr._files.read import read_located
+from bayes_nsbr._files.sites import check_degrees
+
+_PLACES = ("x", "y", "lon", "lat")
 
 
 def as_maxima(
@@ -18,15 +30,159 @@ def as_maxima(
     time: Any = None,
     site: Any = None,
 ) -> xr.DataArray:
-    """Label a (time, site) array with its sites' coordinates."""
-    given = {k: v for k, v in {"x": x, "y": y, "lon": lon, "lat": lat}.items() if v is not None}
-    if isinstance(values, xr.DataArray) and not given:
-        return values.transpose("time", "site").astype(float)
-    values = np.array(values, dtype=float)
-    if set(given) not in ({"x", "y"}, {"lon", "lat"}):
-        raise InputError("Give the sites' coordinates as x= and y=, or as lon= and lat=.")
-    ids = range(values.shape[1]) if site is None else site
-    coords: dict[str, Any] = {k: ("site", np.asarray(v, dtype=float)) for k, v in given.items()}
-    coords["site"] = np.array([str(name) for name in ids])
-    coords["time"] = np.arange(len(values)) if time is None else np.asarray(time)
-    return xr.DataArray(values, dims=("time", "site"), coords=coords, name="maxima")
+    """Label block maxima that are already in memory, and check them.
+
+    Parameters
+    ----------
+    values
+        A (time, site) array, DataFrame or DataArray, with NaN or a mask for gaps. Its sites and
+        times keep their positions, and none is dropped. An xarray grid or Dataset, or a long
+        DataFrame, that carries its own coordinates is instead read as `read_maxima` would.
+    x, y, lon, lat
+        One pair of coordinates, with a value for each site: planar, or in degrees.
+    time
+        A year, date or label for each row. By default the labels of `values`, or 0, 1, ...
+    site
+        An id for each column, kept as text. By default the labels of `values`, or "0", "1", ...
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, site), float64. Maxima that pass through again come out the same.
+    """
+    given = {
+        name: item for name, item in zip(_PLACES, (x, y, lon, lat), strict=True) if item is not None
+    }
+    if given and set(given) not in map(set, PAIRS):
+        raise InputError(f"Give either x= and y=, or lon= and lat=, not {list_some(given)}.")
+    if not given and _describes_itself(values):
+        reading = Reading({})
+        values, source = read_located(values, None, reading)
+        values.attrs["reading"] = reading.close(source)
+    array = _matrix(values)
+    if given:
+        array = array.drop_vars(_PLACES, errors="ignore")
+    n_times, n_sites = array.shape
+
+    ids = array["site"].values if site is None else _one_each("site", site, n_sites, "column")
+    if ids.dtype.kind != "U":
+        ids = np.array([cell_text(name) for name in ids], dtype=str)
+    if (twice := pd.Index(ids).duplicated()).any():
+        raise InputError(f"Site id {ids[twice][0]} occurs twice. Give each site its own id.")
+    if time is not None:
+        _one_each("time", time, n_times, "row")
+    coords: dict[Any, Any] = {
+        "site": ids,
+        "time": plain_times(array["time"].to_index() if time is None else time),
+    }
+    pair = pair_in(given or [name for name in _PLACES if name in array.coords])
+    if pair is None:
+        raise InputError("The sites have no coordinates. Give x= and y=, or lon= and lat=.")
+    for name in pair:
+        column = _aligned(given[name], ids) if given else array[name].values
+        place = _floats(name, _one_each(name, column, n_sites, "column"))
+        if not np.isfinite(place).all():
+            raise InputError(
+                f"{name} is missing for site {list_some(ids[~np.isfinite(place)])}. "
+                "Give every site its coordinates, or remove it."
+            )
+        coords[name] = ("site", place, {} if given else array[name].attrs)
+    if "lon" in pair:
+        cures = ["exchange lon= and lat=", "pass them as x= and y="]
+        check_degrees(coords["lon"][1], coords["lat"][1], list(ids), cures)
+    if np.isinf(array.values).any():
+        infinite = list_some(ids[np.isinf(array.values).any(axis=0)])
+        raise InputError(f"Site {infinite} has an infinite value. Use NaN for a gap.")
+    other_pair = [name for name in _PLACES if name not in pair]
+    maxima = array.drop_vars(other_pair, errors="ignore").assign_coords(coords)
+    if "reading" not in maxima.attrs:
+        _warn_of_raw_data(maxima)
+    return maxima
+
+
+def _describes_itself(values: Any) -> bool:
+    """Whether `values` is a grid, Dataset or table that has to be taken apart first."""
+    if isinstance(values, pd.DataFrame):
+        return (
+            pair_in({role_of(name) for name in [*values.columns, *values.index.names]}) is not None
+        )
+    if isinstance(values, xr.DataArray):
+        plain = set(values.dims) == {"time", "site"}
+        if plain and pair_in([name for name in _PLACES if name in values.coords]):
+            return False
+        return values.ndim > 2 or any(name not in values.dims for name in values.coords)
+    return isinstance(values, xr.Dataset)
+
+
+def _matrix(values: Any) -> xr.DataArray:
+    """`values` as a float array with the dimensions (time, site), and whatever labels it had."""
+    if isinstance(values, xr.Dataset):
+        raise InputError(
+            "A Dataset brings its own coordinates. Leave them out, or pass a variable."
+        )
+    if isinstance(values, pd.DataFrame):
+        timing = [name for name in values.columns if role_of(name) in ("date", "time", "year")]
+        frame = values.set_index(timing[0]) if timing else values
+        labels = {"time": plain_times(frame.index), "site": [cell_text(c) for c in frame.columns]}
+        numbers = _floats("values", frame.mask(frame.isna(), np.nan).to_numpy(na_value=np.nan))
+        values = xr.DataArray(numbers, dims=("time", "site"), coords=labels, name="maxima")
+    elif not isinstance(values, xr.DataArray):
+        values = xr.DataArray(_floats("values", values), name="maxima")
+    if values.ndim != 2 or values.size == 0:
+        raise InputError(
+            f"values must have the shape (time, site), not {values.shape}. "
+            "Pass a grid as an xarray object with its own coordinates."
+        )
+    limits.require_within("values", values.size, limits.VALUES_IN_MEMORY, "maxima")
+    first, second = values.dims
+    if role_of(first) == "site" or role_of(second) in ("date", "time", "year"):
+        first, second = second, first
+    names = {old: new for old, new in ((first, "time"), (second, "site")) if old != new}
+    array = values.transpose(first, second)
+    for old, new in names.items():
+        array = array.swap_dims({old: new}) if new in array.coords else array.rename({old: new})
+    if isinstance(array.indexes.get("site"), pd.MultiIndex):
+        array = array.reset_index("site")
+    return array.copy(data=_floats("values", array.values))
+
+
+def _floats(name: str, values: Any) -> Any:
+    try:
+        if np.asarray(values).dtype.kind in "cMm":
+            raise TypeError("they are not real")
+        return np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        cure = (
+            " For a file, use read_maxima." if np.ndim(np.array(values, dtype=object)) == 0 else ""
+        )
+        raise InputError(f"{name} must be an array of numbers: {error}.{cure}") from None
+
+
+def _aligned(column: Any, ids: Any) -> Any:
+    """A pandas column in the order of `ids`, if its index holds just those ids as text."""
+    is_labelled = isinstance(column, pd.Series) and column.index.inferred_type == "string"
+    return column.loc[ids] if is_labelled and sorted(column.index) == sorted(ids) else column
+
+
+def _one_each(name: str, items: Any, size: int, what: str) -> Any:
+    items = np.asanyarray(items)
+    if items.shape != (size,):
+        raise InputError(
+            f"{name} has the shape {items.shape}, but values has {count(size, what)}. "
+            "values must be (time, site): transpose it if its rows are sites."
+        )
+    return items
+
+
+def _warn_of_raw_data(maxima: xr.DataArray) -> None:
+    dates = None if "block" in maxima.attrs else Dates.of(maxima["time"].values)
+    if dates is not None and dates.step() < 2:
+        message = (
+            "These values are at most a day apart, yet are taken as block maxima. "
+            "If they are a raw series, pass them through block_maxima first."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    for code in (-9999, -999):
+        if (maxima.values == code).any():
+            message = f"{code} is among the values. If it marks a gap, replace it with NaN."
+            warnings.warn(message, DataWarning, stacklevel=3)

@@ -1,17 +1,230 @@
-"""Maxima from files."""
+"""From a file, or a pandas or xarray object, to block maxima."""
 
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._files.arrays import as_maxima
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._files.assemble import labelled, with_checked_places, without_empties
+from bayes_nsbr._files.blocks import COMPLETENESS, block_values
+from bayes_nsbr._files.cf import cf_series
+from bayes_nsbr._files.cftimes import plain_times
+from bayes_nsbr._files.frames import cell_text, frame_table, read_workbook
+from bayes_nsbr._files.layouts import table_series
+from bayes_nsbr._files.names import pair_in, role_of
+from bayes_nsbr._files.netcdf import open_netcdf
+from bayes_nsbr._files.options import Reading, flag
+from bayes_nsbr._files.rfiles import r_series
+from bayes_nsbr._files.series import Series
+from bayes_nsbr._files.sites import join_sites, read_sites
+from bayes_nsbr._files.storage import open_file
+from bayes_nsbr._files.table import Table
+from bayes_nsbr._files.text import read_text
 
 
-def read_maxima(path: Any, sites: Any = None) -> xr.DataArray:
-    """Read a CSV file with a column for each site, and a file of those sites."""
-    table = pd.read_csv(path, index_col=0)
-    places = pd.read_csv(sites, dtype={"site": str}).set_index("site").loc[table.columns]
-    pair = {name: places.pop(name) for name in ("x", "y", "lon", "lat") if name in places}
-    maxima = as_maxima(table.to_numpy(), time=table.index, site=table.columns, **pair)
-    return maxima.assign_coords({name: ("site", places[name].to_numpy()) for name in places})
+def read_maxima(
+    path: str | os.PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset,
+    sites: str | os.PathLike[str] | pd.DataFrame | None = None,
+    *,
+    variable: str | None = None,
+    block: str | None = None,
+    extreme: str | None = None,
+    completeness: float | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> xr.DataArray:
+    """Read block maxima, or a daily or hourly series that is reduced to them.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, xlsx, NetCDF or R file, compressed or not, or a pandas or xarray object.
+    sites
+        A table with the columns site, and lon and lat or x and y, if `path` has no coordinates.
+        Its other columns come along.
+    variable
+        The column, NetCDF variable or R object that holds the values, if there are several.
+    block
+        "year", "month", "season", "water-year", or months such as "DJF" or "apr-oct". By default
+        a series finer than monthly gives yearly maxima, and anything else is taken to be maxima
+        already. "none" takes any values as they are.
+    extreme
+        "max", the default, or "min". Minima are returned negated, with attrs["extreme"] = "min".
+    completeness
+        The share of its values that a block needs, by default 0.9.
+    missing
+        Numbers or words that mark a gap, besides blanks, NA and the like. An empty list says
+        that a value such as -9999 is real.
+    columns
+        Names for any of the roles site, time, lon, lat, x and y, as in {"site": "gauge"}.
+    select
+        One value of a column or dimension to keep, as in {"level": 850}.
+    dates
+        "day-first", "month-first", "excel", "unix", "labels", or a `strptime` pattern.
+    decimal
+        "." or ",": the decimal mark in a number such as 1,234.
+    encoding
+        The code page of text that is not Unicode, such as "cp1251".
+    sheet
+        The sheet of a workbook that holds the data.
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, site), with NaN for gaps. attrs["reading"] says how the input was understood and
+        what was dropped; drops also give one `DataWarning`. What is ambiguous raises an
+        `InputError` that names the option to settle it.
+    """
+    reading = Reading(
+        {
+            "variable": variable,
+            "block": block,
+            "extreme": extreme,
+            "completeness": completeness,
+            "missing": missing,
+            "columns": columns,
+            "select": select,
+            "dates": dates,
+            "decimal": decimal,
+            "encoding": encoding,
+            "sheet": sheet,
+        }
+    )
+    maxima, source = read_located(path, sites, reading)
+    return maxima.assign_attrs(reading=reading.close(source))
+
+
+def block_maxima(
+    series: xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series,
+    block: str = "year",
+    *,
+    extreme: str = "max",
+    completeness: float = COMPLETENESS,
+) -> xr.DataArray:
+    """The maximum, or the negated minimum, of each block of a dated series.
+
+    Parameters
+    ----------
+    series
+        Stations (time, site) or a grid (time, lat, lon) in xarray, in any calendar and loaded or
+        not; or a pandas frame, with a column per site or a row per value. Coordinates are
+        optional, and are kept.
+    block
+        "year", "month", "season" (DJF, MAM, JJA and SON in turn), "water-year" (October to
+        September), or one run of months a year, such as "DJF" or "apr-oct".
+    extreme
+        "max" or "min". Minima are returned negated, with attrs["extreme"] = "min".
+    completeness
+        The share of its values that a block needs; with fewer it becomes a gap. A year is judged
+        by the part of it that the data cover in any year.
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, site). The time of a yearly block is the year in which it ends, and that of a month
+        or season its first day. Sites and blocks left with no value are dropped with a warning.
+    """
+    if not isinstance(series, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series):
+        raise InputError(
+            f"block_maxima needs a dated pandas or xarray object, not {type(series).__name__}. "
+            "For a file, use read_maxima."
+        )
+    reading = Reading(
+        {
+            "block": block,
+            "extreme": None if extreme == "max" else extreme,
+            "completeness": None if completeness == COMPLETENESS else completeness,
+        }
+    )
+    maxima, source = _read(series, None, reading, needs_places=False)
+    return maxima.assign_attrs(reading=reading.close(source))
+
+
+def read_located(data: Any, sites: Any, reading: Reading) -> tuple[xr.DataArray, str]:
+    """The maxima in `data`, which must end up with coordinates, and its name for messages."""
+    return _read(data, sites, reading, needs_places=True)
+
+
+def _read(
+    data: Any, sites: Any, reading: Reading, *, needs_places: bool
+) -> tuple[xr.DataArray, str]:
+    with ExitStack() as open_files:
+        series = _series(data, sites, reading, open_files)
+        source = series.source
+        if needs_places and pair_in(list(series.sites.columns)) is None:
+            raise InputError(
+                f"{source} does not say where its sites are. Give {flag('sites')}, a table with "
+                "the columns site, lon and lat (or x and y), or name the coordinates with "
+                f"{flag('columns', {'lon': 'A', 'lat': 'B'})}."
+            )
+        values, time, attrs = block_values(series, reading)
+    values, time, places = without_empties(values, time, series.sites, source, reading)
+    return labelled(values, time, with_checked_places(places, reading), attrs), source
+
+
+def _series(data: Any, sites: Any, reading: Reading, open_files: ExitStack) -> Series:
+    in_memory = isinstance(data, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series)
+    file = None if in_memory else open_file(data)
+    table = listing = None
+    if file and file.kind == "text":
+        table = read_text(file.content, file.name, reading)
+    elif file and file.kind == "workbook":
+        table, listing = read_workbook(file.content, file.name, reading)
+    if sites is not None:
+        listing = _sites_table(sites, reading)
+    listed = None if listing is None else read_sites(listing, reading)
+    ids = [] if listed is None or isinstance(listed.index, pd.RangeIndex) else list(listed.index)
+
+    if table is not None:
+        series = table_series(table, ids, reading)
+    elif file and file.kind == "r":
+        series = r_series(file.content, file.name, ids, reading)
+    elif file:
+        series = cf_series(open_files.enter_context(open_netcdf(file, reading)), file.name, reading)
+    elif isinstance(data, pd.DataFrame | pd.Series):
+        series = _frame_series(pd.DataFrame(data), ids, reading)
+    else:
+        series = cf_series(data, f"the {type(data).__name__}", reading)
+    if listing is None or listed is None:
+        return series
+    joined = join_sites(series.sites, listed, series.source, listing.source, reading)
+    return replace(series, sites=joined)
+
+
+def _sites_table(sites: Any, reading: Reading) -> Table:
+    if isinstance(sites, pd.DataFrame):
+        return frame_table(sites, "the sites table")
+    file = open_file(sites)
+    if file.kind == "workbook":
+        return read_workbook(file.content, file.name, reading, for_sites=True)[0]
+    if file.kind != "text":
+        raise InputError(f"{file.name}: {flag('sites')} must be a CSV, TSV or xlsx file.")
+    return read_text(file.content, file.name, reading)
+
+
+def _frame_series(frame: pd.DataFrame, listed: list[str], reading: Reading) -> Series:
+    source = "the DataFrame"
+    ids = pd.Index([cell_text(name) for name in frame.columns], dtype=object)
+    is_matrix = (
+        isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+        and all(dtype.kind in "fiu" for dtype in frame.dtypes)
+        and not any(role_of(name) for name in ids)
+        and not (frame.empty or ids.has_duplicates or frame.index.hasnans)
+    )
+    # Going through text would only be slower for a plain matrix of numbers.
+    if is_matrix and len(pd.unique(time := plain_times(frame.index))) == len(frame):
+        reading.note(f"{source}: a column for each site; time from the index.")
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+        return Series.of_matrix(source, values, time, pd.DataFrame(index=ids))
+    return table_series(frame_table(frame, source), listed, reading)

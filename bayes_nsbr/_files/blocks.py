@@ -1,0 +1,286 @@
+"""From a series to one value for each block and site."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._files import limits
+from bayes_nsbr._files.calendars import (
+    MONTH,
+    SEASON,
+    YEAR,
+    Block,
+    Dates,
+    covered_days,
+    parse_block,
+    season_of,
+)
+from bayes_nsbr._files.dates import MONTHS
+from bayes_nsbr._files.options import Reading, count, flag
+from bayes_nsbr._files.series import Series, label
+from bayes_nsbr._types import Bools, Floats, Ints
+
+COMPLETENESS = 0.9
+LISTED = 5000
+
+
+def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[str, Any]]:
+    """Maxima (block, site), or negated minima, with their times and attributes."""
+    attrs = dict(series.attrs)
+    negated = attrs.get("extreme") == "min"
+    extreme = reading.get("extreme", "min" if negated else "max")
+    if negated and extreme == "max":
+        raise InputError(f"{series.source} holds minima, so {flag('extreme', 'max')} is wrong.")
+    sign = -1 if extreme == "min" and not negated else 1
+    attrs.pop("extreme", None)
+    if extreme == "min":
+        attrs["extreme"] = "min"
+        reading.note("Minima are stored negated, so that they can be treated as maxima.")
+
+    wanted = reading.get("block")
+    block = None if wanted in (None, "none") else parse_block(wanted)
+    dates = Dates.of(series.time)
+    if dates is None or wanted == "none":
+        kind = _kind_of_labels(series.time) if dates is None else None
+        if block is not None and not (block == YEAR and kind == "year"):
+            raise InputError(
+                f"{flag('block', wanted)} needs dates, but {series.source} has times such as "
+                f"{series.time[0]}. Leave it out if the values are already maxima."
+            )
+        return *_as_given(series, kind, attrs, sign, reading), attrs
+
+    step = dates.step(_sample(series))
+    own = _own_block(step)
+    if (block is None and step > 25) or (block is not None and block == own):
+        return *_one_per_block(series, dates, own, attrs, sign, reading), attrs
+    if block is not None and step > 45 and block.period == 12 and own == YEAR:
+        return *_one_per_block(series, dates, block, attrs, sign, reading), attrs
+    if block is not None and step > 31 * block.length:
+        raise InputError(
+            f"{flag('block', wanted)} is shorter than the {step:.0f} days between the values of "
+            f"{series.source}. Leave it out if the values are already maxima."
+        )
+    values, time, block = _reduce(series, dates, step, block, sign, reading)
+    attrs.pop("months", None)
+    return values, time, attrs | _block_attrs(block)
+
+
+def _block_attrs(block: Block) -> dict[str, str]:
+    if block.period < 12 or block == YEAR:
+        return {"block": block.kind}
+    return {"block": block.kind, "months": "-".join(month[:3] for month in block.months)}
+
+
+def _sample(series: Series) -> Bools | None:
+    """Where some sites of a table have values: each may report at an hour of its own."""
+    if not series.tabular:
+        return None
+    observed = ~np.isnan(series.values.values[:, :: max(1, len(series.sites) // 50)])
+    return observed if observed.sum(axis=0).max() > 1 else None
+
+
+def _own_block(step: float) -> Block | None:
+    if 25 < step < 45:
+        return MONTH
+    return SEASON if 75 < step < 110 else YEAR if 250 < step < 500 else None
+
+
+def _kind_of_labels(time: Any) -> str | None:
+    is_years = time.dtype.kind == "i" and time.min() >= 1000 and time.max() < 3000
+    return "year" if is_years else None
+
+
+def _as_given(
+    series: Series, kind: str | None, attrs: dict[str, Any], sign: int, reading: Reading
+) -> tuple[Floats, Any]:
+    if kind:
+        attrs.setdefault("block", kind)
+    each = f", one for each {attrs['block']}" if "block" in attrs else ""
+    what = "minima" if "extreme" in attrs else "maxima"
+    reading.note(f"The values are taken to be block {what} already{each}.")
+    values, time = sign * series.load(reading), series.time
+    if time.dtype.kind != "U" and (time[1:] < time[:-1]).any():
+        order = np.argsort(time, kind="stable")
+        values, time = values[order], time[order]
+        reading.note("The rows were put in order of time.")
+    return values, time
+
+
+def _one_per_block(
+    series: Series,
+    dates: Dates,
+    block: Block | None,
+    attrs: dict[str, Any],
+    sign: int,
+    reading: Reading,
+) -> tuple[Floats, Any]:
+    """Values that are maxima already. If each has the date of its event, line them up."""
+    values, time = _as_given(series, block.kind if block else None, attrs, sign, reading)
+    if block is None:
+        return values, time
+    starts, row = np.unique(block.starts(np.sort(dates.months)), return_inverse=True)
+    if starts[0] < 0:
+        raise InputError(
+            f"{series.source} has about one value a year, and that of {label(time[row == 0][0])} "
+            f"lies outside {block.describe()}. Leave {flag('block')} out."
+        )
+    attrs |= _block_attrs(block)
+    if len(starts) == len(time):
+        return values, time
+    lined_up = np.full((len(starts), values.shape[1]), np.nan)
+    for i, observed in enumerate(~np.isnan(values)):
+        if (twice := observed & ~np.isnan(lined_up[row[i]])).any():
+            raise InputError(
+                f"{series.source} has about one value a {block.kind}, but site "
+                f"{series.sites.index[twice.argmax()]} has a second on {label(time[i])}. Name the "
+                f"blocks that were used, as in {flag('block', 'water-year')}, or keep every date "
+                f"with {flag('block', 'none')}."
+            )
+        lined_up[row[i], observed] = values[i, observed]
+    reading.note(f"Each value has its own date, and counts for its {block.describe()}.")
+    return lined_up, dates.labels(starts, block)
+
+
+def _reduce(
+    series: Series, dates: Dates, step: float, wanted: Block | None, sign: int, reading: Reading
+) -> tuple[Floats, Any, Block]:
+    block = wanted or YEAR
+    starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
+    covered = covered_days(dates, seen, step)
+    first, last = season_of(covered)
+    if wanted is None and not covered.all() and first > last:
+        # A season that crosses New Year stays in one piece.
+        block = Block(
+            first // 31,
+            12 if first // 31 == last // 31 else (last // 31 - first // 31) % 12 + 1,
+            12,
+        )
+        starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
+    what = "minimum" if reading.options.get("extreme") == "min" else "maximum"
+    default = "" if wanted else f" (the default; {flag('block', 'month')} gives more blocks)"
+    reading.note(
+        f"A series with a value every {_duration(step)}, {label(series.time.min())} to "
+        f"{label(series.time.max())}" + (f", {dates.calendar} calendar." if dates.calendar else ".")
+    )
+    reading.note(f"Took the {what} of each {block.describe()}{default}.")
+    if not covered.all():
+        reading.note(f"The data cover only {_day(first, dates)} to {_day(last, dates)} each year.")
+
+    # A year is judged by its covered days. A month or a season has to be there in full.
+    in_season = _expected(dates, starts, block, covered, step) > 0
+    judged = covered if block.length == 12 or wanted is None else np.ones_like(covered)
+    expected = np.maximum(_expected(dates, starts, block, judged, step), 1)[in_season]
+    peaks, counts, time = (
+        peaks[in_season],
+        counts[in_season],
+        dates.labels(starts[in_season], block),
+    )
+    needed = reading.get("completeness", COMPLETENESS)
+    share = counts / expected[:, None]
+    short = share < needed - 1e-9
+    part = "" if judged.all() else " in that part of the year"
+    reading.note(f"A block needs {needed:.0%} of its values{part}: see {flag('completeness')}.")
+    if not counts.any():
+        raise InputError(f"{series.source} has no values in any {block.describe()}.")
+    if short.all():
+        raise InputError(
+            f"{series.source}: no {block.describe()} has {needed:.0%} of its values, one every "
+            f"{_duration(step)}; the fullest has {share.max():.0%}. Lower {flag('completeness')}, "
+            f"choose another {flag('block')}, or use {flag('block', 'none')} for ready maxima."
+        )
+    peaks[short] = np.nan
+    lost = np.asarray(np.isnan(peaks).all(axis=1))
+    _report(series, time, share, short & counts.any(axis=0), lost, block, reading)
+    return peaks[~lost], time[~lost], block
+
+
+def _scan(
+    series: Series, dates: Dates, block: Block, sign: int, reading: Reading
+) -> tuple[Ints, Floats, Ints, Bools]:
+    """One pass: the blocks' starts, maxima and counts of values, and which times have any."""
+    start = block.starts(dates.months)
+    if (start < 0).all():
+        raise InputError(f"{series.source} has no values in any {block.describe()}.")
+    starts = np.arange(start[start >= 0].min(), start.max() + 1, block.period)
+    row = np.where(start < 0, -1, (start - starts[0]) // block.period)
+    shape = len(starts), len(series.sites)
+    limits.require_within(series.source, shape[0] * shape[1], limits.VALUES_IN_MEMORY, "maxima")
+    peaks, counts = np.full(shape, np.nan), np.zeros(shape, dtype=np.int32)
+    seen = np.zeros(len(row), dtype=bool)
+    for times, sites, tile in series.tiles(reading):
+        observed = ~np.isnan(tile)
+        seen[times] |= observed.any(axis=1)
+        edges = np.flatnonzero(np.diff(row[times], prepend=-2, append=-2))
+        for begin, end in pairwise(edges):
+            if (i := row[times][begin]) >= 0:
+                top = (np.fmax if sign > 0 else np.fmin).reduce(tile[begin:end])
+                peaks[i, sites] = np.fmax(peaks[i, sites], sign * top)
+                counts[i, sites] += observed[begin:end].sum(axis=0)
+    return starts, peaks, counts, seen
+
+
+def _expected(dates: Dates, starts: Ints, block: Block, covered: Bools, step: float) -> Floats:
+    """How many values each block has when it is complete."""
+    months = starts[:, None] + np.arange(block.length)
+    days = np.array([covered[m % 12, : dates.days_in(m)].sum() for m in months.ravel().tolist()])
+    days = days.reshape(months.shape)
+    if _own_block(step) == MONTH:
+        return (days > 0).sum(axis=1)
+    return np.where(days.any(axis=1), np.maximum(np.floor(days.sum(axis=1) / step + 1e-3), 1), 0)
+
+
+def _report(
+    series: Series,
+    time: Any,
+    share: Floats,
+    short: Bools,
+    lost: Bools,
+    block: Block,
+    reading: Reading,
+) -> None:
+    names = [label(t) if block.period == 12 else label(t)[:7] for t in time]
+    if lost.any():
+        reading.alert(
+            f"Dropped {count(lost.sum(), block.kind)} with too few values at every site "
+            f"({list_some(names[i] for i in np.flatnonzero(lost))}).",
+            [
+                f"{names[i]}: at most {_percent(share[i].max())} complete"
+                for i in np.flatnonzero(lost)
+            ],
+        )
+    short = short & ~lost[:, None]
+    affected = np.flatnonzero(short.any(axis=0))
+    if len(affected):
+        alike = defaultdict(list)
+        for site in affected[:LISTED]:
+            rows = np.flatnonzero(short[:, site])
+            found = ", ".join(f"{names[i]} ({_percent(share[i, site])})" for i in rows)
+            alike[found].append(series.sites.index[site])
+        details = [f"{', '.join(sites)}: {found}" for found, sites in alike.items()]
+        if len(affected) > LISTED:
+            details.append(f"and blocks at {count(len(affected) - LISTED, 'more site')}")
+        reading.alert(
+            f"Dropped {count(short.sum(), f'incomplete {block.kind}')} at "
+            f"{count(len(affected), 'site')}, leaving gaps.",
+            details,
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{int(100 * share + 1e-9)}%"
+
+
+def _day(position: int, dates: Dates) -> str:
+    month, day = divmod(position, 31)
+    return f"{min(day + 1, dates.days_in(12 * 2001 + month))} {MONTHS[month].title()}"
+
+
+def _duration(days: float) -> str:
+    if _own_block(days) == MONTH:
+        return "month"
+    units = (("day", 1), ("hour", 24), ("minute", 1440), ("second", 86400))
+    unit, size = next(((u, days * n) for u, n in units if days * n > 0.99), ("second", 1))
+    return unit if round(size, 2) == 1 else f"{size:.3g} {unit}s"

@@ -1,0 +1,115 @@
+"""What kind of file this is, told from its first bytes, and its content once unpacked."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._files import limits
+
+_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_KINDS = {
+    "netcdf": (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
+    "r": (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"X\n\0\0\0"),
+    "workbook": (b"PK\x03\x04",),
+}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
+    b"GRIB": "a GRIB file. Convert it to NetCDF",
+    b"PAR1": "a Parquet file. Save it as CSV, or pass its DataFrame to read_maxima",
+    b"%PDF": "a PDF file. Save the table as CSV",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`",
+}
+
+
+@dataclass(frozen=True)
+class File:
+    """A data file. `content` is empty for plain NetCDF, which is read in chunks from `path`."""
+
+    path: Path
+    kind: str
+    head: bytes
+    content: bytes
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+
+def open_file(path: Any) -> File:
+    """Open `path`, undoing gzip, bzip2, xz or zip. The file's extension plays no part."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"Expected a file's path or a pandas or xarray object, not {type(path).__name__}. "
+            "For a plain array, use as_maxima."
+        )
+    path = Path(path).expanduser()
+    try:
+        if not path.is_file():
+            cause = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}. Give the path of a data file.")
+        with path.open("rb") as stream:
+            head = stream.read(32)
+        if _kind(head) == "netcdf":
+            return File(path, "netcdf", head, b"")
+        _require_size(path, path.stat().st_size)
+        content = _unpack(path, head)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be read: {error}. Is it complete?") from error
+    if not content.strip():
+        raise InputError(f"{path.name} is empty.")
+    for start, what in _FOREIGN.items():
+        if content.startswith(start):
+            raise InputError(f"{path.name} is {what}.")
+    return File(path, _kind(content), content[:32], content)
+
+
+def _kind(head: bytes) -> str:
+    return next((kind for kind, starts in _KINDS.items() if head.startswith(starts)), "text")
+
+
+def _require_size(path: Path, size: int) -> None:
+    limits.require_within(path.name, size, limits.UNPACKED_BYTES, "bytes when unpacked")
+
+
+def _unpack(path: Path, head: bytes) -> bytes:
+    for start, opener in _PACKERS.items():
+        if head.startswith(start):
+            with opener(path) as stream:
+                return _read_within_limit(path, stream)
+    if _kind(head) != "workbook":
+        return path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        _require_size(path, sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        names = [name for name in names if not name.endswith("/")]
+        if "[Content_Types].xml" in names:
+            return path.read_bytes()
+        if "mimetype" in names:
+            raise InputError(f"{path.name} is an OpenDocument file. Save it as .xlsx or CSV.")
+        if len(names) != 1:
+            raise InputError(f"{path.name} holds {list_some(names)}. Unpack it and name one file.")
+        try:
+            return archive.read(names[0])
+        except (RuntimeError, NotImplementedError) as error:
+            raise InputError(f"{path.name} cannot be unpacked: {error}.") from error
+
+
+def _read_within_limit(path: Path, stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(1 << 22):
+        content.write(piece)
+        _require_size(path, content.tell())
+    return content.getvalue()

@@ -1,0 +1,62 @@
+"""A description of maxima for people: what is there, and what would trouble a fit."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_nsbr._errors import list_some
+from bayes_nsbr._files.blocks import LISTED
+from bayes_nsbr._files.options import count
+from bayes_nsbr._files.series import label
+
+FEW_VALUES = 10
+FEW_SITES = 3
+
+
+def overview(maxima: xr.DataArray) -> dict[str, str]:
+    """The size and extent of `maxima`, by heading."""
+    is_minima = maxima.attrs.get("extreme") == "min"
+    values = -maxima.values if is_minima else maxima.values
+    time = maxima["time"].values
+    pair = ("lon", "lat") if "lon" in maxima.coords else ("x", "y")
+    extras = [
+        n for n, c in maxima.coords.items() if c.dims == ("site",) and n not in ("site", *pair)
+    ]
+    gaps = int(np.isnan(values).sum())
+    low, middle, high = np.nanquantile(values, [0, 0.5, 1]) + 0.0
+    blocks = count(len(time), maxima.attrs.get("block", "block"))
+    months = f" ({maxima.attrs['months']})" if "months" in maxima.attrs else ""
+    units = f" {maxima.attrs['units']}" if "units" in maxima.attrs else ""
+    extents = (f"{n} {float(maxima[n].min()):.7g} to {float(maxima[n].max()):.7g}" for n in pair)
+    return {
+        "Sites": f"{maxima.sizes['site']:,}: {list_some(maxima['site'].values, 3)}",
+        "Extent": ", ".join(extents),
+        "Site columns": list_some(extras, 20) or "none",
+        "Blocks": f"{blocks}{months}, {label(time[0])} to {label(time[-1])}",
+        "Minima" if is_minima else "Maxima": f"{low:.6g} to {high:.6g}{units}, median {middle:.6g}",
+        "Gaps": f"{gaps:,} of {values.size:,} ({gaps / values.size:.1%})" if gaps else "none",
+    }
+
+
+def concerns(maxima: xr.DataArray) -> list[str]:
+    """What a fit would refuse or warn about, with the sites concerned."""
+    values, ids = maxima.values, maxima["site"].values
+    counts = (~np.isnan(values)).sum(axis=0)
+    constant = (np.fmax.reduce(values) == np.fmin.reduce(values)) & (counts > 1)
+    pair = ("lon", "lat") if "lon" in maxima.coords else ("x", "y")
+    shared = pd.DataFrame({name: maxima[name].values for name in pair}).duplicated(keep=False)
+    found = []
+    if len(ids) < FEW_SITES:
+        found.append(f"Only {count(len(ids), 'site')}: too few for a spatial model.")
+    if len(values) < FEW_VALUES:
+        found.append(
+            f"Only {count(len(values), 'block')}: too few to fit. Add years or use months."
+        )
+    elif (few := np.flatnonzero(counts < FEW_VALUES)).size:
+        listed = list_some((f"{ids[i]} ({counts[i]})" for i in few), LISTED)
+        found.append(f"Fewer than {FEW_VALUES} values, too few to fit the margins: {listed}.")
+    if constant.any():
+        found.append(f"Constant, so remove before fitting: {list_some(ids[constant], LISTED)}.")
+    if shared.any():
+        found.append(f"At the same place as another site: {list_some(ids[shared], LISTED)}.")
+    return found
