@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
@@ -157,7 +158,9 @@ def split_covariates(
         return {}, {}
     if isinstance(covariates, str):
         covariates = [covariates]
-    if not hasattr(covariates, "items"):
+    if isinstance(covariates, pd.DataFrame):
+        covariates = dict(covariates.items())
+    if not isinstance(covariates, Mapping):
         known = [str(name) for name in maxima.coords if name not in ("time", "site")]
         if not all(isinstance(name, str) and name in known for name in covariates):
             raise InputError(
@@ -176,7 +179,7 @@ def split_covariates(
 
 def _covariate(maxima: xr.DataArray, name: str, given: Any) -> tuple[str, Floats]:
     dim = "time"
-    if hasattr(given, "to_xarray") and given.ndim == 1 and given.index.name in ("time", "site"):
+    if isinstance(given, pd.Series) and given.index.name in ("time", "site"):
         given = given.to_xarray()
     if isinstance(given, xr.DataArray):
         if given.dims not in (("time",), ("site",)):

@@ -9,7 +9,7 @@ from bayes_nsbr._errors import list_some
 from bayes_nsbr._margins import gev
 from bayes_nsbr._margins.design import elapsed, most_harmonics, season
 from bayes_nsbr._margins.likelihood import Records
-from bayes_nsbr._margins.model import GevModel
+from bayes_nsbr._margins.model import GevModel, simulate_records
 from bayes_nsbr._margins.sitewise import Objective, fit_sites, sample_of_sites
 from bayes_nsbr._margins.ties import censoring_point, resolution
 from bayes_nsbr._types import Floats
@@ -40,14 +40,11 @@ def ks_pvalue(frechet: Floats, model: GevModel | None) -> Floats:
         return kolmogorov(statistic)
     rng = np.random.default_rng(0)
     sites = rng.integers(frechet.shape[1], size=_NULL_FITS)
-    location, scale, shape = model.design.evaluate(model.coefficients[sites])
-    log_z = np.where(
-        np.isnan(frechet[:, sites]), np.nan, rng.gumbel(size=(len(frechet), len(sites)))
-    )
-    values = location + scale * gev.standard_value(log_z, shape)
+    gaps = np.isnan(frechet[:, sites])
+    values = simulate_records(model.design, model.coefficients[sites], gaps, rng)
     with np.errstate(all="ignore"):
         objective = Objective.of(Records.of(values, model.design), model.shape_centre)
-        location, scale, shape = model.design.evaluate(fit_sites(objective)[0])
+        location, scale, shape = model.design.evaluate(fit_sites(objective, 1e-3)[0])
     log_z = gev.bounded_log_frechet((values - location) / scale, shape, len(values))
     null = np.sort(_ks_statistic(np.exp(log_z)))
     return 1 - np.searchsorted(null, statistic) / (_NULL_FITS + 1)

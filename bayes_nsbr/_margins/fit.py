@@ -31,7 +31,6 @@ from bayes_nsbr._margins.sitewise import (
     sample_of_sites,
 )
 from bayes_nsbr._margins.ties import TIES, censoring_point
-from bayes_nsbr._types import Bools
 
 _GEV_OPTIONS = ("ties", "harmonics", "trend", "covariates")
 _OPTIONS = {
@@ -109,7 +108,8 @@ def fit_margins(
     maxima = as_maxima(maxima).copy()
     kind = "gev" if kind == "auto" else kind
 
-    model, notes = None, []
+    model = None
+    notes: list[str] = []
     _require_values(maxima, kind)
     if kind == "frechet":
         z = maxima.values.copy()
@@ -143,7 +143,7 @@ def _trend_terms(trend: bool | str) -> str | None:
     return trend
 
 
-def _refuse(maxima: xr.DataArray, bad: Bools, message: str) -> None:
+def _refuse(maxima: xr.DataArray, bad: Any, message: str) -> None:
     if bad.any():
         sites = f"site{'s' * int(bad.sum() > 1)} {list_some(maxima['site'].values[bad])}"
         raise InputError(message.format(sites=sites))

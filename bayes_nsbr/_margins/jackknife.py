@@ -56,8 +56,10 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
             new_mode[sites][converged] = point[converged]
             if smoother is not None:
                 new_covariance[sites][converged] = invert(positive_definite(information[converged]))
-        z = model.frechet(
-            new_mode if smoother is None else smoother.again(new_mode, new_covariance)
-        )
+        if smoother is not None and model.smoothing is not None:
+            # The bias grows as 1 / n, and its correction must too, or it would be made twice.
+            bias = model.smoothing.bias * len(kept) / max(kept.sum(), 1)
+            new_mode = smoother.again(new_mode, new_covariance) - bias
+        z = model.frechet(new_mode)
         z[~kept] = np.nan
         yield z

@@ -53,7 +53,7 @@ class Margins:
         if model is None:
             return self._over_sites({})
         sds = np.sqrt(np.diagonal(model.covariance, axis1=1, axis2=2))
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name, value, sd in zip(model.design.names, model.coefficients.T, sds.T, strict=True):
             if name == "log_scale":
                 name, value, sd = "scale", np.exp(value), np.exp(value) * sd

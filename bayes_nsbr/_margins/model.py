@@ -11,11 +11,12 @@ from bayes_nsbr._margins import gev, space
 from bayes_nsbr._margins.design import Columns, Design
 from bayes_nsbr._margins.field import Lattice
 from bayes_nsbr._margins.likelihood import Records, block_scores
-from bayes_nsbr._margins.sitewise import Objective
+from bayes_nsbr._margins.sitewise import Objective, fit_sites, invert
 from bayes_nsbr._margins.smooth import Smoother
 from bayes_nsbr._margins.ties import draw_within, resolution
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
 
+_BIAS_DRAWS = 20
 _COVARIANCE_DRAWS = 200
 
 
@@ -26,6 +27,7 @@ class Smoothing:
     mode: Floats  # (site, coefficient)
     covariance: Floats  # (site, coefficient, coefficient)
     hyperparameters: Floats  # (coefficient, 3)
+    bias: Floats  # (site, coefficient): what was taken off the smoothed modes
     covariates: Floats  # (site, covariate)
     covariate_names: tuple[str, ...]
 
@@ -120,13 +122,45 @@ def coefficient_errors(
     return (smoother.error(error, rng) for error in errors)
 
 
+def simulate_records(
+    design: Design, coefficients: Floats, gaps: Bools, rng: np.random.Generator
+) -> Floats:
+    """Independent (time, site) GEV values, with NaN at `gaps`."""
+    location, scale, shape = design.evaluate(coefficients)
+    log_z = np.where(gaps, np.nan, rng.gumbel(size=gaps.shape))
+    return location + scale * gev.standard_value(log_z, shape)
+
+
+def _bias(model: GevModel, smoother: Smoother, rng: np.random.Generator) -> Floats:
+    """The part of the site-wise modes' bias that survives smoothing, by a parametric bootstrap.
+
+    Smoothing averages the noise away but not the bias of order 1 / n that all sites share.
+    """
+    truth, errors = smoother.mean, []
+    for _ in range(_BIAS_DRAWS):
+        values = simulate_records(model.design, truth, np.isnan(model.untied), rng)
+        objective = Objective.of(Records.of(values, model.design, model.censor), model.shape_centre)
+        mode, information, converged = fit_sites(objective, tolerance=1e-3)
+        error = np.where(converged[:, None], mode - truth, 0.0)
+        covariance = model.covariance.copy()
+        covariance[converged] = invert(information[converged])
+        errors.append(smoother.filter(error, covariance))
+    return np.mean(errors, axis=0)
+
+
 def smooth(model: GevModel, maxima: xr.DataArray, covariates: Columns) -> GevModel:
     """The second step of Max-and-Smooth, on the site-wise `model`."""
+    rng = np.random.default_rng(0)  # These draws only integrate, so the user's seed plays no part.
     columns = np.array(list(covariates.values())).reshape(-1, maxima.sizes["site"]).T
     smoother = Smoother(Lattice.of(space.plane(maxima), columns), *model.sitewise)
-    smoothing = Smoothing(*model.sitewise, smoother.hyperparameters, columns, tuple(covariates))
-    model = replace(model, coefficients=smoother.mean, smoothing=smoothing)
-    # These draws only integrate, so they do not depend on the user's seed.
-    errors = coefficient_errors(model, maxima, np.random.default_rng(0))
+    bias = _bias(model, smoother, rng)
+    errors = (smoother.error(error, rng) for error in _site_errors(model, maxima, rng))
     total = sum(e[:, :, None] * e[:, None, :] for e in islice(errors, _COVARIANCE_DRAWS))
-    return replace(model, covariance=np.asarray(total) / _COVARIANCE_DRAWS)
+    return replace(
+        model,
+        coefficients=smoother.mean - bias,
+        covariance=np.asarray(total) / _COVARIANCE_DRAWS,
+        smoothing=Smoothing(
+            *model.sitewise, smoother.hyperparameters, bias, columns, tuple(covariates)
+        ),
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_nsbr._margins.likelihood import Expansion, Records, log_likelihood
 from bayes_nsbr._types import Bools, Floats
 
-_BATCH_VALUES = 16_000  # Keeps a batch's temporaries in the processor's cache.
+_BATCH_VALUES = 48_000  # Keeps a batch's temporaries in the processor's cache.
 _MAX_STEPS = 200
 
 
@@ -170,7 +170,7 @@ def _start(objective: Objective) -> Floats:
     return start
 
 
-def fit_sites(objective: Objective) -> tuple[Floats, Floats, Bools]:
+def fit_sites(objective: Objective, tolerance: float = 1e-9) -> tuple[Floats, Floats, Bools]:
     """Every site's mode, its information there, and whether the fit converged."""
     results = []
     for sites in objective.batches():
@@ -181,7 +181,7 @@ def fit_sites(objective: Objective) -> tuple[Floats, Floats, Bools]:
             start = climb(regularised, _start(regularised), tolerance=1e-2)[0]
         else:
             start = _start(batch)
-        results.append(climb(batch, start))
+        results.append(climb(batch, start, tolerance=tolerance))
     mode, information, converged = (np.concatenate(part) for part in zip(*results, strict=True))
     return mode, positive_definite(np.nan_to_num(information)), converged
 

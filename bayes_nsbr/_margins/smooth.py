@@ -99,6 +99,12 @@ class Smoother:
         """The posterior mean for other site-wise fits, under the same hyperparameters."""
         return self._posterior(self._scaled(mode), self._precision(covariance), 1e-3)[0]
 
+    def filter(self, errors: Floats, covariance: Floats) -> Floats:
+        """What smoothing leaves of `errors` in site-wise fits that have this `covariance`."""
+        values, weights = errors / self._unit, self._precision(covariance)
+        latent = self._solve(self._lattice.from_sites(_apply(weights, values)), weights, 1e-3)
+        return self._unit * self._with_nugget(latent, values, weights)
+
     def error(self, site_error: Floats, rng: np.random.Generator) -> Floats:
         """A draw of the truth minus the posterior mean, given a draw of the site-wise errors.
 

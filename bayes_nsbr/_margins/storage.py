@@ -105,6 +105,7 @@ def to_tree(margins: Margins) -> xr.DataTree:
         groups["smoothing"] = xr.Dataset(
             {
                 "mode": (_VECTORS, smoothing.mode),
+                "bias": (_VECTORS, smoothing.bias),
                 "covariance": (_MATRICES, smoothing.covariance),
                 "hyperparameters": (("coefficient", "hyperparameter"), smoothing.hyperparameters),
             },
@@ -131,6 +132,7 @@ def from_tree(tree: xr.DataTree) -> Margins:
         names = tuple(json.loads(group.attrs["covariate_names"]))
         smoothing = Smoothing(
             mode=group["mode"].values,
+            bias=group["bias"].values,
             covariance=group["covariance"].values,
             hyperparameters=group["hyperparameters"].values,
             covariates=group["covariates"].values if names else np.empty((maxima.shape[1], 0)),
