@@ -1,0 +1,63 @@
+"""Graphs of sites and of regions, held as (n, 2) arrays of edges."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from bayes_nsbr._types import Ints
+
+
+def unique_edges(edges: Ints) -> Ints:
+    """Each edge once, smaller end first, sorted, without loops."""
+    edges = np.asarray(edges, np.int64).reshape(-1, 2)
+    low, high = np.minimum(*edges.T), np.maximum(*edges.T)
+    keys = np.unique((low << 32 | high)[low != high])
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
+def components(count: int, edges: Ints) -> Ints:
+    """The connected component of each of `count` nodes, numbered by first appearance."""
+    if not len(edges):
+        return np.arange(count)
+    graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def renumber(labels: Ints) -> Ints:
+    """The same partition, with regions numbered 0, 1, ... by their first site."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]
+
+
+def region_edges(labels: Ints, edges: Ints) -> Ints:
+    """The pairs of regions that the sites' `edges` join."""
+    return unique_edges(labels[edges])
+
+
+def pieces(labels: Ints, edges: Ints) -> Ints:
+    """The partition with every region split into its connected pieces."""
+    return components(len(labels), edges[labels[edges[:, 0]] == labels[edges[:, 1]]])
+
+
+def absorb_small(labels: Ints, edges: Ints, smallest: int) -> Ints:
+    """Join each region of fewer than `smallest` sites to the neighbour that it touches most."""
+    labels = labels.copy()
+    size = np.bincount(labels)
+    for region in np.argsort(size, kind="stable"):
+        if 0 < size[region] < smallest:
+            ends = labels[edges]
+            others = ends[:, ::-1][ends == region]
+            if len(others := others[others != region]):
+                host = np.bincount(others).argmax()
+                labels[labels == region] = host
+                size[host] += size[region]
+                size[region] = 0
+    return renumber(labels)
+
+
+def incidence(count: int, edges: Ints) -> tuple[Ints, Ints, Ints]:
+    """Compressed rows: node k's entries start at `start[k]`, and hold (other end, edge)."""
+    ends = edges.T.ravel()
+    order = np.argsort(ends, kind="stable")
+    start = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=count))])
+    return start, edges.T[::-1].ravel()[order], np.tile(np.arange(len(edges)), 2)[order]

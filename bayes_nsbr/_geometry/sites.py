@@ -1,0 +1,146 @@
+"""Site locations, and the distances between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._types import Floats, Ints
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def on_sphere(lon: Floats, lat: Floats) -> Floats:
+    """Cartesian positions in km, shape (n, 3)."""
+    lam, phi = np.radians(np.mod(lon, 360.0)), np.radians(lat)
+    east = np.cos(phi) * (np.abs(lat) != 90)  # every longitude names the same pole
+    return EARTH_RADIUS_KM * np.column_stack([east * np.cos(lam), east * np.sin(lam), np.sin(phi)])
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Where the sites are. `coords` is (site, 2): x and y, or longitude and latitude."""
+
+    ids: Floats
+    coords: Floats
+    spherical: bool
+
+    @classmethod
+    def of(cls, data: xr.DataArray | xr.Dataset) -> Sites:
+        """The sites of a labelled array."""
+        names = ("lon", "lat") if "lon" in data.coords else ("x", "y")
+        return cls.at(**{name: data[name].values for name in names}, ids=data["site"].values)
+
+    @classmethod
+    def at(
+        cls,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+    ) -> Sites:
+        """Sites at checked coordinates."""
+        given = [value is not None for value in (x, y, lon, lat)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise InputError("Give the sites' coordinates as x= and y=, or as lon= and lat=.")
+        spherical = lon is not None
+        first, second = (
+            np.atleast_1d(np.asarray(v, float)) for v in ((lon, lat) if spherical else (x, y))
+        )
+        if first.ndim != 1 or first.shape != second.shape or not first.size:
+            raise InputError(
+                f"The coordinates have shapes {first.shape} and {second.shape}. "
+                "Give two flat arrays with one value per site."
+            )
+        names = np.asarray(np.arange(first.size) if ids is None else ids).astype(str)
+        coords = np.column_stack([first, second])
+        if (bad := ~np.isfinite(coords).all(axis=1)).any():
+            raise InputError(
+                f"Site {list_some(names[bad])} has no coordinates. Add them or drop it."
+            )
+        if spherical and (bad := np.abs(second) > 90).any():
+            raise InputError(
+                f"Site {list_some(names[bad])} has a latitude beyond 90 degrees. "
+                "Check that lon and lat are not swapped; give projected coordinates as x and y."
+            )
+        return cls(names, coords, spherical)
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        """The names of the two coordinates."""
+        return ("lon", "lat") if self.spherical else ("x", "y")
+
+    @cached_property
+    def points(self) -> Floats:
+        """Positions whose straight-line distances are the model's: chords in km for lon/lat."""
+        return on_sphere(*self.coords.T) if self.spherical else self.coords
+
+    @cached_property
+    def extent(self) -> float:
+        """The size of the domain: the side of a square whose points are as spread out."""
+        return float(np.sqrt(6 * self.points.var(axis=0).sum()))
+
+    @cached_property
+    def worldwide(self) -> bool:
+        """Whether the sites reach beyond the hemisphere around their centre."""
+        return self.spherical and bool((self.points @ self.points.mean(axis=0)).min() <= 1e-3)
+
+    @cached_property
+    def location(self) -> Ints:
+        """For each site, the first site at the same place (itself, unless it is a duplicate)."""
+        scale = self.extent or 1.0
+        rounded = np.round((self.points - self.points.min(axis=0)) / scale, 9)
+        _, first, inverse = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+        return first[inverse.ravel()]
+
+    def distance(self, i: ArrayLike, j: ArrayLike) -> Floats:
+        """Distances between the sites at positions `i` and `j`."""
+        return np.linalg.norm(self.points[np.asarray(i)] - self.points[np.asarray(j)], axis=-1)
+
+    def positions(self, index: ArrayLike, name: str = "site") -> Ints:
+        """Checked positions, from whole numbers or from site ids as text."""
+        index = np.asarray(index)
+        if index.dtype.kind in "UOT":
+            lookup = {site: k for k, site in enumerate(self.ids)}
+            if unknown := [site for site in index.ravel() if site not in lookup]:
+                raise InputError(f"{name}: there is no site with the id {list_some(unknown)}.")
+            return np.array([lookup[site] for site in index.ravel()], int).reshape(index.shape)
+        if index.dtype.kind not in "iuf" or (index != np.round(index)).any():
+            raise InputError(f"{name} must hold site positions (whole numbers) or site ids (text).")
+        if (outside := (index < 0) | (index >= len(self))).any():
+            raise InputError(
+                f"{name}: position {list_some(index[outside])} is out of range. "
+                f"Positions run from 0 to {len(self) - 1}; give site ids as text."
+            )
+        return index.astype(np.int64)
+
+    def per_site(self, value: ArrayLike, name: str) -> Floats:
+        """A positive parameter as one value per site."""
+        try:
+            values = np.asarray(value, float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a number, or one number per site.") from None
+        if values.shape not in ((), (len(self),)):
+            raise InputError(
+                f"{name} has shape {values.shape}. Give one number, or one for each of the "
+                f"{len(self)} sites."
+            )
+        values = np.array(np.broadcast_to(values, len(self)))
+        if (bad := ~(np.isfinite(values) & (values > 0))).any():
+            raise InputError(
+                f"{name} must be positive and finite, but is {values[bad][0]} at site "
+                f"{self.ids[bad][0]}."
+            )
+        return values

@@ -1,0 +1,151 @@
+"""Each pair's log-likelihood as a piecewise polynomial in log a.
+
+A pair's terms depend on the parameters through a alone, so they are summed over replicates once.
+Each panel is one unit of log a wide, and matches the value and slope at seven Chebyshev nodes.
+Where a panel is not built, or a lies outside them all, the sum is taken directly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from bayes_nsbr._likelihood.family import pair_sum
+from bayes_nsbr._likelihood.special import inline, kernel
+from bayes_nsbr._types import Bools, Floats, Ints
+
+PANELS = 8
+TERMS = 14
+_LOWEST = -4.6  # a from 0.01 to 30
+_NODES = np.cos(np.pi * (np.arange(TERMS // 2) + 0.5) / (TERMS // 2))
+_POWERS = polynomial.polyvander(_NODES, TERMS - 1)
+_SLOPES = 2 * np.arange(TERMS) * np.roll(_POWERS, 1, axis=1)
+_HERMITE = np.ascontiguousarray(np.linalg.inv(np.vstack([_POWERS, _SLOPES])).T)
+
+
+class Table(NamedTuple):
+    """Row k sums the pairs `start[k]` to `start[k + 1]`, which share one value of a."""
+
+    data: Floats  # from `family.pack`
+    weight: Floats  # (padded time,)
+    pairs: Ints  # (pair, 2)
+    start: Ints  # (row + 1,)
+    coefficients: Floats  # (panel, row, TERMS)
+    built: Bools  # (panel, row)
+
+
+def empty_table(data: Floats, weight: Floats, pairs: Ints) -> Table:
+    """A table with a row per pair. Memory is touched only as panels are built."""
+    count = len(pairs)
+    coefficients, built = np.zeros((PANELS, count, TERMS)), np.zeros((PANELS, count), bool)
+    return Table(data, weight, pairs, np.arange(count + 1), coefficients, built)
+
+
+def pool(table: Table, order: Ints, start: Ints) -> Table:
+    """Sum the rows `order[start[k]:start[k + 1]]` of a complete table into row k."""
+    sums = np.zeros((PANELS, len(start) - 1, TERMS))
+    _add_rows(table.coefficients, order, start, sums)
+    built = np.ones(sums.shape[:2], bool)
+    return Table(table.data, table.weight, table.pairs[order], start, sums, built)
+
+
+@kernel
+def _add_rows(coefficients: Floats, order: Ints, start: Ints, sums: Floats) -> None:
+    for panel in range(PANELS):
+        for row in range(len(start) - 1):
+            for p in order[start[row] : start[row + 1]]:
+                for k in range(TERMS):
+                    sums[panel, row, k] += coefficients[panel, p, k]
+
+
+@kernel
+def _direct(table: Table, row: int, log_a: float) -> tuple[float, float]:
+    value, slope = 0.0, 0.0
+    for p in range(table.start[row], table.start[row + 1]):
+        term, change = pair_sum(
+            table.data, table.weight, table.pairs[p, 0], table.pairs[p, 1], log_a
+        )
+        value += term
+        slope += change
+    return value, slope
+
+
+@kernel
+def _build(table: Table, row: int, panel: int) -> None:
+    out, half = table.coefficients[panel, row], TERMS // 2
+    level = 0.0
+    for node in range(half):
+        value, slope = _direct(table, row, _LOWEST + panel + 0.5 + 0.5 * _NODES[node])
+        if node == 0:
+            level = value  # taken out, so that rounding scales with the variation alone
+        for k in range(TERMS):
+            out[k] += _HERMITE[node, k] * (value - level) + _HERMITE[half + node, k] * slope
+    out[0] += level
+    table.built[panel, row] = True
+
+
+@kernel
+def complete(table: Table, first: int, last: int) -> None:
+    """Build every panel of the rows from `first` up to `last`."""
+    for row in range(first, last):
+        for panel in range(PANELS):
+            if not table.built[panel, row]:
+                _build(table, row, panel)
+
+
+@inline
+def _locate(log_a: float) -> tuple[int, float]:
+    """The panel (-1 outside them) and the position in it, from -1 to 1."""
+    offset = log_a - _LOWEST
+    if not 0 <= offset < PANELS:
+        return -1, 0.0
+    panel = int(offset)
+    return panel, 2 * (offset - panel) - 1
+
+
+@kernel
+def lookup(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) -> None:
+    """Value, first and second derivative in log a of each of `rows`, into `out` (3, n).
+
+    With `build`, missing panels are filled in, which is not safe from two threads at once.
+    """
+    while not _read(table.coefficients, table.built, rows, log_a, out):
+        if not _fill_in(table, rows, log_a, build, out):
+            break
+
+
+@kernel
+def _read(coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, out: Floats) -> bool:
+    """Evaluate the built panels and mark the other rows. True if there are no others."""
+    whole = True
+    for p in range(len(rows)):
+        row = np.uint64(rows[p])
+        panel, x = _locate(log_a[p])
+        if panel < 0 or not built[panel, row]:
+            whole = False
+            out[0, p] = math.inf
+            continue
+        value, slope, bend = coefficients[panel, row, TERMS - 1], 0.0, 0.0
+        for k in range(TERMS - 2, -1, -1):
+            bend = bend * x + slope
+            slope = slope * x + value
+            value = value * x + coefficients[panel, row, k]
+        out[0, p], out[1, p], out[2, p] = value, 2 * slope, 8 * bend
+    return whole
+
+
+@kernel
+def _fill_in(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) -> bool:
+    """The slow path of `lookup`. True if it built a panel, whose rows are still to be read."""
+    grown = False
+    for p in range(len(rows)):
+        if out[0, p] == math.inf:
+            panel = _locate(log_a[p])[0]
+            if panel < 0 or not build:
+                out[0, p], out[1, p] = _direct(table, rows[p], log_a[p])
+                out[2, p] = (_direct(table, rows[p], log_a[p] + 1e-6)[1] - out[1, p]) * 1e6
+            elif not table.built[panel, rows[p]]:
+                _build(table, rows[p], panel)
+                grown = True
+    return grown
