@@ -5,9 +5,6 @@ from ._errors import InputError as InputError
 from ._files.arrays import as_maxima as as_maxima
 from ._files.read import block_maxima as block_maxima
 from ._files.read import read_maxima as read_maxima
-from ._margins.fit import fit_margins as fit_margins
-from ._margins.margins import Margins as Margins
-from ._version import __version__ as __version__
 from ._geometry.design import base_partition as base_partition
 from ._geometry.design import region_neighbours as region_neighbours
 from ._geometry.design import region_polygons as region_polygons
@@ -19,3 +16,8 @@ from ._inference.model import build_model as build_model
 from ._inference.model import pairwise_potential as pairwise_potential
 from ._inference.sample import sample as sample
 from ._likelihood.simulation import simulate as simulate
+from ._margins.fit import fit_margins as fit_margins
+from ._margins.margins import Margins as Margins
+from ._search.find import find_partition as find_partition
+from ._search.partition import Partition as Partition
+from ._version import __version__ as __version__

@@ -1,0 +1,102 @@
+"""Corrections for a pairwise likelihood that counts every observation many times.
+
+The adjusted log-likelihood of the free parameters phi is
+
+    w l(c + C (phi - c)) + t'(phi - c)
+
+around a centre c. With H the information, K the score variance and U the score at c, less its bias:
+
+- "none" has w = 1, C = I and t = 0.
+- "magnitude" has w = p / tr(H^-1 K) and C = I.
+- "curvature" has w C'HC = H K^-1 H, and t makes the gradient at c equal to H K^-1 U. Here w takes
+  the overall scale and C only the shape, so that the likelihood keeps its skewness.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtri, stdtrit
+
+from bayes_nsbr._inference.noise import ScoreNoise
+from bayes_nsbr._likelihood.pairwise import Surface
+from bayes_nsbr._types import Floats, Ints
+
+ADJUSTMENTS = ("curvature", "magnitude", "none")
+_RIDGE = 0.05  # keeps H definite along directions that the data do not inform
+_FOLDS = 8
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """w, c, C (empty for the identity) and t; and the negative Hessian and the gradient at c."""
+
+    weight: float
+    centre: Floats
+    shape: Floats
+    tilt: Floats
+    precision: Floats
+    gradient: Floats
+
+
+def expansion(slot: Ints) -> sparse.csr_array:
+    """The matrix that takes free parameters to theta."""
+    return sparse.csr_array((np.ones(len(slot)), (np.arange(len(slot)), slot)))
+
+
+def adjust(
+    surface: Surface, slot: Ints, theta: Floats, kind: str, noise: ScoreNoise | None
+) -> Adjusted:
+    """The adjustment `kind` around `theta`. Only "none" can do without `noise`."""
+    expand = expansion(slot)
+    centre, size = np.bincount(slot, theta) / np.bincount(slot), expand.shape[1]
+    information = (expand.T @ surface.information(theta) @ expand).toarray()
+    score, identity = expand.T @ surface.value_and_gradient(theta)[1], np.empty((0, 0))
+    if kind == "none" or noise is None:
+        return Adjusted(1.0, centre, identity, np.zeros(size), information, score)
+
+    jacobian = surface.jacobian(theta).T
+    bias = expand.T @ (jacobian @ noise.bias)
+    root = linalg.cholesky(information + _RIDGE * np.eye(size), lower=True)
+    unroot = linalg.solve_triangular(root, np.eye(size), lower=True)
+    whitened = unroot @ (expand.T @ (jacobian.astype(np.float32) @ noise.deviations))
+    # K is estimated from few groups, which widens a normal interval to a Student one.
+    student = (stdtrit(whitened.shape[1] - 1, 0.975) / ndtri(0.975)) ** 2
+    if kind == "magnitude":
+        informed = size - _RIDGE * np.square(unroot).sum()
+        weight = float(min(1, informed / np.square(whitened).sum()) / student)
+        return Adjusted(
+            weight, centre, identity, -weight * bias, weight * information, weight * (score - bias)
+        )
+
+    ratio, axes = _variance_ratios(whitened)
+    ratio *= student
+    weight = float(np.exp(-np.log(ratio).mean()))
+    outer, inner = root @ axes, axes.T @ unroot
+    shape = inner.T @ (outer / np.sqrt(weight * ratio)).T
+    gradient = outer @ (inner @ (score - bias) / ratio)
+    tilt = gradient - weight * shape.T @ score
+    return Adjusted(weight, centre, shape, tilt, weight * shape.T @ information @ shape, gradient)
+
+
+def _variance_ratios(whitened: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues and eigenvectors of K against H, from whitened deviations (parameter, group).
+
+    A sample's small eigenvalues are too small, and are zero once parameters outnumber groups. So
+    each is raised to the variance that held-out groups show along the axis of the same rank, and
+    to 1, the value for independent pairs.
+    """
+    size, groups = whitened.shape
+    axes, singular, _ = np.linalg.svd(whitened, full_matrices=size > groups)
+    fold, held = np.arange(groups) % _FOLDS, np.zeros(size)
+    for k in range(min(_FOLDS, groups)):
+        trained = np.linalg.svd(whitened[:, fold != k], full_matrices=False)[0]
+        along = np.square(trained.T @ whitened[:, fold == k]).sum(axis=1)
+        held[: len(along)] += along
+        if len(along) < size:
+            held[len(along) :] += (np.square(whitened[:, fold == k]).sum() - along.sum()) / (
+                size - len(along)
+            )
+    sample = np.pad(singular**2, (0, size - len(singular)))
+    return np.maximum(np.maximum(sample, isotonic_regression(held, increasing=False).x), 1.0), axes

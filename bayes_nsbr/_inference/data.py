@@ -1,0 +1,120 @@
+"""Unit Fréchet data, checked, with what is known of how its margins were estimated."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.stats import rankdata
+
+from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
+from bayes_nsbr._files.arrays import as_maxima
+from bayes_nsbr._geometry.cells import Cells
+from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._margins.fit import fit_margins
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._types import Floats, Ints
+
+Frechet = xr.DataArray | Margins
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`z` is (time, site). `fitted` is the marginal model behind it, if one was passed."""
+
+    array: xr.DataArray
+    z: Floats
+    sites: Sites
+    fitted: Margins | None
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.sites)
+
+    @cached_property
+    def margins(self) -> Margins | None:
+        """The margins whose uncertainty counts, or None if they are known exactly."""
+        if self.fitted is not None:
+            return None if self.fitted.kind == "frechet" else self.fitted
+        count = (~np.isnan(self.z)).sum(axis=0)
+        ranked = -1 / np.log(rankdata(self.z, axis=0, nan_policy="omit") / (count + 1))
+        # Fitted GEV margins leave nearly the ranks' uncertainty, so ranks can stand in for them.
+        estimated = self.array.attrs.get("margins", "frechet") != "frechet"
+        if estimated or np.allclose(ranked, self.z, rtol=1e-4, equal_nan=True):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)
+                return fit_margins(self.array, "rank", ties="average")
+        return None
+
+    def runs(self, length: int | None) -> Ints:
+        """For each block, its run of consecutive blocks. Runs are taken to be independent."""
+        count = len(self.z)
+        if length is None:
+            length = min(self._serial_span(), max(1, count // 10))
+        require_count("run_length", length)
+        if count // length < 5:
+            raise InputError(
+                f"run_length={length} leaves {count // length} runs of the {count} blocks, "
+                "and at least 5 are needed. Use shorter runs."
+            )
+        return np.arange(count) * (count // length) // count
+
+    def _serial_span(self) -> int:
+        """Twice the integrated autocorrelation time, if neighbouring blocks are dependent."""
+        uniform = np.exp(-1 / self.z)
+        uniform = np.nan_to_num(uniform - np.nanmean(uniform, axis=0))
+        series = (uniform, uniform.mean(axis=1))
+        lag = max(float((s[1:] * s[:-1]).sum() / ((s * s).sum() or 1)) for s in series)
+        span = math.ceil(2 * (1 + lag) / (1 - lag)) if lag > 2 / math.sqrt(len(self.z)) else 1
+        return max(span, 3) if self.array.attrs.get("block") == "month" else span
+
+
+def require_size(shape: tuple[int, ...], sites: int, blocks: int) -> None:
+    """Refuse data (time, site) that are too small for the job."""
+    if shape[1] < sites:
+        raise InputError(
+            f"Too few sites: the data have {shape[1]}, and this needs at least {sites}."
+        )
+    if shape[0] < blocks:
+        raise InputError(
+            f"Too few replicates: the data have {shape[0]} blocks, and this needs at least {blocks}. "
+            "Use a longer record or shorter blocks."
+        )
+
+
+def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
+    """Check the argument `z`. With `blocks` above 1 the data are for fitting, and must vary."""
+    fitted = z if isinstance(z, Margins) else None
+    if not isinstance(z, Frechet):
+        raise InputError(
+            f"z is a {type(z).__name__}, which does not say where the sites are. "
+            "Pass as_maxima(values, x=..., y=...), or the result of fit_margins."
+        )
+    array = z.frechet if isinstance(z, Margins) else as_maxima(z)
+    values, where = np.array(array.values, float), Sites.of(array)
+    require_size(values.shape, sites, blocks)
+    if (bad := (values <= 0) | np.isinf(values)).any():
+        block, site = np.argwhere(bad)[0]
+        raise InputError(
+            f"Unit Fréchet values are positive and finite, but site {where.ids[site]} has "
+            f"{values[block, site]:g} at time {array['time'].values[block]}. "
+            "Transform the data first, with fit_margins."
+        )
+    if blocks > 1:
+        if (bad := ~(np.fmax.reduce(values) > np.fmin.reduce(values))).any():
+            raise InputError(f"Site {list_some(where.ids[bad])} is constant or empty. Drop it.")
+        if len(np.unique(where.location)) < sites:
+            raise InputError(f"Too few sites at different locations: this needs at least {sites}.")
+        if len(twins := np.flatnonzero(where.location != np.arange(len(where)))):
+            named = list_some(f"{where.ids[where.location[k]]} and {where.ids[k]}" for k in twins)
+            warnings.warn(
+                f"Sites {named} are at the same location. Both are kept, but not paired together.",
+                DataWarning,
+                stacklevel=3,
+            )
+    return Data(array, values, where, fitted)

@@ -1,0 +1,104 @@
+"""The paper's penalised fit."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_nsbr._errors import FitWarning
+from bayes_nsbr._geometry.design import over_sites
+from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.modes import best_mode
+from bayes_nsbr._inference.prior import Lambda
+from bayes_nsbr._inference.problem import Problem, pose
+from bayes_nsbr._inference.verdict import ridge_warnings
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MapFit:
+    """A maximum of the penalised pairwise log-likelihood.
+
+    `regions`, `sill` and `range` hold a value per site. `objective` is `loglik` less the penalty.
+    `lam` is the (sill, range) pair that was used, and `pairs` the (n, 2) site positions.
+    """
+
+    regions: xr.DataArray
+    sill: xr.DataArray
+    range: xr.DataArray
+    objective: float
+    loglik: float
+    penalty: str
+    lam: tuple[float, float]
+    pairs: Ints
+    converged: bool
+    _problem: Problem = field(kw_only=True)
+    _theta: Floats = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return (
+            f"MapFit: {self._problem.prior.count} regions, {self.penalty.upper()} penalty with "
+            f"lam = ({self.lam[0]:g}, {self.lam[1]:g}), objective {self.objective:.3f}, {state}"
+        )
+
+
+def fit_map(
+    z: Frechet,
+    regions: ArrayLike,
+    *,
+    penalty: str = "l2",
+    lam: Lambda = "holdout",
+    pairs: ArrayLike | str = "near-far",
+    family: str = "brown-resnick",
+    start: tuple[ArrayLike, ArrayLike] | None = None,
+    run_length: int | None = None,
+) -> MapFit:
+    """Maximise l(theta) - sum_f lam_f sum_(r~s) |theta_fr - theta_fs|^q on given regions.
+
+    The fields f are the log-sill and the log-range, r~s are neighbours, and q is 1 for
+    `penalty="l1"`, which fuses neighbours exactly, or 2 for "l2". `lam` is a number or a pair
+    (sill, range), from 0 for no smoothing to inf for one shared value, or "holdout" to tune it on
+    held-out runs of `run_length` blocks. `start`, a (sill, range) pair of numbers or of values per
+    site, is tried beside the built-in starts. A fit that has not converged gives a FitWarning.
+    """
+    data = prepare(z, blocks=5)
+    with serial_blas():
+        problem = pose(
+            data,
+            regions,
+            penalty=penalty,
+            lam=lam,
+            pairs=pairs,
+            family=family,
+            run_length=run_length,
+            bayesian=False,
+        )
+        surface, prior, labels = problem.surface, problem.prior, problem.surface.labels
+        theta = None
+        if start is not None:
+            logs = [np.log(data.sites.per_site(value, "start")) for value in start]
+            theta = np.concatenate([np.bincount(labels, v) / np.bincount(labels) for v in logs])
+        mode = best_mode(surface, prior, theta)
+    log_sill, log_range = mode.theta.reshape(2, 1, -1)
+    notes = ridge_warnings(log_sill, log_range, surface.likelihood.distance, problem.names)
+    if not mode.converged:
+        notes.insert(0, "The fit has not converged. Use a larger lam, fewer regions or more pairs.")
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return MapFit(
+        regions=over_sites(problem.names[labels], data.array, "region"),
+        sill=over_sites(np.exp(log_sill[0])[labels], data.array, "sill"),
+        range=over_sites(np.exp(log_range[0])[labels], data.array, "range"),
+        objective=mode.value,
+        loglik=mode.value + prior.cost(mode.theta),
+        penalty=penalty,
+        lam=prior.lam,
+        pairs=surface.likelihood.pairs,
+        converged=mode.converged,
+        _problem=problem,
+        _theta=mode.theta,
+    )

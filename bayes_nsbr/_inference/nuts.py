@@ -1,0 +1,111 @@
+"""NUTS through nutpie. Whatever differs between versions of nutpie and ArviZ stays in this module."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._inference.density import assemble, log_density, unwhiten
+from bayes_nsbr._inference.posterior import Posterior
+from bayes_nsbr._inference.prior import FIELDS
+from bayes_nsbr._threads import cores
+from bayes_nsbr._types import Floats
+
+_THREADED = 4000  # with fewer rows of pairs, threads only queue for the interpreter
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def run_nuts(
+    posterior: Posterior,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    seed: int,
+    target_accept: float,
+    max_depth: int = 10,
+    names: Floats | None = None,
+    advance: Callable[[], None] | None = None,
+) -> xr.DataTree:
+    """Draws of log_sill and log_range over the regions `names`, and of log_lam where it is learned.
+
+    `advance` is called after each iteration of each chain.
+    """
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    prior = posterior.prior
+    coordinates, target, table = assemble(posterior)
+    size = len(target.centre) + len(prior.learned)
+    # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
+    offset = log_density(np.zeros(size), coordinates, target, table)[0]
+
+    def density(x: Floats) -> tuple[float, Floats]:
+        value, gradient = log_density(np.array(x), coordinates, target, table)
+        return value - offset, gradient
+
+    def expand(x: Floats) -> dict[str, Floats]:
+        if advance is not None:
+            advance()
+        return {"values": np.concatenate(unwhiten(np.array(x), coordinates)[:2])}
+
+    model = from_pyfunc(
+        size,
+        lambda: density,
+        lambda *_: expand,
+        [np.dtype(float)],
+        [(len(target.centre) + 2,)],
+        ["values"],
+        make_initial_point_fn=lambda start: np.random.default_rng(start).standard_normal(size),
+    )
+    sampler: Any = nutpie.sample(
+        model,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=min(chains, cores()) if len(target.distance) > _THREADED else 1,
+        seed=seed,
+        target_accept=target_accept,
+        maxdepth=max_depth,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial trace
+    )
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+
+    values, grid = trace.posterior["values"].values, ("chain", "draw")
+    theta, index = values[..., prior.slot], {"chain": np.arange(chains), "draw": np.arange(draws)}
+    result = xr.Dataset(
+        {
+            "log_sill": ((*grid, "region"), theta[..., : prior.count]),
+            "log_range": ((*grid, "region"), theta[..., prior.count :]),
+        },
+        coords={**index, "region": np.arange(prior.count) if names is None else names},
+        attrs={
+            "inference_library": "nutpie",
+            "inference_library_version": nutpie.__version__,
+            "tuning_steps": tune,
+        },
+    )
+    if prior.learned:
+        log_lam = np.log(prior.lam_of(np.exp(values[..., -2:][..., prior.learned])))
+        result = result.assign(log_lam=((*grid, "field"), log_lam))
+        result = result.assign_coords(field=[FIELDS[f] for f in prior.learned])
+    statistics = {new: (grid, trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
+    return xr.DataTree.from_dict(
+        {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}
+    )

@@ -1,0 +1,166 @@
+"""The default search: merge the least different neighbours, and score on held-out replicates.
+
+Held-out sites would see the same storms as the training sites, and reward fitting their noise.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_nsbr._geometry.graphs import region_edges, renumber
+from bayes_nsbr._inference.holdout import hold_out
+from bayes_nsbr._inference.modes import stationary_start, swap_neighbours
+from bayes_nsbr._inference.newton import climb
+from bayes_nsbr._inference.prior import Prior
+from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
+from bayes_nsbr._search.estimators import Estimator
+from bayes_nsbr._search.moves import Neighbourhood, carry
+from bayes_nsbr._types import Floats, Ints
+
+DEFAULT_LAMBDA = {"l1": (2.0, 2.0), "l2": (4.0, 4.0)}
+_MERGED_SHARE = 1 / 6
+_MOVE_BELOW = 30  # regions; or a third of the base, if that is more
+_SWAP_BELOW = 7
+_SETBACKS = 3  # rounds in which splitting may undo the merges
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A partition with its penalised fit."""
+
+    surface: Surface
+    prior: Prior
+    theta: Floats
+
+    @property
+    def labels(self) -> Ints:
+        return self.surface.labels
+
+
+@dataclass(frozen=True)
+class Path:
+    """The candidates of one search, in order, and the one chosen."""
+
+    labels: list[Ints]
+    theta: list[Floats]
+    score: Floats
+    standard_error: Floats  # of each score's difference from the best
+    chosen: int
+    held_out: Floats
+
+
+@dataclass(frozen=True)
+class Search:
+    """What stays the same from one search of a data set to the next."""
+
+    neighbourhood: Neighbourhood
+    runs: Ints
+    penalty: str
+    lam: tuple[float, float]
+    holdout: float
+    move_sites: bool
+
+    def prior(self, labels: Ints, likelihood: Likelihood) -> Prior:
+        edges = region_edges(labels, self.neighbourhood.links)
+        return Prior(int(labels.max()) + 1, edges, self.penalty, self.lam, likelihood.sites.extent)
+
+    def fit(
+        self, likelihood: Likelihood, labels: Ints, start: Floats, *, swap: bool = False
+    ) -> Fitted:
+        surface, prior = Surface(likelihood, labels), self.prior(labels, likelihood)
+        mode = climb(surface, prior, start, rough=True)
+        if swap and prior.count < _SWAP_BELOW:
+            mode = swap_neighbours(surface, prior, mode)
+        return Fitted(surface, prior, mode.theta)
+
+    def settle(self, fitted: Fitted, rounds: int) -> Fitted:
+        """Move sites and refit, in turn."""
+        likelihood = fitted.surface.likelihood
+        for _ in range(rounds if self.move_sites else 0):
+            labels, theta = self.neighbourhood.improve(likelihood, fitted.labels, fitted.theta)
+            if labels is fitted.labels:
+                break
+            fitted = self.fit(likelihood, labels, theta)
+        return fitted
+
+    def candidates(self, train: Likelihood, base: Ints) -> Iterator[Fitted]:
+        """Ever coarser partitions, from the base to one region."""
+        count = int(base.max()) + 1
+        fitted = self.fit(train, base, np.repeat(stationary_start(train), count))
+        move_below, setbacks = max(_MOVE_BELOW, count // 3), 0
+        while True:
+            yield fitted
+            before = fitted.prior.count
+            if before == 1:
+                return
+            labels = _merge_closest(fitted, math.ceil(before * _MERGED_SHARE - 0.5) or 1)
+            fitted = self.fit(train, labels, carry(fitted.theta, fitted.labels, labels), swap=True)
+            if fitted.prior.count < move_below:
+                moved = self.settle(fitted, 3)
+                setbacks += moved.prior.count >= before
+                if moved.prior.count < before or setbacks <= _SETBACKS:
+                    fitted = moved
+
+    def run(
+        self,
+        likelihood: Likelihood,
+        base: Ints,
+        estimate: Estimator,
+        rng: np.random.Generator,
+        *,
+        tolerance: float = 2.0,
+        report: Callable[[float], None] | None = None,
+    ) -> Path:
+        """Choose the smallest candidate within `tolerance` standard errors of the best score."""
+        held_out = hold_out(self.runs, self.holdout, rng)
+        train, held = (
+            likelihood.replicates(np.flatnonzero(rows)) for rows in (~held_out, held_out)
+        )
+        run = renumber(self.runs[held_out])
+        labels, thetas, scores = [], [], []
+        for fitted in self.candidates(train, base):
+            theta = estimate(fitted.surface, fitted.prior, fitted.theta)
+            labels.append(fitted.labels)
+            thetas.append(theta)
+            scores.append(np.bincount(run, held.by_replicate(fitted.surface.log_a(theta))))
+            if report is not None:
+                report(1 - math.log(fitted.prior.count) / math.log(max(base.max() + 1, 2)))
+        by_run = np.array(scores)
+        gaps = by_run[by_run.sum(axis=1).argmax()] - by_run
+        error = gaps.std(axis=1, ddof=1) * math.sqrt(gaps.shape[1])
+        close = np.flatnonzero(gaps.sum(axis=1) <= tolerance * error)
+        chosen = min(close, key=lambda k: (labels[k].max(), gaps[k].sum()))
+        self.__dict__["debug"] = by_run
+        return Path(labels, thetas, by_run.sum(axis=1), error, int(chosen), held_out)
+
+    def finish(self, likelihood: Likelihood, path: Path) -> Fitted:
+        """The chosen candidate, refitted and with its boundaries settled on all replicates."""
+        fitted = self.fit(likelihood, path.labels[path.chosen], path.theta[path.chosen], swap=True)
+        return self.settle(fitted, 5)
+
+
+def _merge_closest(fitted: Fitted, merges: int) -> Ints:
+    """Join the neighbours whose difference is smallest against its uncertainty.
+
+    A region may take in several smaller ones, but none serves as a bridge between two others.
+    """
+    count, edges = fitted.prior.count, fitted.prior.edges
+    index = np.hstack([edges, edges + count])
+    information = fitted.surface.information(fitted.theta)
+    local = information[np.repeat(index, 4, axis=1).ravel(), np.tile(index, 4).ravel()].reshape(
+        -1, 4, 4
+    )
+    contrast = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
+    covariance = contrast @ np.linalg.inv(local + np.eye(4)) @ contrast.T
+    gap = (fitted.theta[index] @ contrast.T)[..., None]
+    wald = (gap * np.linalg.solve(covariance, gap)).sum(axis=(1, 2))
+
+    size, host, busy = np.bincount(fitted.labels), np.arange(count), np.zeros(count, bool)
+    for edge in edges[np.argsort(wald, kind="stable")[: 2 * merges]]:
+        small, large = edge[np.argsort(size[edge], kind="stable")]
+        if merges and not busy[small] and host[large] == large:
+            host[small], busy[edge] = large, True
+            merges -= 1
+    return renumber(host[fitted.labels])

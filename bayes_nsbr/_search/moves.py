@@ -1,0 +1,198 @@
+"""Moving single sites across region boundaries.
+
+A site weighs its own region against those that it touches, by its pairs' log-likelihood and by how
+many of its eight nearest sites agree (a Potts prior).
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bayes_nsbr._geometry.cells import Cells
+from bayes_nsbr._geometry.graphs import absorb_small, incidence, pieces
+from bayes_nsbr._geometry.pairs import nearest_pairs
+from bayes_nsbr._likelihood import variogram
+from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.special import kernel
+from bayes_nsbr._likelihood.table import Table, lookup
+from bayes_nsbr._likelihood.variogram import CHUNK
+from bayes_nsbr._types import Floats, Ints
+
+AGREEMENT = 0.6  # the prior log odds per agreeing neighbour
+SMALLEST = 3  # sites in a region
+_PAIRS_PER_SITE = 8.0  # under the default scheme
+_USUAL_WEIGHT = 0.25  # what `site_weight` measures under that scheme
+
+Rows = tuple[Ints, Ints, Ints]
+
+
+class Neighbourhood:
+    """The graphs of sites that a search needs, small enough to send to a worker."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.links, self.location = cells.links, cells.sites.location
+        self._near = nearest_pairs(cells.sites, 8)
+
+    @cached_property
+    def _rows(self) -> tuple[Rows, Rows]:
+        return incidence(len(self.location), self.links), incidence(len(self.location), self._near)
+
+    def _sweep(
+        self,
+        likelihood: Likelihood,
+        labels: Ints,
+        theta: Floats,
+        weight: float,
+        chance: Floats,
+        sweeps: int,
+    ) -> Ints:
+        labels = labels.copy()
+        graphs = (*self._rows, likelihood.incidence)
+        _sweeps(
+            labels,
+            theta,
+            graphs,
+            likelihood.distance,
+            likelihood.power,
+            likelihood.table,
+            weight,
+            AGREEMENT,
+            chance,
+            sweeps,
+        )
+        return labels
+
+    def improve(self, likelihood: Likelihood, labels: Ints, theta: Floats) -> tuple[Ints, Floats]:
+        """Move every site to its best region. Split what falls apart, and drop the crumbs.
+
+        Returns the new labels, and theta carried over to them.
+        """
+        weight = _USUAL_WEIGHT * min(1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs))
+        moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)[self.location]
+        if np.array_equal(moved, labels):
+            return labels, theta
+        tidy = absorb_small(pieces(moved, self.links), self.links, SMALLEST)
+        return tidy, carry(theta, moved, tidy)
+
+    def resample(
+        self,
+        likelihood: Likelihood,
+        labels: Ints,
+        theta: Floats,
+        weight: float,
+        sweeps: int,
+        rng: np.random.Generator,
+    ) -> Ints:
+        """Gibbs sweeps under the likelihood to the power `weight`. Every region stays connected."""
+        return self._sweep(
+            likelihood, labels, theta, weight, rng.random((sweeps, len(labels))), sweeps
+        )
+
+
+def carry(theta: Floats, old: Ints, new: Ints) -> Floats:
+    """theta on the partition `old`, averaged over the sites of each region of `new`."""
+    return np.concatenate(
+        [np.bincount(new, f[old]) / np.bincount(new) for f in theta.reshape(2, -1)]
+    )
+
+
+@kernel
+def _holds_together(
+    site: int, labels: Ints, links: Rows, seen: Ints, queue: Ints, mark: int
+) -> bool:
+    """Whether the site's region is connected without it. The walk stops once that is certain."""
+    start, other, _ = links
+    wanted = 0
+    for k in range(start[site], start[site + 1]):
+        if labels[other[k]] == labels[site]:
+            wanted += 1
+            seen[other[k]], queue[0] = -mark, other[k]
+    seen[site], seen[queue[0]], wanted, size, head = mark, mark, wanted - 1, 1, 0
+    while wanted > 0 and head < size:
+        for k in range(start[queue[head]], start[queue[head] + 1]):
+            if labels[other[k]] == labels[site] and seen[other[k]] != mark:
+                wanted -= seen[other[k]] == -mark
+                seen[other[k]], queue[size] = mark, other[k]
+                size += 1
+        head += 1
+    return wanted == 0
+
+
+@kernel
+def _sweeps(
+    labels: Ints,
+    theta: Floats,
+    graphs: tuple[Rows, Rows, Rows],
+    distance: Floats,
+    power: float,
+    table: Table,
+    weight: float,
+    agreement: float,
+    chance: Floats,
+    sweeps: int,
+) -> None:
+    """Update `labels` in place: to the best choice, or, given uniform `chance`, to a random one."""
+    links, near, (start, partner, pair) = graphs
+    values, count = variogram.natural(theta), len(theta) // 2
+    work, terms = np.empty((variogram.ROWS, CHUNK)), np.empty((3, CHUNK))
+    ends, apart = np.empty((CHUNK, 2), np.int64), np.empty(CHUNK)
+    options, score, size = np.empty(count + 1, np.int64), np.empty(count), np.zeros(count, np.int64)
+    seen, queue, mark = (
+        np.zeros(len(labels), np.int64),
+        np.zeros(len(labels), np.int64),
+        np.int64(0),
+    )
+    for label in labels:
+        size[label] += 1
+    for sweep in range(sweeps):
+        changed = False
+        for site in range(len(labels)):
+            options[0], n = labels[site], 1
+            for k in range(links[0][site], links[0][site + 1]):
+                options[n], fresh = labels[links[1][k]], True
+                for m in range(n):
+                    fresh &= options[m] != options[n]
+                n += fresh
+            if n == 1:
+                continue
+            best = 0
+            for m in range(n):
+                score[m] = 0.0
+                for k in range(near[0][site], near[0][site + 1]):
+                    score[m] += agreement * (labels[near[1][k]] == options[m])
+                for first in range(start[site], start[site + 1], CHUNK):
+                    rows = pair[first : min(first + CHUNK, start[site + 1])]
+                    for p in range(len(rows)):
+                        ends[p, 0], ends[p, 1], apart[p] = (
+                            options[m],
+                            labels[partner[first + p]],
+                            distance[rows[p]],
+                        )
+                    variogram.pair_geometry(
+                        values, ends[: len(rows)], apart[: len(rows)], power, work
+                    )
+                    lookup(table, rows, work[variogram.LOG_A], np.bool_(True), terms)
+                    for p in range(len(rows)):
+                        score[m] += weight * terms[0, p]
+                best = m if score[m] > score[best] else best
+            if len(chance):
+                top, total = score[best], 0.0
+                for m in range(n):
+                    total += math.exp(score[m] - top)
+                    score[m] = total
+                best = 0
+                while best < n - 1 and score[best] < chance[sweep, site] * total:
+                    best += 1
+                mark += 1
+                if best and (
+                    size[options[0]] <= SMALLEST
+                    or not _holds_together(site, labels, links, seen, queue, mark)
+                ):
+                    best = 0
+            if best:
+                size[options[0]] -= 1
+                size[options[best]] += 1
+                labels[site], changed = options[best], True
+        if not changed and not len(chance):
+            break

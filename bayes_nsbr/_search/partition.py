@@ -1,0 +1,53 @@
+"""What a search returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partition:
+    """The regions that a search found, with its estimates and how it got there.
+
+    `regions` (numbered from 0), `sill` and `range` hold a value per site. `path` is a Dataset over
+    `candidate`, in the order tried: `regions` (candidate, site), `n_regions`, the holdout `score`,
+    the `standard_error` of its difference from the best, and which one was `chosen`.
+    """
+
+    regions: xr.DataArray
+    sill: xr.DataArray
+    range: xr.DataArray
+    path: xr.Dataset
+    lam: tuple[float, float]
+    pairs: Ints
+    seed: int
+
+    @property
+    def n_regions(self) -> int:
+        return int(self.regions.max()) + 1
+
+    def __repr__(self) -> str:
+        return (
+            f"Partition: {self.n_regions} of {int(self.path['n_regions'][0])} base regions left, "
+            f"after {self.path.sizes['candidate']} candidates (seed {self.seed})"
+        )
+
+
+def path_dataset(
+    labels: list[Ints], score: Floats, error: Floats, chosen: int, ids: Floats
+) -> xr.Dataset:
+    """The `path` of a Partition."""
+    regions, index = np.array(labels, np.int32), np.arange(len(labels))
+    return xr.Dataset(
+        {
+            "regions": (("candidate", "site"), regions),
+            "n_regions": ("candidate", regions.max(axis=1) + 1),
+            "score": ("candidate", score),
+            "standard_error": ("candidate", error),
+            "chosen": ("candidate", index == chosen),
+        },
+        coords={"candidate": index, "site": ids},
+    )
