@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
     sections = {
         "How it was read": maxima.attrs["reading"].splitlines(),
         "What was read": [f"{name:<14}{text}" for name, text in overview(maxima).items()],
-        "Before fitting": concerns(maxima) or ["Nothing stands in the way."],
+        "Before fitting": concerns(maxima) or ["No site is constant, short of values or repeated."],
     }
     text = "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
     encoding = sys.stdout.encoding or "utf-8"

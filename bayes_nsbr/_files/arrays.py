@@ -107,11 +107,17 @@ def _describes_itself(values: Any) -> bool:
             pair_in({role_of(name) for name in [*values.columns, *values.index.names]}) is not None
         )
     if isinstance(values, xr.DataArray):
-        plain = set(values.dims) == {"time", "site"}
-        if plain and pair_in([name for name in _PLACES if name in values.coords]):
+        if values.ndim == 2 and _site_dimension(values) is not None:
             return False
         return values.ndim > 2 or any(name not in values.dims for name in values.coords)
     return isinstance(values, xr.Dataset)
+
+
+def _site_dimension(values: xr.DataArray) -> Any:
+    """The one dimension along which both coordinates run, if there is one."""
+    pair = pair_in([name for name in _PLACES if name in values.coords]) or ()
+    dims = {values[name].dims for name in pair}
+    return dims.pop()[0] if len(dims) == 1 and len(next(iter(dims))) == 1 else None
 
 
 def _matrix(values: Any) -> xr.DataArray:
@@ -135,12 +141,16 @@ def _matrix(values: Any) -> xr.DataArray:
         )
     limits.require_within("values", values.size, limits.VALUES_IN_MEMORY, "maxima")
     first, second = values.dims
-    if role_of(first) == "site" or role_of(second) in ("date", "time", "year"):
+    sites_first = role_of(first) == "site" or role_of(second) in ("date", "time", "year")
+    if _site_dimension(values) == first or (_site_dimension(values) is None and sites_first):
         first, second = second, first
     names = {old: new for old, new in ((first, "time"), (second, "site")) if old != new}
     array = values.transpose(first, second)
     for old, new in names.items():
-        array = array.swap_dims({old: new}) if new in array.coords else array.rename({old: new})
+        if new in array.coords and array[new].dims == (old,):
+            array = array.swap_dims({old: new})
+        else:
+            array = array.drop_vars(new, errors="ignore").rename({old: new})
     if isinstance(array.indexes.get("site"), pd.MultiIndex):
         array = array.reset_index("site")
     return array.copy(data=_floats("values", array.values))

@@ -39,6 +39,12 @@ def without_empties(
     if pair := pair_in(list(sites.columns)):
         places = sites[list(pair)].to_numpy()
         lost = (~np.isfinite(places) | np.isin(places, reading.missing()[0])).any(axis=1) & keep
+        coded = np.isin(places, (-9999, -999)).all(axis=1) & keep & ~lost
+        if coded.any() and reading.options.get("missing") != []:
+            raise InputError(
+                f"Site {sites.index[coded][0]} has the coordinates {places[coded][0, 0]:g}. If "
+                f"that marks a gap, use {flag('missing', int(places[coded][0, 0]))}."
+            )
         if lost.sum() == keep.sum():
             raise InputError(f"{source}: no site has both values and coordinates.")
         _report(sites.index[lost], "with no coordinates", reading)

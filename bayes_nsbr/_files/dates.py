@@ -21,7 +21,7 @@ MONTHS = (
 )
 _STYLES = ("day-first", "month-first", "excel", "unix", "labels")
 _CLOCK = re.compile(
-    r"(?:[t_]|,? +)(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?<=t\d\d)(\d\d)?(\d\d)?)"
+    r"(?:(?<=\d)[t_]|,? +)(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?<=t\d\d)(\d\d)?(\d\d)?)"
     r" ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(\d\d)?(\d\d)?(\d\d)?")

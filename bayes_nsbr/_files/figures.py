@@ -83,10 +83,7 @@ def read_numbers(
         else:
             marks.add("," if point is None else ".")
         if value is None or not np.isfinite(value):
-            raise InputError(
-                f"{place(code)} is not a number. Correct it, or if it marks a gap say so with "
-                f"{flag('missing', table.words[code])}."
-            )
+            raise InputError(f"{place(code)} {_fault(word)}.")
         values[code] = value
     if two_ways:
         code = next(iter(two_ways))
@@ -103,6 +100,14 @@ def read_numbers(
     if "," in marks:
         reading.note(f"{table.source}: numbers have a decimal comma.")
     return values[codes]
+
+
+def _fault(word: str) -> str:
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", word):
+        return "may be negative or flagged. Write a plain number, with any minus sign in front"
+    if re.search(r"\d", word) and not word.startswith("#"):
+        return "is not a plain number. Move units, flags and remarks out of the cell"
+    return f"is not a number. Correct it, or if it marks a gap, use {flag('missing', word)}"
 
 
 def _decimal_mark(table: Table, marks: set[str], example: str, whole: bool) -> str | None:

@@ -28,10 +28,12 @@ def table_series(table: Table, listed: Sequence[str], reading: Reading) -> Serie
     table = _selected(table, reading)
     roles = assign_roles(table.names, table.source, reading, exclude=set(listed))
     timed = any(role in roles for role in TIME_ROLES)
-    # Row names may be site ids, unless the column names are.
-    if not timed and table.words[table.codes[0, 0]] in listed and table.names[-1] not in listed:
+    ids_across = table.names[-1] in listed
+    years_across = any(re.search(r"\d{4}", name) for name in table.names[1:3])
+    if not timed and years_across and not ids_across and table.words[table.codes[0, 0]] in listed:
         roles.setdefault("site", 0)
-    if "site" in roles and not timed and _site_rows(table, roles["site"]).any():
+    # The corner of a wide table may name what runs across it, not what runs down.
+    if "site" in roles and not timed and (ids_across or _site_rows(table, roles["site"]).any()):
         return _wide(table, {"time": roles["site"]}, listed, reading)
     if "site" not in roles and pair_in(roles) is None:
         return _wide(table, roles, listed, reading)
@@ -80,9 +82,15 @@ def _wide(table: Table, roles: dict[str, int], listed: Sequence[str], reading: R
     timing = {*clock.values(), *(roles[role] for role in TIME_ROLES if role in roles)}
     columns, ignored = [], []
     for i in (i for i in range(len(names)) if i not in timing):
-        if names[i] and (matched[i] or table.is_numeric(i) or _is_blank(table, i, listed)):
+        if names[i] and (
+            matched[i] or table.is_numeric(i) or (not listed and _may_be_site(table, i))
+        ):
             columns.append(i)
-        elif names[i] or i == 0 or not table.is_numeric(i):
+        elif i == 0 and not names[i]:
+            reading.note(
+                f"{source}: the first column has no name, and is taken to number the rows."
+            )
+        elif names[i] or not table.is_numeric(i):
             ignored.append(repr(names[i]))
         else:
             raise InputError(f"{source}: column {i + 1} has values but no name. Add its site id.")
@@ -117,9 +125,10 @@ def _wide(table: Table, roles: dict[str, int], listed: Sequence[str], reading: R
     return Series.of_matrix(source, values, time, sites, _units(table, columns))
 
 
-def _is_blank(table: Table, column: int, listed: Sequence[str]) -> bool:
-    """Whether a column may be a site with no values at all."""
-    return not listed and all(word.casefold() in GAP_WORDS for word in table.distinct(column)[0])
+def _may_be_site(table: Table, column: int) -> bool:
+    """Whether a column that is not mainly numbers has some, or has nothing at all."""
+    words = [word for word in table.distinct(column)[0] if word.casefold() not in GAP_WORDS]
+    return not words or any(map(is_figure, words))
 
 
 def _sites_in_rows(rows: Table, labels: int, columns: list[int], reading: Reading) -> pd.DataFrame:

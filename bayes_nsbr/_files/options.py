@@ -23,7 +23,7 @@ def flag(name: str, value: object = None) -> str:
 
 
 def _quoted(text: str) -> str:
-    return f'"{text}"' if any(mark in text for mark in " %()") else text
+    return f'"{text}"' if any(mark in text for mark in " %()#<>*?;&|") else text
 
 
 def count(number: int, noun: str) -> str:

@@ -60,7 +60,7 @@ def r_series(content: bytes, source: str, listed: list[str], reading: Reading) -
             reading.alert(f"{name!r} and {places[0]!r} share no ids and were matched in order.")
         own = sites if known else sites.set_axis(own.index)
     for extra, item in objects.items():
-        if isinstance(item, np.ndarray) and item.shape == (len(own),) != (len(matrix),):
+        if isinstance(item, np.ndarray) and item.shape == (len(own),):
             column = _floats(item) if item.dtype.kind in "fiub" else item.astype(str)
             own[extra_name(extra, list(own.columns))] = column
     labels = [cell_text(row) for row in matrix.index]

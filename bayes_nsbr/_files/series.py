@@ -14,13 +14,10 @@ from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._types import Floats
 
 TILE_VALUES = 4_000_000
-_GAP_CODES = np.array(
-    [
-        *(-99, -99.9, -99.99, -888, -999, -999.9, -999.99, -8888, -9998, -9999, -9999.9, -9999.99),
-        *(-32767, -32768, -99999, -999999, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 32767, 65535),
-        *(99999, 999999),
-    ]
-)
+_GAP_CODES = (
+    -99, -99.9, -99.99, -888, -999, -999.9, -999.99, -8888, -9998, -9999, -9999.9, -9999.99, -32767,
+    -32768, -99999, -999999, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 32767, 65535, 99999, 999999,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -54,9 +51,10 @@ class Series:
         codes, _ = reading.missing()
         edges = np.array([])
         for times, sites, tile in self._raw_tiles():
+            tile[np.isnan(tile)] = np.nan  # R's NA is a NaN that makes arithmetic warn.
             for code in codes:
                 # Single precision, because that is how -999.9 is stored in most NetCDF files.
-                tile[np.abs(tile - code) <= 1e-7 * abs(code)] = np.nan
+                tile[np.isclose(tile, code, rtol=5e-7, atol=0)] = np.nan
             if self.valid:
                 tile[(tile < self.valid[0]) | (tile > self.valid[1])] = np.nan
             if np.isinf(tile).any():
@@ -125,7 +123,7 @@ def _check_gap_codes(edges: Floats, source: str, reading: Reading) -> None:
             if "missing" in reading.options:
                 reading.alert(f"{found}; it was kept as a value.")
             else:
-                code = int(value) if abs(value) < 1e9 and value % 1 == 0 else float(f"{value:.8g}")
+                code = int(value) if abs(value) < 1e9 and value % 1 == 0 else float(f"{value:.7g}")
                 raise InputError(
                     f"{source}: {found}. If it marks a gap, use {flag('missing', code)}; "
                     "if it is real, missing=[] (--missing none)."

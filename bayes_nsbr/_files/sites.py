@@ -38,7 +38,9 @@ def read_sites(table: Table, reading: Reading) -> pd.DataFrame:
             )
         sites = sites[distinct]
     parts = [
-        f"{role} from {table.names[roles[role]]!r}" for role in ("site", *pair) if role in roles
+        f"{role} from {table.names[roles[role]] or 'row names'!r}"
+        for role in ("site", *pair)
+        if role in roles
     ]
     reading.note(f"{table.source}: {count(len(sites), 'site')}, {', '.join(parts)}.")
     return sites
@@ -73,7 +75,7 @@ def _without_zeros(name: str) -> str:
 def _as_r_name(name: str) -> str:
     """What is left of an id that R may have turned into a column name: 01-A becomes X01.A."""
     text = "".join(mark if mark.isalnum() else "." for mark in name.casefold())
-    return text[1:] if text[:1] == "x" and text[1:2].isdigit() else text
+    return text[1:] if text[:1] in ("x", "v") and text[1:2].isdigit() else text
 
 
 _LOOSER: dict[str, Callable[[str], str]] = {
@@ -116,12 +118,7 @@ def join_sites(
                 f"be matched in order with the {count(len(ids), 'site')} of {source}. Call the "
                 f"column site, or name it with {flag('columns', {'site': 'NAME'})}."
             )
-        for name in listed.columns:
-            if set(listed[name].astype(str).str.removesuffix(".0")) == set(ids):
-                raise InputError(
-                    f"{listing}: column {name!r} seems to hold the site ids. "
-                    f"If so, say {flag('columns', {'site': name})}."
-                )
+        _refuse_other_ids(ids, listed, listing)
         reading.alert(
             f"{listing} has no site ids, so its rows were matched with the data in order."
         )
@@ -130,6 +127,7 @@ def join_sites(
         positions, ignored = match_ids(ids, list(listed.index))
         unused = listed.index.delete([position for position in positions if position >= 0])
         if -1 in positions:
+            _refuse_other_ids(ids, listed, listing)
             unknown = [name for name, position in zip(ids, positions, strict=True) if position < 0]
             spare = f" It lists {list_some(unused)}, which the data lack." if len(unused) else ""
             raise InputError(
@@ -152,6 +150,15 @@ def join_sites(
         reading.note(f"The coordinates in {listing} replace those in {source}.")
         own = own.drop(columns=list(pair))
     return joined.assign(**{name: own[name].to_numpy() for name in own if name not in joined})
+
+
+def _refuse_other_ids(ids: list[str], listed: pd.DataFrame, listing: str) -> None:
+    for name in listed.columns.difference(["x", "y", "lon", "lat"]):
+        if set(ids) <= set(listed[name].astype(str).str.removesuffix(".0")):
+            raise InputError(
+                f"{listing}: column {name!r} seems to hold the site ids. "
+                f"If so, say {flag('columns', {'site': name})}."
+            )
 
 
 def check_degrees(

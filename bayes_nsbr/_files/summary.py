@@ -49,12 +49,10 @@ def concerns(maxima: xr.DataArray) -> list[str]:
     if len(ids) < FEW_SITES:
         found.append(f"Only {count(len(ids), 'site')}: too few for a spatial model.")
     if len(values) < FEW_VALUES:
-        found.append(
-            f"Only {count(len(values), 'block')}: too few to fit. Add years or use months."
-        )
+        found.append(f"Only {count(len(values), 'block')}: too few for a sound fit.")
     elif (few := np.flatnonzero(counts < FEW_VALUES)).size:
         listed = list_some((f"{ids[i]} ({counts[i]})" for i in few), LISTED)
-        found.append(f"Fewer than {FEW_VALUES} values, too few to fit the margins: {listed}.")
+        found.append(f"Fewer than {FEW_VALUES} values, too few for a sound fit: {listed}.")
     if constant.any():
         found.append(f"Constant, so remove before fitting: {list_some(ids[constant], LISTED)}.")
     if shared.any():

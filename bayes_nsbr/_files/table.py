@@ -14,51 +14,19 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.names import key, role_of, unit_of
+from bayes_nsbr._files.names import TIME_ROLES, key, role_of, unit_of
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._types import Ints
 
-GAP_WORDS = frozenset(
-    [
-        *(
-            "",
-            "na",
-            "n/a",
-            "n.a.",
-            "nan",
-            "-nan",
-            "null",
-            "none",
-            "nil",
-            "missing",
-            "nd",
-            "n.d.",
-            "m",
-        ),
-        *(
-            "no data",
-            "nodata",
-            "<na>",
-            "#n/a",
-            "#na",
-            "\\n",
-            ".",
-            "..",
-            "...",
-            "?",
-            "*",
-            "**",
-            "***",
-        ),
-        *("-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"),
-    ]
-)
-_SUMMARIES = frozenset(
-    [
-        *("total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "max", "min"),
-        *("maximum", "minimum", "count", "sd", "std", "stdev", "summe", "gesamt"),
-    ]
-)
+GAP_WORDS = frozenset({
+    "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "nd", "n.d.", "m",
+    "no data", "nodata", "<na>", "#n/a", "#na", "\\n", ".", "..", "...", "?", "*", "**", "***",
+    "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}",
+})  # fmt: skip
+_SUMMARIES = frozenset({
+    "total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "max", "min",
+    "maximum", "minimum", "count", "sd", "std", "stdev", "summe", "gesamt",
+})  # fmt: skip
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}(]?[.,]?\d[\d\s.,:/+\-eETZ)]*")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\x1a\ufeff\u200b]")
 
@@ -141,17 +109,15 @@ def find_table(
         body[row], skipped[lines[row]] = False, "a comment"
     for row in np.flatnonzero(body & (codes == codes[top]).all(axis=1)):
         body[row], skipped[lines[row]] = False, "the header again"
+    blanks = [code for code in np.unique(codes[:, 0]) if words[code].casefold() in GAP_WORDS]
+    for row in np.flatnonzero(body & np.isin(codes[:, 0], blanks)):
+        if all(word.casefold() in GAP_WORDS for word in words[codes[row]]):
+            body[row], skipped[lines[row]] = False, "nothing but marks for gaps"
     for row in np.flatnonzero(body)[:0:-1]:
-        cells = words[codes[row][codes[row] != 0]]
-        labels = [
-            cell for cell in cells if not is_figure(cell) and cell.casefold() not in GAP_WORDS
-        ]
-        if len(labels) == 1 and key(labels[0]) in _SUMMARIES and _is_new(codes, row, words, labels):
-            body[row], skipped[lines[row]] = False, f"the summary {labels[0]!r}"
-        elif len(cells) == len(labels) == 1 and (" " in cells[0] or widths[row] == 1):
-            body[row], skipped[lines[row]] = False, "a note below the table"
-        else:
+        if (what := _footer(codes, words, row, widths[row])) is None:
             break
+        body[row] = False
+        reading.alert(f"Line {lines[row]} of {source} was left out as {what}.")
 
     units = [unit_of(name) for name in names]
     first = np.flatnonzero(body)[:20]
@@ -198,7 +164,7 @@ def _encode(rows: Iterable[tuple[int, Sequence[str]]], source: str) -> tuple[Int
 def _header_row(codes: Ints, words: Any, source: str) -> int:
     """Of the rows before the data, the one with most known names, and then the fullest."""
     filled = (codes != 0).sum(axis=1)
-    scores: dict[int, tuple[int, int]] = {}
+    scores: dict[int, tuple[int, bool, int]] = {}
     for row in np.flatnonzero(filled >= max(2, filled.max() / 2)):
         cells = words[codes[row][codes[row] != 0]]
         roles = {role_of(cell) for cell in cells if not cell.endswith(":")} - {None}
@@ -208,7 +174,8 @@ def _header_row(codes: Ints, words: Any, source: str) -> int:
         is_data = not roles and codes[row, 0] != 0 and figures[0]
         if is_data and scores:
             break
-        scores[int(row)] = (len(roles), int((codes[row, 1:] != 0).sum()))
+        is_timed = bool(roles & set(TIME_ROLES)) and len(set(cells)) == len(cells)
+        scores[int(row)] = (len(roles), is_timed, int((codes[row, 1:] != 0).sum()))
         if is_data or (len(scores) > 50 and any(score[0] for score in scores.values())):
             break
     if not scores:
@@ -216,19 +183,25 @@ def _header_row(codes: Ints, words: Any, source: str) -> int:
     return max(scores, key=scores.__getitem__)
 
 
-def _is_new(codes: Ints, row: int, words: Any, labels: list[str]) -> bool:
-    """Whether a summary's label is in no other row, as the id of a site called Max would be."""
-    column = list(words[codes[row]]).index(labels[0])
-    return int((codes[:, column] == codes[row, column]).sum()) == 1
+def _footer(codes: Ints, words: Any, row: Any, width: int) -> str | None:
+    """What the last `row` is, if it is not data."""
+    column, *others = np.flatnonzero(codes[row])
+    label = words[codes[row, column]]
+    # A site that happens to be called Max has other rows too.
+    if is_figure(label) or (codes[:, column] == codes[row, column]).sum() > 1:
+        return None
+    rest = [word for word in words[codes[row, others]] if word.casefold() not in GAP_WORDS]
+    if key(label) in _SUMMARIES and all(map(is_figure, rest)):
+        return f"a summary ({label!r})"
+    return "a note below the table" if not others and (" " in label or width == 1) else None
 
 
 def _is_units_row(rows: Any) -> bool:
-    """Whether the first of `rows` has no figure, and has words where the others have figures."""
-    if any(is_figure(cell) for cell in rows[0]):
-        return False
-    return any(
-        (cell == "m" or cell.casefold() not in GAP_WORDS) and any(map(is_figure, rows[1:, column]))
-        for column, cell in enumerate(rows[0])
+    """Whether the first of `rows` has words, and only where the others have figures."""
+    words = [i for i, cell in enumerate(rows[0]) if cell == "m" or cell.casefold() not in GAP_WORDS]
+    return bool(words) and all(
+        not is_figure(rows[0, i]) and (rows[0, i][0] in "([" or any(map(is_figure, rows[1:, i])))
+        for i in words
     )
 
 

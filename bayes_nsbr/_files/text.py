@@ -69,7 +69,7 @@ def _encoding(content: bytes, name: str, reading: Reading) -> str:
         return "utf-8"
     if given is not None and _first_bad_byte(content, given) is None:
         return given
-    if b"\0\0" in content[:1000]:
+    if re.search(rb"\0\0|[\x01-\x08]", content[:1000]):
         raise InputError(f"{name} is not CSV, xlsx, NetCDF or RData. Save it as one of these.")
     line = content.count(b"\n", 0, bad) + 1
     partly_utf8 = not content.decode("utf-8", "ignore").isascii()
