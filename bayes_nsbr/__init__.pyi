@@ -1,4 +1,10 @@
 from . import datasets as datasets
+from ._diagnostics.coefficients import extremal_coefficient as extremal_coefficient
+from ._diagnostics.coefficients import mean_absolute_difference as mean_absolute_difference
+from ._diagnostics.madogram import empirical_extremal_coefficient as empirical_extremal_coefficient
+from ._diagnostics.recovery import integrated_rmse as integrated_rmse
+from ._diagnostics.recovery import local_rand_index as local_rand_index
+from ._diagnostics.recovery import rand_index as rand_index
 from ._errors import DataWarning as DataWarning
 from ._errors import FitWarning as FitWarning
 from ._errors import InputError as InputError

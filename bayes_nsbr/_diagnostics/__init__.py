@@ -1,0 +1,1 @@
+"""How well a fit matches the data, or a known truth."""
