@@ -129,7 +129,7 @@ def _choose(tables: dict[str, pd.DataFrame], source: str, reading: Reading) -> s
     names = list(tables)
     if (wanted := reading.get("variable")) is not None:
         if (position := find(wanted, names)) is not None:
-            reading.options.pop("variable")
+            reading.options.pop("variable")  # Spent: it must not also name a column.
             return names[position]
         if len(names) != 1 or find(wanted, [str(c) for c in tables[names[0]].columns]) is None:
             raise InputError(f"{source} has no matrix {wanted!r}. It has {list_some(names, 20)}.")
