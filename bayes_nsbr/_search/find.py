@@ -1,59 +1,205 @@
 """The search for regions, from the arguments that users give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_choice
+from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._geometry.design import over_sites
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.prior import PENALTIES, Lambda, parse_lambda
 from bayes_nsbr._likelihood.pairwise import Likelihood
-from bayes_nsbr._search.estimators import estimator
+from bayes_nsbr._search.estimators import ESTIMATES, estimator
 from bayes_nsbr._search.merge import DEFAULT_LAMBDA, Search
 from bayes_nsbr._search.moves import Neighbourhood
+from bayes_nsbr._search.paper import OPTIONS, Settings, check_settings
+from bayes_nsbr._search.paper_path import run_paper
 from bayes_nsbr._search.partition import Partition, path_dataset
+from bayes_nsbr._search.repeats import most_typical, repeat_seeds
 from bayes_nsbr._seeds import Seed, generator, settle
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Ints
+from bayes_nsbr._workers import Workers, run_tasks
 
 MIN_SITES, MIN_BLOCKS = 5, 10
 HOLDOUT = 0.3
+METHODS = ("merge", "paper")
+DEFAULT_PAIRS = {"merge": "near-far", "paper": "stratified"}
 
 
 def find_partition(
     z: Frechet,
     base: ArrayLike | str | int | None = None,
     *,
+    method: str = "merge",
     estimate: str = "posterior-mean",
     penalty: str = "l2",
-    lam: Lambda | None = None,
-    pairs: ArrayLike | str = "near-far",
+    pairs: ArrayLike | str | None = None,
     family: str = "brown-resnick",
-    holdout: float | None = None,
+    holdout: ArrayLike | None = None,
+    lam: Lambda | None = None,
     run_length: int | None = None,
-    move_sites: bool = True,
+    move_sites: bool | None = None,
+    tau: float | str | None = None,
+    linkage: str | None = None,
+    lam_grid: Sequence[float] | None = None,
+    validation: ArrayLike | None = None,
+    folds: int | None = None,
+    repeats: int = 1,
     seed: Seed = None,
+    executor: Workers = None,
 ) -> Partition:
     """Merge base regions into connected regions that differ in their dependence.
 
-    `base` is a label per site, "kmeans", "grid", or a number of k-means regions. Candidates are
-    fitted with the `penalty` and `lam` of `fit_map`, and compared by the pairwise log-likelihood of
-    a `holdout` fraction (0.3) of the replicates, in runs of `run_length` blocks. They are scored at
-    their "posterior-mean", or at the "map" `estimate`, which is quicker. With `move_sites`, single
-    sites may change region, so boundaries need not follow the base.
+    Parameters
+    ----------
+    z
+        Unit Fréchet data (time, site), or fitted margins.
+    base
+        A label per site, "kmeans", "grid", or a number of k-means regions.
+    method
+        "merge" compares candidates on held-out replicates. "paper" is the published Algorithm 1,
+        which compares them on held-out sites. An option of the other method is an error.
+    estimate
+        Candidates are scored at their "posterior-mean", or at the "map" fit, which is quicker.
+    penalty, pairs, family
+        As in `fit_map`. The pairs are "near-far" by default, and "stratified" for "paper".
+    holdout
+        For "merge", the fraction of the replicates (0.3). For "paper", the fraction of the sites
+        (0.15, and at least one per base region), or a list of sites.
+    run_length
+        Blocks in a run. Runs are held out whole, and standard errors take them as independent.
+    lam, move_sites
+        For "merge": the fixed lambda, and whether single sites may change region (True), so that
+        boundaries need not follow the base.
+    tau, linkage, lam_grid
+        For "paper": the share of the neighbour differences that are tried as thresholds, or
+        "adaptive" (the default); "single" (the default) to merge all neighbours within the
+        threshold, or "complete" to need that of all members of a group; and the lambdas that
+        tuning walks down (inf, 32, 16, ..., 1/4, 0).
+    validation, folds
+        For "paper": a fraction or a list of sites that are only scored, and a number of folds to
+        hold out in turn, in place of `holdout`.
+    repeats
+        Searches to run, each with its own holdout set and its own draw of a named scheme of pairs.
+        The partition that agrees most with the others is returned.
+    executor
+        Where repeats, or else folds, run: a number of processes, a concurrent.futures executor, a
+        Dask client or a scheduler's address. The result does not depend on it.
     """
+    require_choice("method", method, METHODS)
     data, seed = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS), settle(seed)
-    search = plan(data, penalty, lam, holdout, run_length, move_sites)
-    likelihood = Likelihood(
-        data.z, data.sites, resolve_pairs(pairs, data.sites, generator(seed, 1)), family
+    pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
+    return search_regions(
+        data,
+        Likelihood(
+            data.z, data.sites, resolve_pairs(pairs, data.sites, generator(seed, 1)), family
+        ),
+        resolve_base(base, data.cells, generator(seed, 2)),
+        method=method,
+        estimate=estimate,
+        penalty=penalty,
+        lam=lam,
+        holdout=holdout,
+        run_length=run_length,
+        move_sites=move_sites,
+        repeats=repeats,
+        seed=seed,
+        executor=executor,
+        scheme=pairs if isinstance(pairs, str) else None,
+        tau=tau,
+        linkage=linkage,
+        lam_grid=lam_grid,
+        validation=validation,
+        folds=folds,
     )
-    return run_search(
-        data, search, likelihood, resolve_base(base, data.cells, generator(seed, 2)), estimate, seed
-    )
+
+
+def search_regions(
+    data: Data,
+    likelihood: Likelihood,
+    base: Ints,
+    *,
+    method: str,
+    estimate: str,
+    penalty: str,
+    lam: Lambda | None = None,
+    holdout: Any = None,
+    run_length: int | None = None,
+    move_sites: bool | None = None,
+    repeats: int = 1,
+    seed: int,
+    executor: Workers = None,
+    report: Callable[[float], None] | None = None,
+    scheme: str | None = None,
+    **paper_options: Any,
+) -> Partition:
+    """`find_partition` on prepared data. An option that is None takes its method's default.
+
+    `report` is told the fraction done, which keeps a single search in this process. Given the
+    `scheme` of the likelihood's pairs, each further repeat draws its own.
+    """
+    require_choice("estimate", estimate, ESTIMATES)
+    require_count("repeats", repeats)
+    settings = check_options(method, penalty, lam, holdout, move_sites, **paper_options)
+    search: Callable[..., Partition]
+    if settings is None:
+        planned = plan(data, penalty, lam, holdout, run_length, move_sites)
+        search = partial(run_search, data.array, planned)
+    else:
+        search = partial(run_paper, data.array, data.cells.links, data.runs(run_length), settings)
+    if repeats == 1 and settings is not None and settings.folds:
+        return search(likelihood, base, estimate, seed, report, executor)
+    if repeats == 1 and (executor is None or report is not None):
+        return search(likelihood, base, estimate, seed, report)
+
+    work = partial(_repeat, search, likelihood.on_pairs(likelihood.pairs), base, estimate)
+    tasks = [(own, scheme if k else None) for k, own in enumerate(repeat_seeds(seed, repeats))]
+    found = {}
+    for k, partition in run_tasks(work, tasks, executor):
+        found[k] = partition
+        if report is not None:
+            report(len(found) / repeats)
+    return found[0] if repeats == 1 else most_typical([found[k] for k in range(repeats)], seed)
+
+
+def _repeat(
+    search: Callable[..., Partition],
+    likelihood: Likelihood,
+    base: Ints,
+    estimate: str,
+    task: tuple[int, str | None],
+) -> Partition:
+    seed, scheme = task
+    pairs = likelihood.pairs
+    if scheme is not None:
+        pairs = resolve_pairs(scheme, likelihood.sites, generator(seed, 1))
+    return search(likelihood.on_pairs(pairs), base, estimate, seed)  # with tables of its own
+
+
+def check_options(
+    method: str, penalty: str, lam: Any, holdout: Any, move_sites: bool | None, **paper_options: Any
+) -> Settings | None:
+    """Refuse the options of the other method. Returns the settings of "paper", or else None."""
+    require_choice("method", method, METHODS)
+    for name, value in paper_options.items():
+        require_choice("option", name, OPTIONS)
+        if method == "merge" and value is not None:
+            raise InputError(f'{name} applies only to method="paper". Leave it out, or use that.')
+    if method == "merge":
+        return None
+    if lam is not None:
+        raise InputError('method="paper" tunes lambda. Leave lam out, or give lam_grid.')
+    if move_sites:
+        raise InputError('method="paper" only merges whole regions. Leave move_sites out.')
+    return check_settings(penalty, holdout, **paper_options)
 
 
 def plan(
@@ -62,7 +208,7 @@ def plan(
     lam: Lambda | None,
     holdout: float | None,
     run_length: int | None,
-    move_sites: bool,
+    move_sites: bool | None,
 ) -> Search:
     """The default search under checked settings."""
     require_choice("penalty", penalty, PENALTIES)
@@ -70,13 +216,23 @@ def plan(
     if values is None:
         raise InputError("The search keeps lambda fixed. Give lam as numbers, or leave it out.")
     fraction = HOLDOUT if holdout is None else holdout
+    if not isinstance(fraction, Real):
+        raise InputError(
+            'holdout must be a fraction of the replicates. A list of sites needs method="paper".'
+        )
+    move_sites = True if move_sites is None else move_sites
     return Search(
-        Neighbourhood(data.cells), data.runs(run_length), penalty, values, fraction, move_sites
+        Neighbourhood(data.cells),
+        data.runs(run_length),
+        penalty,
+        values,
+        float(fraction),
+        move_sites,
     )
 
 
 def run_search(
-    data: Data,
+    array: xr.DataArray,
     search: Search,
     likelihood: Likelihood,
     base: Ints,
@@ -84,17 +240,19 @@ def run_search(
     seed: int,
     report: Callable[[float], None] | None = None,
 ) -> Partition:
-    """One default search. `report` is told the fraction done."""
+    """One default search of the data `array`. `report` is told the fraction done."""
     estimates = estimator(estimate, generator(seed, 3))
     with serial_blas():
         path = search.run(likelihood, base, estimates, generator(seed, 4), report=report)
         final = search.finish(likelihood, path)
         sill, range_ = np.exp(estimates(final.surface, final.prior, final.theta)).reshape(2, -1)
-    table = path_dataset(path.labels, path.score, path.standard_error, path.chosen, data.sites.ids)
+    table = path_dataset(
+        path.labels, path.score, path.standard_error, path.chosen, likelihood.sites.ids
+    )
     return Partition(
-        regions=over_sites(final.labels, data.array, "region"),
-        sill=over_sites(sill[final.labels], data.array, "sill"),
-        range=over_sites(range_[final.labels], data.array, "range"),
+        regions=over_sites(final.labels, array, "region"),
+        sill=over_sites(sill[final.labels], array, "sill"),
+        range=over_sites(range_[final.labels], array, "range"),
         path=table.assign(held_out=("block", path.held_out)),
         lam=search.lam,
         pairs=likelihood.pairs,

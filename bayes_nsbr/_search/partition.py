@@ -15,6 +15,12 @@ class Partition:
     `regions` (numbered from 0), `sill` and `range` hold a value per site. `path` is a Dataset over
     `candidate`, in the order tried: `regions` (candidate, site), `n_regions`, the holdout `score`,
     the `standard_error` of its difference from the best, and which one was `chosen`.
+
+    With method="paper" the candidates are the accepted partitions, and `path` adds each one's
+    `lam_sill`, `lam_range`, `threshold`, the number `tried` to reach it, any `validation_score`,
+    and each site's `role`: its holdout fold from 0, -1 for training, or -2 for validation. With
+    repeats it adds `repeat_regions` (repeat, site), each one's mean Rand index with the others in
+    `repeat_agreement`, and `repeat_chosen`.
     """
 
     regions: xr.DataArray

@@ -1,0 +1,210 @@
+"""Algorithm 1 of Shao, Hazra, Richards and Huser: merge below a threshold, score on held-out sites.
+
+docs/paper-algorithm.md says where its text and its authors' code differ, and which is followed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._geometry.graphs import region_edges, renumber
+from bayes_nsbr._inference.modes import stationary_start
+from bayes_nsbr._inference.prior import PENALTIES, Prior
+from bayes_nsbr._search.moves import carry
+from bayes_nsbr._search.paper_folds import Fold, Request, fit_elsewhere
+from bayes_nsbr._search.paper_steps import (
+    LINKAGES,
+    Grid,
+    differences,
+    merge_subregions,
+    thresholds,
+    update_grid,
+)
+from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._workers import Workers, open_executor, run_tasks
+
+OPTIONS = ("tau", "linkage", "lam_grid", "validation", "folds")
+GRID = (math.inf, *(2.0**k for k in range(5, -3, -1)), 0.0)
+HOLDOUT = 0.15
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Algorithm 1's options. `tau` is None when it adapts."""
+
+    penalty: str
+    tau: float | None
+    linkage: str
+    grid: Grid
+    holdout: ArrayLike
+    validation: ArrayLike | None
+    folds: int | None
+
+
+def check_settings(
+    penalty: str,
+    holdout: ArrayLike | None = None,
+    *,
+    tau: Any = None,
+    linkage: str | None = None,
+    lam_grid: Any = None,
+    validation: ArrayLike | None = None,
+    folds: int | None = None,
+) -> Settings:
+    """Settings from the arguments that users give, where None asks for the default."""
+    require_choice("penalty", penalty, PENALTIES)
+    linkage = LINKAGES[0] if linkage is None else linkage
+    require_choice("linkage", linkage, LINKAGES)
+    if isinstance(tau, str) and tau == "adaptive":
+        tau = None
+    if tau is not None and not (isinstance(tau, Real) and 0 < float(tau) <= 1):
+        raise InputError(f'tau must be "adaptive", or above 0 and at most 1, not {tau!r}.')
+    values = GRID if lam_grid is None else lam_grid
+    if (
+        np.ndim(values) != 1
+        or not len(values)
+        or not all(isinstance(value, Real) and float(value) >= 0 for value in values)
+    ):
+        raise InputError(
+            f"lam_grid={lam_grid!r} is not valid. Give a list of numbers from 0 to inf."
+        )
+    if folds is not None:
+        require_count("folds", folds, 2)
+        if holdout is not None:
+            raise InputError("With folds, each fold is the holdout set in turn. Leave holdout out.")
+    return Settings(
+        penalty,
+        tau,
+        linkage,
+        tuple(sorted(set(map(float, values)), reverse=True)),
+        HOLDOUT if holdout is None else holdout,
+        None if isinstance(validation, Real) and validation == 0 else validation,
+        folds,
+    )
+
+
+@dataclass(frozen=True)
+class Step:
+    """A partition with its estimate in each fold, and their mean holdout log-likelihood."""
+
+    labels: Ints
+    prior: Prior
+    thetas: list[Floats]
+    loglik: float
+    modes: list[Floats]  # the same as `thetas`, unless those are posterior means
+    threshold: float = math.nan
+    tried: int = 1  # tentative partitions since the last accepted one
+
+    @property
+    def theta(self) -> Floats:
+        return np.mean(self.thetas, axis=0)
+
+    @property
+    def score(self) -> float:
+        """The penalised holdout log-likelihood."""
+        return self.loglik - float(np.mean([self.prior.cost(theta) for theta in self.thetas]))
+
+
+def partition_update(
+    folds: Sequence[Fold],
+    base: Ints,
+    links: Ints,
+    settings: Settings,
+    rng: np.random.Generator | None = None,
+    executor: Workers = None,
+    report: Callable[[float], None] | None = None,
+) -> list[Step]:
+    """The accepted partitions, from the base on. With `rng` they are scored at posterior means."""
+    here = executor is None or (isinstance(executor, int) and executor == 1)
+    with nullcontext() if here else open_executor(executor) as pool:
+        sent = folds if here else [fold.bare() for fold in folds]
+        steps = []
+        for step in _Run(sent, links, settings, rng, pool).accepted(renumber(base)):
+            steps.append(step)
+            if report is not None:
+                report(1 - math.log(step.prior.count) / math.log(max(base.max() + 1, 2)))
+    return steps
+
+
+@dataclass(frozen=True)
+class _Run:
+    folds: Sequence[Fold]
+    links: Ints
+    settings: Settings
+    rng: np.random.Generator | None
+    pool: Workers
+
+    def accepted(self, base: Ints) -> Iterator[Step]:
+        grids = [self.settings.grid] * 2
+        before = (grids[0][0], grids[1][0])
+        flat = [np.repeat(stationary_start(fold.train), base.max() + 1) for fold in self.folds]
+        best: Step | None = self.tune(base, before, flat, grids)
+        while best is not None:
+            yield best
+            grids = list(map(update_grid, grids, best.prior.lam, before))
+            before = best.prior.lam
+            best = self.improve(best, grids) if best.prior.count > 1 else None
+
+    def improve(self, best: Step, grids: list[Grid]) -> Step | None:
+        """The first tentative partition that raises the score, from the largest threshold down."""
+        theta, edges, seen = best.theta, best.prior.edges, set()
+        distances = differences(theta, edges)
+        for threshold in thresholds(distances, self.settings.tau):
+            joined = merge_subregions(theta, edges, threshold, self.settings.linkage)
+            if joined.tobytes() in seen:
+                continue
+            seen.add(joined.tobytes())
+            labels = joined[best.labels]
+            starts = [carry(mode, best.labels, labels) for mode in best.modes]
+            trial = self.tune(labels, best.prior.lam, starts, grids)
+            # Regions that are all alike are one region already, and their score can only tie.
+            if trial.score > best.score or not distances.any():
+                return replace(trial, threshold=float(threshold), tried=len(seen))
+        return None
+
+    def tune(
+        self, labels: Ints, lam: tuple[float, float], starts: list[Floats], grids: list[Grid]
+    ) -> Step:
+        """LambdaTuning: step one lambda down its grid, for as long as the holdout set gains."""
+        edges, extent = region_edges(labels, self.links), self.folds[0].train.sites.extent
+        prior = Prior(int(labels.max()) + 1, edges, self.settings.penalty, lam, extent)
+        best = self.fit([Request(labels, prior, start, swap=True) for start in starts])
+        while prior.count > 1:
+            trials = []
+            for field, grid in enumerate(grids):
+                lower = list(best.prior.lam)
+                if lower[field] != grid[-1]:
+                    lower[field] = grid[grid.index(lower[field]) + 1]
+                    eased = prior.at(lower)
+                    trials.append(self.fit([Request(labels, eased, mode) for mode in best.modes]))
+            winner = max([best, *trials], key=lambda step: step.loglik)
+            if winner is best:
+                break
+            best = winner
+        if self.rng is None:
+            return best
+        means = [
+            Request(labels, best.prior, mode, seed=int(self.rng.integers(2**31)))
+            for mode in best.modes
+        ]
+        return replace(self.fit(means), modes=best.modes)
+
+    def fit(self, requests: list[Request]) -> Step:
+        """One fit in each fold."""
+        tasks = list(zip(self.folds, requests, strict=True))
+        if self.pool is None:
+            fits = [fold.fit(request) for fold, request in tasks]
+        else:
+            finished = dict(run_tasks(fit_elsewhere, tasks, self.pool))
+            fits = [finished[k] for k in range(len(tasks))]
+        thetas, loglik = [theta for theta, _ in fits], float(np.mean([held for _, held in fits]))
+        return Step(requests[0].labels, requests[0].prior, thetas, loglik, thetas)

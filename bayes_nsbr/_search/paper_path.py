@@ -1,0 +1,80 @@
+"""One run of Algorithm 1, from the split of the sites to a Partition."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._geometry.design import over_sites
+from bayes_nsbr._inference.sandwich import standard_error
+from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
+from bayes_nsbr._search.paper import Settings, partition_update
+from bayes_nsbr._search.paper_folds import VALIDATION, among, assign_roles, make_folds
+from bayes_nsbr._search.partition import Partition, path_dataset
+from bayes_nsbr._seeds import generator
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._workers import Workers
+
+
+def run_paper(
+    array: xr.DataArray,
+    links: Ints,
+    runs: Ints,
+    settings: Settings,
+    likelihood: Likelihood,
+    base: Ints,
+    estimate: str,
+    seed: int,
+    report: Callable[[float], None] | None = None,
+    executor: Workers = None,
+) -> Partition:
+    """Algorithm 1 on the data `array`. The estimates are those of its training sets."""
+    rng = generator(seed, 4)
+    role = assign_roles(
+        likelihood.sites, base, settings.holdout, settings.validation, settings.folds, rng
+    )
+    folds = make_folds(likelihood, role, rng)
+    sampler = None if estimate == "map" else generator(seed, 3)
+    with serial_blas():
+        steps = partition_update(folds, base, links, settings, sampler, executor, report)
+
+    def by_run(part: Likelihood, labels: Ints, theta: Floats) -> Floats:
+        terms = part.by_replicate(Surface(part, labels).log_a(theta))
+        return np.bincount(runs, terms * part.weights)
+
+    held = np.array(
+        [
+            np.mean([by_run(f.held, s.labels, t) for f, t in zip(folds, s.thetas, strict=True)], 0)
+            for s in steps
+        ]
+    )
+    path = path_dataset(
+        [step.labels for step in steps],
+        np.array([step.score for step in steps]),
+        standard_error(held - held[-1]),
+        len(steps) - 1,
+        likelihood.sites.ids,
+    ).assign(
+        held_out=("block", np.zeros(len(runs), bool)),
+        role=("site", role.astype(np.int32)),
+        lam_sill=("candidate", [step.prior.lam[0] for step in steps]),
+        lam_range=("candidate", [step.prior.lam[1] for step in steps]),
+        threshold=("candidate", [step.threshold for step in steps]),
+        tried=("candidate", [step.tried for step in steps]),
+    )
+    if settings.validation is not None:
+        unseen = among(likelihood, role == VALIDATION, rng)
+        scores = [by_run(unseen, step.labels, step.theta).sum() for step in steps]
+        path["validation_score"] = ("candidate", scores)
+    final = steps[-1]
+    sill, range_ = np.exp(final.theta).reshape(2, -1)[:, final.labels]
+    return Partition(
+        regions=over_sites(final.labels, array, "region"),
+        sill=over_sites(sill, array, "sill"),
+        range=over_sites(range_, array, "range"),
+        path=path,
+        lam=final.prior.lam,
+        pairs=likelihood.pairs,
+        seed=seed,
+    )
