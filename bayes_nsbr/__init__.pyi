@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from ._compare.compare import compare_models as compare_models
 from ._diagnostics.coefficients import extremal_coefficient as extremal_coefficient
 from ._diagnostics.coefficients import mean_absolute_difference as mean_absolute_difference
 from ._diagnostics.madogram import empirical_extremal_coefficient as empirical_extremal_coefficient
@@ -11,6 +12,7 @@ from ._errors import InputError as InputError
 from ._files.arrays import as_maxima as as_maxima
 from ._files.read import block_maxima as block_maxima
 from ._files.read import read_maxima as read_maxima
+from ._fit.fit import fit as fit
 from ._geometry.design import base_partition as base_partition
 from ._geometry.design import region_neighbours as region_neighbours
 from ._geometry.design import region_polygons as region_polygons
@@ -20,10 +22,14 @@ from ._inference.map import MapFit as MapFit
 from ._inference.map import fit_map as fit_map
 from ._inference.model import build_model as build_model
 from ._inference.model import pairwise_potential as pairwise_potential
+from ._inference.power import PowerFit as PowerFit
+from ._inference.power import fit_power as fit_power
 from ._inference.sample import sample as sample
 from ._likelihood.simulation import simulate as simulate
 from ._margins.fit import fit_margins as fit_margins
 from ._margins.margins import Margins as Margins
+from ._result.result import Result as Result
+from ._result.result import load as load
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._version import __version__ as __version__

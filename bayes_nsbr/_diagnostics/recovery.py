@@ -62,7 +62,7 @@ def _require_same_sites(first: ArrayLike, second: ArrayLike) -> None:
         for value in (first, second)
         if isinstance(value, xr.DataArray) and "site" in value.coords
     ]
-    if len(ids) == 2 and not np.array_equal(*ids):
+    if len(ids) == 2 and not np.array_equal(ids[0], ids[1]):
         raise InputError(
             "The estimate and the truth are labelled with different sites, or in another order. "
             "Align them first, with .sel(site=...)."

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,9 @@ from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.modes import best_mode
 from bayes_nsbr._inference.prior import Lambda
 from bayes_nsbr._inference.problem import Problem, pose
+from bayes_nsbr._inference.sandwich import Sandwich, criteria, penalised_sandwich
 from bayes_nsbr._inference.verdict import ridge_warnings
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
@@ -37,6 +40,42 @@ class MapFit:
     converged: bool
     _problem: Problem = field(kw_only=True)
     _theta: Floats = field(kw_only=True)
+
+    @cached_property
+    def standard_errors(self) -> xr.Dataset:
+        """Sandwich standard errors per site of `log_sill`, `log_range`, `sill` and `range`.
+
+        They include the uncertainty of estimated margins. They take the regions, lambda and the
+        neighbours that L1 has fused as given, and leave out the bias of smoothing.
+        """
+        data, labels = self._problem.data, self._problem.surface.labels
+        errors = np.linalg.norm(self._sandwich(data.margins).factor, axis=1).reshape(2, -1)
+        columns = {}
+        for name, error in zip(("sill", "range"), errors[:, labels], strict=True):
+            columns[f"log_{name}"] = ("site", error)
+            columns[name] = ("site", error * getattr(self, name).values)
+        coords = {name: value for name, value in self.sill.coords.items() if name not in columns}
+        return xr.Dataset(columns, coords)
+
+    @property
+    def clic(self) -> float:
+        """-2 loglik + 2 tr(H^-1 K), with the margins taken as known. Lower is better."""
+        return self._criteria[0]
+
+    @property
+    def cbic(self) -> float:
+        """As `clic`, with the log of the number of blocks in place of the trace's factor 2."""
+        return self._criteria[1]
+
+    @cached_property
+    def _criteria(self) -> tuple[float, float]:
+        return criteria(self.loglik, self._sandwich(None).trace, len(self._problem.runs))
+
+    def _sandwich(self, margins: Margins | None) -> Sandwich:
+        problem = self._problem
+        return penalised_sandwich(
+            problem.surface, problem.prior, self._theta, problem.runs, margins
+        )
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"

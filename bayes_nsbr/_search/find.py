@@ -48,7 +48,7 @@ def find_partition(
     run_length: int | None = None,
     move_sites: bool | None = None,
     tau: float | str | None = None,
-    linkage: str | None = None,
+    merge_rule: str | None = None,
     lam_grid: Sequence[float] | None = None,
     validation: ArrayLike | None = None,
     folds: int | None = None,
@@ -79,11 +79,14 @@ def find_partition(
     lam, move_sites
         For "merge": the fixed lambda, and whether single sites may change region (True), so that
         boundaries need not follow the base.
-    tau, linkage, lam_grid
+    tau
         For "paper": the share of the neighbour differences that are tried as thresholds, or
-        "adaptive" (the default); "single" (the default) to merge all neighbours within the
-        threshold, or "complete" to need that of all members of a group; and the lambdas that
-        tuning walks down (inf, 32, 16, ..., 1/4, 0).
+        "adaptive" (the default) for the lower of two clusters.
+    merge_rule
+        For "paper": "neighbours" (the default) merges all neighbours within the threshold, and
+        "group" needs all members of a merged region to be within it.
+    lam_grid
+        For "paper": the lambdas that tuning walks down (inf, 32, 16, ..., 1/4, 0).
     validation, folds
         For "paper": a fraction or a list of sites that are only scored, and a number of folds to
         hold out in turn, in place of `holdout`.
@@ -115,7 +118,7 @@ def find_partition(
         executor=executor,
         scheme=pairs if isinstance(pairs, str) else None,
         tau=tau,
-        linkage=linkage,
+        merge_rule=merge_rule,
         lam_grid=lam_grid,
         validation=validation,
         folds=folds,
@@ -206,7 +209,7 @@ def plan(
     data: Data,
     penalty: str,
     lam: Lambda | None,
-    holdout: float | None,
+    holdout: ArrayLike | None,
     run_length: int | None,
     move_sites: bool | None,
 ) -> Search:

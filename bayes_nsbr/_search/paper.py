@@ -22,7 +22,7 @@ from bayes_nsbr._inference.prior import PENALTIES, Prior
 from bayes_nsbr._search.moves import carry
 from bayes_nsbr._search.paper_folds import Fold, Request, fit_elsewhere
 from bayes_nsbr._search.paper_steps import (
-    LINKAGES,
+    MERGE_RULES,
     Grid,
     differences,
     merge_subregions,
@@ -32,7 +32,7 @@ from bayes_nsbr._search.paper_steps import (
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._workers import Workers, open_executor, run_tasks
 
-OPTIONS = ("tau", "linkage", "lam_grid", "validation", "folds")
+OPTIONS = ("tau", "merge_rule", "lam_grid", "validation", "folds")
 GRID = (math.inf, *(2.0**k for k in range(5, -3, -1)), 0.0)
 HOLDOUT = 0.15
 
@@ -43,7 +43,7 @@ class Settings:
 
     penalty: str
     tau: float | None
-    linkage: str
+    merge_rule: str
     grid: Grid
     holdout: ArrayLike
     validation: ArrayLike | None
@@ -55,15 +55,15 @@ def check_settings(
     holdout: ArrayLike | None = None,
     *,
     tau: Any = None,
-    linkage: str | None = None,
+    merge_rule: str | None = None,
     lam_grid: Any = None,
     validation: ArrayLike | None = None,
     folds: int | None = None,
 ) -> Settings:
     """Settings from the arguments that users give, where None asks for the default."""
     require_choice("penalty", penalty, PENALTIES)
-    linkage = LINKAGES[0] if linkage is None else linkage
-    require_choice("linkage", linkage, LINKAGES)
+    merge_rule = MERGE_RULES[0] if merge_rule is None else merge_rule
+    require_choice("merge_rule", merge_rule, MERGE_RULES)
     if isinstance(tau, str) and tau == "adaptive":
         tau = None
     if tau is not None and not (isinstance(tau, Real) and 0 < float(tau) <= 1):
@@ -84,7 +84,7 @@ def check_settings(
     return Settings(
         penalty,
         tau,
-        linkage,
+        merge_rule,
         tuple(sorted(set(map(float, values)), reverse=True)),
         HOLDOUT if holdout is None else holdout,
         None if isinstance(validation, Real) and validation == 0 else validation,
@@ -159,7 +159,7 @@ class _Run:
         theta, edges, seen = best.theta, best.prior.edges, set()
         distances = differences(theta, edges)
         for threshold in thresholds(distances, self.settings.tau):
-            joined = merge_subregions(theta, edges, threshold, self.settings.linkage)
+            joined = merge_subregions(theta, edges, threshold, self.settings.merge_rule)
             if joined.tobytes() in seen:
                 continue
             seen.add(joined.tobytes())

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_nsbr._geometry.graphs import components, renumber
 from bayes_nsbr._types import Floats, Ints
 
-LINKAGES = ("single", "complete")
+MERGE_RULES = ("neighbours", "group")
 
 Grid = tuple[float, ...]
 
@@ -36,15 +36,15 @@ def thresholds(distances: Floats, tau: float | None) -> Floats:
     return np.unique(ordered[:small])[::-1]
 
 
-def merge_subregions(theta: Floats, edges: Ints, threshold: float, linkage: str) -> Ints:
+def merge_subregions(theta: Floats, edges: Ints, threshold: float, merge_rule: str) -> Ints:
     """Each region's new label, once neighbours within `threshold` of each other are joined.
 
-    With "complete" `linkage` the closest neighbours go first, and two groups join only if all
+    Under the "group" `merge_rule` the closest neighbours go first, and two groups join only if all
     their members are within the threshold.
     """
     count, distance = len(theta) // 2, differences(theta, edges)
     close = edges[np.argsort(distance, kind="stable")[: (distance <= threshold).sum()]]
-    if linkage == "single":
+    if merge_rule == "neighbours":
         return components(count, close)
     points = theta.reshape(2, -1).T
     far = (

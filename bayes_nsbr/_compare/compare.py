@@ -1,0 +1,139 @@
+"""The comparison of models, from the arguments that users give."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_nsbr._compare.contest import Entries, names, on_replicates, on_sites
+from bayes_nsbr._compare.models import VALIDATION_BLOCKS, VALIDATION_SITES, set_aside
+from bayes_nsbr._compare.scores import tabulate
+from bayes_nsbr._errors import InputError, require_choice
+from bayes_nsbr._geometry.pairs import resolve_pairs
+from bayes_nsbr._geometry.partitions import resolve_base
+from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.prior import PENALTIES
+from bayes_nsbr._likelihood.family import FAMILIES
+from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._search.find import DEFAULT_PAIRS, MIN_BLOCKS, MIN_SITES, check_options, plan
+from bayes_nsbr._search.paper_folds import assign_roles
+from bayes_nsbr._seeds import Seed, generator, settle
+from bayes_nsbr._types import Bools, Ints
+from bayes_nsbr._workers import Workers, run_tasks
+
+
+def compare_models(
+    z: Frechet,
+    base: ArrayLike | str | int | None = None,
+    *,
+    method: str = "merge",
+    family: str | Sequence[str] = "brown-resnick",
+    penalty: str | Sequence[str] = PENALTIES,
+    pairs: ArrayLike | str | None = None,
+    validation: ArrayLike | None = None,
+    holdout: ArrayLike | None = None,
+    run_length: int | None = None,
+    tau: float | str | None = None,
+    merge_rule: str | None = None,
+    lam_grid: Sequence[float] | None = None,
+    folds: int | None = None,
+    reference: str | None = None,
+    seed: Seed = None,
+    executor: Workers = None,
+) -> pd.DataFrame:
+    """Score MAP fits of Models S (stationary), B (base), M (merged) and the power variogram.
+
+    `family` and `penalty` are a name or several. `validation` is what no search or fit sees: for
+    `method="merge"` a fraction of the blocks (0.25) or their positions, and for "paper" a fraction
+    of the sites (0.15) or a list of them. The other options are those of `find_partition`.
+
+    Returns a table indexed by `family` and `model` ("S", "power", "B-L1", "B-L2", "M-L1", "M-L2").
+    Higher is better for `validation_pl` and `holdout_ppl`, and lower for `clic` and `cbic`. After
+    each come its difference (`validation_diff`, ...) from the best model, or from the `reference`
+    model of the first family, and the standard error of that difference (`validation_se`, ...).
+    `trace` is tr(H^-1 K), and `attrs["seed"]` repeats the run.
+    """
+    families, penalties = (
+        _several("family", family, FAMILIES),
+        _several("penalty", penalty, PENALTIES),
+    )
+    rows = names(penalties)
+    if reference is not None and reference not in rows:
+        raise InputError(f"reference={reference!r} is not a model. Choose from {', '.join(rows)}.")
+    options: dict[str, Any] = {
+        "tau": tau,
+        "merge_rule": merge_rule,
+        "lam_grid": lam_grid,
+        "folds": folds,
+    }
+    settings = [check_options(method, name, None, holdout, None, **options) for name in penalties]
+    if validation is None:
+        validation = VALIDATION_BLOCKS if method == "merge" else VALIDATION_SITES
+    if isinstance(validation, Real) and not 0 < float(validation) < 1:
+        raise InputError(f"validation must be a fraction between 0 and 1, not {validation!r}.")
+
+    data, seed = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS), settle(seed)
+    pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
+    chosen = resolve_pairs(pairs, data.sites, generator(seed, 1))
+    labels, runs = resolve_base(base, data.cells, generator(seed, 2)), data.runs(run_length)
+    contests: list[Callable[..., Entries]] = []
+    for name, paper in zip(penalties, settings, strict=True):
+        rng = generator(seed, 6)  # the same split for every penalty
+        if paper is None:
+            search = plan(data, name, None, holdout, run_length, None)
+            unseen = _unseen_blocks(validation, runs, rng)
+            contests.append(partial(on_replicates, data.array, search, unseen, labels, seed))
+        else:
+            role = assign_roles(data.sites, labels, paper.holdout, validation, paper.folds, rng)
+            contests.append(partial(on_sites, data.cells.links, runs, paper, role, labels, seed))
+
+    keys = [(name, k) for name in families for k in range(len(contests))]
+    tasks = [
+        partial(contests[k], Likelihood(data.z, data.sites, chosen, name), k == 0)
+        for name, k in keys
+    ]
+    scores = {
+        (keys[position][0], model): entry
+        for position, entries in run_tasks(_run, tasks, executor)
+        for model, entry in entries.items()
+    }
+    index = pd.MultiIndex.from_product([families, rows], names=["family", "model"])
+    table = tabulate(
+        [scores[key] for key in index], index, None if reference is None else rows.index(reference)
+    )
+    leading = ["regions", "lam_sill", "lam_range", "trace"]
+    table = table.reindex(columns=[*leading, *table.columns.difference(leading, sort=False)])
+    table.attrs["seed"] = seed
+    return table
+
+
+def _run(task: Callable[[], Entries]) -> Entries:
+    return task()
+
+
+def _several(name: str, given: Any, options: Sequence[str]) -> list[str]:
+    values = list(given) if np.ndim(given) == 1 and len(given) else [given]
+    for value in values:
+        require_choice(name, value, options)
+    return list(dict.fromkeys(values))
+
+
+def _unseen_blocks(validation: ArrayLike, runs: Ints, rng: np.random.Generator) -> Bools:
+    if isinstance(validation, Real):
+        return set_aside(runs, float(validation), rng)
+    given, every = np.asarray(validation), np.arange(len(runs))
+    if given.ndim != 1 or given.dtype.kind not in "iu" or not np.isin(given, every).all():
+        raise InputError(
+            f"validation must be a fraction, or positions of blocks from 0 to {len(runs) - 1}."
+        )
+    unseen = np.isin(every, given)
+    if len(np.unique(runs[unseen])) < 2 or len(np.unique(runs[~unseen])) < 4:
+        raise InputError(
+            "validation must take blocks from at least 2 runs, and leave at least 4 runs. "
+            "Choose other blocks, or a shorter run_length."
+        )
+    return unseen
