@@ -64,7 +64,7 @@ def elapsed(maxima: xr.DataArray) -> Floats:
     """Time in years for dates, as given for numbers, and in blocks for text labels."""
     dates, time = _dates(maxima), maxima["time"].values
     if dates is not None:
-        return (dates.year + (dates.dayofyear - 1) / dates.days_in_year).values
+        return (dates.year + (dates.month - 1 + (dates.day - 1) / dates.days_in_month) / 12).values
     return time.astype(float) if time.dtype.kind in "iuf" else np.arange(len(time), dtype=float)
 
 
@@ -83,7 +83,7 @@ def season(maxima: xr.DataArray) -> Floats | None:
     if len(np.unique(12 * years + months)) == len(years):
         phase = months / 12
     else:
-        phase = ((dates.dayofyear - 1) / dates.days_in_year).values + 1 / 24
+        phase = elapsed(maxima) % 1 + 1 / 24
     return phase if np.ptp(phase) > 0 else None
 
 
@@ -162,7 +162,8 @@ def split_covariates(
         covariates = dict(covariates.items())
     if not isinstance(covariates, Mapping):
         known = [str(name) for name in maxima.coords if name not in ("time", "site")]
-        if not all(isinstance(name, str) and name in known for name in covariates):
+        names = list(covariates) if np.iterable(covariates) else [covariates]
+        if not all(isinstance(name, str) and name in known for name in names):
             raise InputError(
                 f"covariates must name coordinates of the maxima ({list_some(known, 10)}), "
                 "or be a dict from names to values."

@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choice, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._margins import space
+from bayes_nsbr._margins.advice import find_warnings
 from bayes_nsbr._margins.design import (
     Columns,
     Covariates,
@@ -18,7 +19,6 @@ from bayes_nsbr._margins.design import (
     season,
     split_covariates,
 )
-from bayes_nsbr._margins.diagnostics import find_warnings
 from bayes_nsbr._margins.likelihood import Records, log_likelihood
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.model import GevModel, break_ties, smooth
@@ -30,7 +30,7 @@ from bayes_nsbr._margins.sitewise import (
     invert,
     sample_of_sites,
 )
-from bayes_nsbr._margins.ties import TIES, censoring_point
+from bayes_nsbr._margins.ties import TIES, censoring_point, jitter
 
 _GEV_OPTIONS = ("ties", "harmonics", "trend", "covariates")
 _OPTIONS = {
@@ -122,10 +122,13 @@ def fit_margins(
                 f"The covariate {list_some(over_sites)} varies over sites, which a site-wise fit "
                 'cannot use. Use "max-and-smooth" margins.'
             )
-        model, notes = _fit_gev(maxima, harmonics, _trend_terms(trend), over_time, regularise)
+        # Many ties at one value can draw a fitted scale towards zero, so start without them.
+        untie = rng if regularise and ties != "average" else None
+        terms = harmonics, _trend_terms(trend), over_time
+        model, notes = _fit_gev(maxima, *terms, regularise, untie)
+        model = break_ties(model, maxima, ties, rng)
         if kind == "max-and-smooth":
             model = smooth(model, maxima, over_sites)
-        model = break_ties(model, maxima, ties, rng)
         z = model.frechet()
 
     frechet = maxima.copy(data=z).rename("frechet")
@@ -208,9 +211,12 @@ def _fit_gev(
     trend: str | None,
     covariates: Columns,
     regularise: bool,
+    untie: np.random.Generator | None,
 ) -> tuple[GevModel, list[str]]:
+    censor = censoring_point(maxima.values)
+    if untie is not None:
+        maxima = maxima.copy(data=jitter(maxima.values, censor, untie))
     values = maxima.values
-    censor = censoring_point(values)
     if harmonics is None:
         design = _choose_design(maxima, trend, covariates, censor)
     else:

@@ -55,12 +55,13 @@ def levels_with_bounds(
     centre = level(design, share, coefficients, period)
     bounds = []
     for radius in ndtri((1 + probability) / 2) * np.array([-1, 1]):
-        point, bound = coefficients, centre
+        point, bound, farthest = coefficients, centre, centre
         for _ in range(2):
             gradient = _steepest(design, share, point, bound)
             direction = np.einsum("sij,sj->si", covariance, gradient)
             norm = np.sqrt((direction * gradient).sum(axis=1, keepdims=True))
             point = coefficients + radius * direction / norm
             bound = level(design, share, point, period)
-        bounds.append(bound)
+            farthest = np.where(radius * (bound - farthest) > 0, bound, farthest)
+        bounds.append(farthest)
     return np.array([centre, *bounds])

@@ -26,6 +26,7 @@ class Expansion(NamedTuple):
     def take(self, sites: Any) -> "Expansion":
         return Expansion(*(part[sites] for part in self))
 
+    @np.errstate(invalid="ignore")
     def plus(self, other: "Expansion", weight: float = 1.0) -> "Expansion":
         return Expansion(*(a + weight * b for a, b in zip(self, other, strict=True)))
 

@@ -13,7 +13,7 @@ from bayes_nsbr._margins.field import Lattice
 from bayes_nsbr._margins.likelihood import Records, block_scores
 from bayes_nsbr._margins.sitewise import Objective, fit_sites, invert
 from bayes_nsbr._margins.smooth import Smoother
-from bayes_nsbr._margins.ties import draw_within, resolution
+from bayes_nsbr._margins.ties import GUMBEL, NORMAL, draw_within, resolution
 from bayes_nsbr._types import Bools, Floats
 
 _BIAS_DRAWS = 20
@@ -54,7 +54,11 @@ class GevModel:
         return self.smoothing.mode, self.smoothing.covariance
 
     def objective(self, maxima: xr.DataArray) -> Objective:
-        return Objective.of(Records.of(maxima.values, self.design, self.censor), self.shape_centre)
+        """Plain maximum likelihood takes the values as recorded; other fits take them untied."""
+        values = maxima.values
+        if not np.isnan(self.shape_centre):
+            values = np.where(values < self.censor, values, self.untied)
+        return Objective.of(Records.of(values, self.design, self.censor), self.shape_centre)
 
     def frechet(self, coefficients: Floats | None = None) -> Floats:
         """The (time, site) unit Fréchet values, under the fitted or other coefficients."""
@@ -71,6 +75,24 @@ class GevModel:
 def break_ties(
     model: GevModel, maxima: xr.DataArray, ties: str, rng: np.random.Generator
 ) -> GevModel:
+    """Draw the unrounded values, and fit the site-wise `model` to them if it is regularised.
+
+    A fit to the rounded values has errors of its own at each site, which act as a nugget.
+    """
+    drawn = _draw_untied(model, maxima, ties, rng)
+    if drawn is model or np.isnan(model.shape_centre):
+        return drawn
+    mode, information, converged = fit_sites(drawn.objective(maxima))
+    return replace(
+        drawn,
+        coefficients=np.where(converged[:, None], mode, model.coefficients),
+        covariance=np.where(converged[:, None, None], invert(information), model.covariance),
+    )
+
+
+def _draw_untied(
+    model: GevModel, maxima: xr.DataArray, ties: str, rng: np.random.Generator
+) -> GevModel:
     """Move each rounded value within its rounding interval, and each zero below the censor."""
     values = maxima.values
     step = resolution(values, model.censor) if ties != "average" else np.zeros(values.shape[1])
@@ -79,12 +101,16 @@ def break_ties(
         return model
     low = np.where(zero, -np.inf, np.maximum(values - step / 2, model.censor))
     high = np.where(zero, model.censor, values + step / 2)
-    # The site-wise fit has every value inside its support, which a smoothed one may not.
-    location, scale, shape = model.design.evaluate(model.sitewise[0])
+    location, scale, shape = model.design.evaluate(model.coefficients)
     lower, upper = (
         gev.probability(gev.log_frechet((bound - location) / scale, shape)) for bound in (low, high)
     )
-    drawn = np.clip(draw_within(lower, upper, space.points(maxima), ties, rng), 1e-300, 1 - 1e-16)
+    points = space.points(maxima)
+    if zero.any():
+        # Zeros reach to the end of the lower tail, which normal errors in log z would overfill.
+        drawn = draw_within(lower, upper, points, ties, NORMAL, rng)
+        lower, upper = np.where(zero, drawn, lower), np.where(zero, drawn, upper)
+    drawn = np.clip(draw_within(lower, upper, points, ties, GUMBEL, rng), 1e-300, 1 - 1e-16)
     untied = location + scale * gev.standard_value(-np.log(-np.log(drawn)), shape)
     return replace(model, untied=np.clip(untied, low, high))
 

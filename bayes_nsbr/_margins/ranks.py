@@ -7,7 +7,7 @@ from scipy.special import betaincinv
 from scipy.stats import rankdata
 
 from bayes_nsbr._margins import gev
-from bayes_nsbr._margins.ties import draw_within
+from bayes_nsbr._margins.ties import NORMAL, draw_within
 from bayes_nsbr._types import Bools, Floats, Ints
 
 
@@ -27,9 +27,8 @@ def rank_frechet(values: Floats, points: Floats, ties: str, rng: np.random.Gener
     tied = (through - below > 1) & ~gaps
     if ties != "average" and tied.any():
         half = np.where(tied, (through - below) / 2, 0)
-        bounds = ((rank - 0.5 + side * half) / count for side in (-1, 1))
-        lower, upper = bounds
-        drawn = draw_within(lower, upper, points, ties, rng)
+        lower, upper = ((rank - 0.5 + side * half) / count for side in (-1, 1))
+        drawn = draw_within(lower, upper, points, ties, NORMAL, rng)
         order = np.lexsort((drawn, values), axis=0)
         rank = np.where(gaps, np.nan, np.argsort(order, axis=0) + 1)
     return -1 / np.log(rank / (count + 1))

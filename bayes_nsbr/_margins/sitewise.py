@@ -105,9 +105,11 @@ def invert(information: Floats) -> Floats:
 
 
 def _usable(expansion: Expansion) -> Bools:
-    return np.isfinite(expansion.value) & np.isfinite(expansion.information).all(axis=(1, 2))
+    """Inside the support, and not on the way to a scale of zero."""
+    return np.isfinite(expansion.value) & (np.abs(expansion.information) < 1e100).all(axis=(1, 2))
 
 
+@np.errstate(all="ignore")
 def climb(
     objective: Objective, start: Floats, at_start: Expansion | None = None, tolerance: float = 1e-9
 ) -> tuple[Floats, Floats, Bools]:

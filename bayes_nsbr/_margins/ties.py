@@ -4,16 +4,33 @@ Exact ties mimic strong dependence, and independent jitter weakens it. So each v
 within its interval given the nearest sites in the same block, by a Gibbs sampler.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
+from bayes_nsbr._margins import gev
 from bayes_nsbr._types import Floats, Ints
 
 TIES = ("conditional", "random", "average")
 _NEIGHBOURS = 8
 _SWEEPS = 30
 _EDGE = 1e-12
+
+
+class Scale(NamedTuple):
+    """A scale on which a site is taken as linear in its neighbours, with normal errors."""
+
+    from_probability: Callable[[Floats], Floats]
+    to_probability: Callable[[Floats], Floats]
+
+
+# Brown-Resnick increments are close to normal in log z, which suits GEV margins. Ranks keep only
+# the order of the draws, and there that scale overstates dependence while normal scores do not.
+GUMBEL = Scale(lambda p: -np.log(-np.log(p)), gev.probability)
+NORMAL = Scale(ndtri, ndtr)
 
 
 def censoring_point(values: Floats) -> float:
@@ -33,8 +50,14 @@ def resolution(values: Floats, censor: float = -np.inf) -> Floats:
     return np.where(tied & np.isfinite(step), step, 0.0)
 
 
+def jitter(values: Floats, censor: float, rng: np.random.Generator) -> Floats:
+    """`values`, each moved uniformly within its rounding interval. Zeros stay."""
+    moved = values + resolution(values, censor) * (rng.random(values.shape) - 0.5)
+    return np.where(values < censor, values, np.maximum(moved, censor))
+
+
 def draw_within(
-    lower: Floats, upper: Floats, points: Floats, ties: str, rng: np.random.Generator
+    lower: Floats, upper: Floats, points: Floats, ties: str, scale: Scale, rng: np.random.Generator
 ) -> Floats:
     """A probability between `lower` and `upper` for each (time, site); NaN at gaps."""
     if ties == "average":
@@ -46,9 +69,11 @@ def draw_within(
         return drawn
 
     present = ~np.isnan(lower.T)
-    low, high, latent = (np.nan_to_num(_to_latent(p.T)) for p in (lower, upper, drawn))
     # A gap at a neighbour is drawn too, without bounds.
-    low[~present], high[~present] = _to_latent(np.array([0.0, 1.0]))
+    low, high, latent = (
+        scale.from_probability(np.where(present, p.T, at_gap).clip(_EDGE, 1 - _EDGE)).copy("C")
+        for p, at_gap in ((lower, 0.0), (upper, 1.0), (drawn, 0.5))
+    )
     neighbours = _nearest(points, n_neighbours)
     groups = _unlinked_groups(neighbours, np.flatnonzero(loose | ~present.all(axis=1)))
     for _ in range(_SWEEPS):
@@ -56,15 +81,7 @@ def draw_within(
             mean, sd = _predict(latent[sites], latent[neighbours[sites]], present[sites], rng)
             bounds = (low[sites] - mean) / sd, (high[sites] - mean) / sd
             latent[sites] = mean + sd * _truncated_normal(*bounds, rng)
-    return np.clip(_from_latent(latent.T), lower, upper)
-
-
-def _to_latent(probability: Floats) -> Floats:
-    return np.ascontiguousarray(ndtri(np.clip(probability, _EDGE, 1 - _EDGE)))
-
-
-def _from_latent(latent: Floats) -> Floats:
-    return ndtr(latent)
+    return np.clip(scale.to_probability(latent.T), lower, upper)
 
 
 def _nearest(points: Floats, count: int) -> Ints:
