@@ -1,0 +1,1 @@
+"""Simulation studies that can be stopped and continued."""
