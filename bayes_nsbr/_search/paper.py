@@ -113,6 +113,12 @@ class Step:
         """The penalised holdout log-likelihood."""
         return self.loglik - float(np.mean([self.prior.cost(theta) for theta in self.thetas]))
 
+    @property
+    def slack(self) -> float:
+        """Well above what a rough fit's score gains by converging, when L1 differences vanish."""
+        unfused = np.take(self.prior.lam, self.prior.differences[1]).sum() * 0.005
+        return 10.0 + float(unfused) * (self.prior.penalty == "l1")
+
 
 def partition_update(
     folds: Sequence[Fold],
@@ -147,7 +153,7 @@ class _Run:
         grids = [self.settings.grid] * 2
         before = (grids[0][0], grids[1][0])
         flat = [np.repeat(stationary_start(fold.train), base.max() + 1) for fold in self.folds]
-        best: Step | None = self.tune(base, before, flat, grids)
+        best: Step | None = self.finish(self.tune(base, before, flat, grids))
         while best is not None:
             yield best
             grids = list(map(update_grid, grids, best.prior.lam, before))
@@ -166,6 +172,9 @@ class _Run:
             labels = joined[best.labels]
             starts = [carry(mode, best.labels, labels) for mode in best.modes]
             trial = self.tune(labels, best.prior.lam, starts, grids)
+            if self.rng is None and trial.score + trial.slack < best.score:
+                continue
+            trial = self.finish(trial)
             # Regions that are all alike are one region already, and their score can only tie.
             if trial.score > best.score or not distances.any():
                 return replace(trial, threshold=float(threshold), tried=len(seen))
@@ -190,11 +199,16 @@ class _Run:
             if winner is best:
                 break
             best = winner
+        return best
+
+    def finish(self, step: Step) -> Step:
+        """The tuned fit converged in full, and then its posterior mean if that is wanted."""
+        labels, prior = step.labels, step.prior
+        best = self.fit([Request(labels, prior, mode, rough=False) for mode in step.modes])
         if self.rng is None:
             return best
         means = [
-            Request(labels, best.prior, mode, seed=int(self.rng.integers(2**31)))
-            for mode in best.modes
+            Request(labels, prior, mode, seed=int(self.rng.integers(2**31))) for mode in best.modes
         ]
         return replace(self.fit(means), modes=best.modes)
 

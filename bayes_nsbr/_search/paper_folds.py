@@ -104,11 +104,12 @@ def within(likelihood: Likelihood, members: Bools) -> Likelihood:
 
 
 class Request(NamedTuple):
-    """One fit. With a `seed`, `start` is the mode and the posterior mean is wanted."""
+    """One fit, `rough` as in `climb`. With a `seed`, the posterior mean around the mode `start`."""
 
     labels: Ints
     prior: Prior
     start: Floats
+    rough: bool = True
     swap: bool = False
     seed: int | None = None
 
@@ -127,7 +128,7 @@ class Fold:
 
     def fit(self, request: Request) -> tuple[Floats, float]:
         """The estimate, and its holdout log-likelihood without the penalty."""
-        labels, prior, start, swap, seed = request
+        labels, prior, start, rough, swap, seed = request
         if (key := labels.tobytes()) not in self._surfaces:
             self._surfaces.clear()
             self._surfaces[key] = Surface(self.train, labels), Surface(self.held, labels)
@@ -135,10 +136,9 @@ class Fold:
         if seed is not None:
             theta = estimator("posterior-mean", generator(seed))(train, prior, start)
         else:
-            mode = climb(train, prior, start)
+            mode = climb(train, prior, start, rough=rough)
             if swap and prior.count < _SWAP_BELOW:
-                other = swap_neighbours(train, prior, mode)
-                mode = mode if other is mode else climb(train, prior, other.theta)
+                mode = swap_neighbours(train, prior, mode)
             theta = mode.theta
         return theta, held.value_and_gradient(theta)[0]
 
