@@ -32,4 +32,5 @@ from ._result.result import Result as Result
 from ._result.result import load as load
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
+from ._study.example import simulate_example as simulate_example
 from ._version import __version__ as __version__

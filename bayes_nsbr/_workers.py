@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._threads import cores, serial_blas
 
-Task, Outcome = TypeVar("Task"), TypeVar("Outcome")
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 # None for local processes, a number of them, an Executor, a Dask Client, or a scheduler's address.
 Workers = Any
 

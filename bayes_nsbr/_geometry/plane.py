@@ -50,7 +50,8 @@ class Plane:
     def _backward(self, points: Floats) -> Floats:
         coords = points * self._scale + self._origin
         if self._spherical:
-            coords = self.unwrap(np.column_stack(self._projection(*coords.T, inverse=True)))
+            x, y = coords.T
+            coords = self.unwrap(np.column_stack(self._projection(x, y, inverse=True)))
         return coords
 
     def _seam(self) -> shapely.Geometry:

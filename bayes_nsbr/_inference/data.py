@@ -82,8 +82,8 @@ def require_size(shape: tuple[int, ...], sites: int, blocks: int) -> None:
         )
     if shape[0] < blocks:
         raise InputError(
-            f"Too few replicates: the data have {shape[0]} blocks, and this needs at least {blocks}. "
-            "Use a longer record or shorter blocks."
+            f"Too few replicates: the data have {shape[0]} blocks, and this needs at least "
+            f"{blocks}. Use a longer record or shorter blocks."
         )
 
 

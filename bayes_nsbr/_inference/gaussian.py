@@ -95,7 +95,7 @@ class Gaussian:
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
-        """log tau for the sill and the range (0 where fixed), and the posterior mass (range, sill)."""
+        """log tau of the sill and the range (0 where fixed), and their mass (range, sill)."""
         learned = self.prior.learned
         sill, range_ = (_LOG_SCALES if f in learned else np.zeros(1) for f in (0, 1))
         hyper = [(1 - self.prior.rank) * s - 0.5 * np.exp(2 * s) for s in (sill, range_)]

@@ -93,7 +93,7 @@ def _field(posterior: Posterior, f: int) -> Any:
 
 
 def _learned_field(posterior: Posterior, f: int) -> tuple[Any, Any]:
-    """A field and its lambda, non-centred along each of its modes as far as the data leave it free."""
+    """A field and its lambda, non-centred along each mode as far as the data leave it free."""
     prior, name, gaussian = posterior.prior, FIELDS[f], posterior.gaussian
     scale = pm.HalfNormal(f"{name}_scale", 1.0, initval=math.exp(gaussian.log_scale[0][f]))
     lam = prior.lam_of(scale)

@@ -68,7 +68,8 @@ def swap_neighbours(surface: Surface, prior: Prior, best: Mode) -> Mode:
     """
     if prior.lam[0] == math.inf:
         return best
-    count, tried, budget = prior.count, set(), 2 * _SWAPS if prior.count <= 150 else 4
+    tried: set[int] = set()
+    count, budget = prior.count, 2 * _SWAPS if prior.count <= 150 else 4
     while budget:
         steps = best.theta[prior.edges[:, 1]] - best.theta[prior.edges[:, 0]]
         order = np.argsort(-np.abs(steps), kind="stable")[:_SWAPS]

@@ -147,7 +147,7 @@ class _System:
             return self._solve_sparse(gradient, damping)
         flat = self._place[0] * self.size + self._place[1]
         for values in self._values:
-            matrix = np.bincount(flat, values, self.size**2)
+            matrix: Floats = np.bincount(flat, values, self.size**2)
             matrix[:: self.size + 1] += damping
             _, step, failed = lapack.dposv(matrix.reshape(self.size, -1).T, gradient, overwrite_a=1)
             if not failed:

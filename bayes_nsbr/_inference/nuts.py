@@ -1,4 +1,4 @@
-"""NUTS through nutpie. Whatever differs between versions of nutpie and ArviZ stays in this module."""
+"""NUTS through nutpie. What differs between versions of nutpie and ArviZ stays in this module."""
 
 from collections.abc import Callable
 from typing import Any

@@ -27,9 +27,8 @@ def loglik_tensor(surface: Surface, theta: Any) -> Any:
         pytensor.shared(a, borrow=True) for a in (pooled.ends, pooled.distance, *pooled.table)
     ]
     power = pt.constant(surface.likelihood.power, dtype="float64")
-    return PairwiseLoglik()(pt.cast(theta, "float64"), power, *arrays)[0] + np.float64(
-        surface.likelihood.constant
-    )
+    outputs: Any = PairwiseLoglik()(pt.cast(theta, "float64"), power, *arrays)
+    return outputs[0] + pt.constant(surface.likelihood.constant, dtype="float64")
 
 
 def _evaluate(
@@ -75,7 +74,7 @@ class PairwiseLoglik(Op):
             by_theta = grad_not_implemented(self, 0, inputs[0], "It has first derivatives only.")
         return [by_theta, *(DisconnectedType()() for _ in inputs[1:])]
 
-    L_op = pullback  # its name in PyTensor 2
+    L_op: Any = pullback  # its name in PyTensor 2
 
 
 @register_funcify_default_op_cache_key(PairwiseLoglik)

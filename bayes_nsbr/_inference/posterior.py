@@ -40,6 +40,7 @@ def make_posterior(
     *,
     start: Floats | None = None,
     tuned: bool = False,
+    recentre: bool = True,
 ) -> Posterior:
     """Adjust around a pilot fit, move to the adjusted posterior's own mode, and adjust again.
 
@@ -56,7 +57,7 @@ def make_posterior(
     adjusted = adjust(surface, prior.slot, theta, adjustment, noise)
     if tuned:
         prior = prior.at(lam * adjusted.weight)
-    elif prior.rank and (prior.learned or noise is not None):
+    elif recentre and prior.rank and (prior.learned or noise is not None):
         if prior.learned:
             scale = np.exp(Gaussian(adjusted, prior).log_scale[0])
             lam = np.where(np.isnan(lam), prior.lam_of(scale), lam)

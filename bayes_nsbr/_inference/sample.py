@@ -57,10 +57,8 @@ def sample(
             run_length=run_length,
         )
         posterior = problem.posterior(adjustment)
-        idata, notes = draw_checked(
-            posterior, problem.names, draws, tune, chains, target_accept, seed
-        )
-    for note in notes:
+        idata = draw_checked(posterior, problem.names, draws, tune, chains, target_accept, seed)
+    for note in doubts(idata, problem.surface.likelihood.distance):
         warnings.warn(note, FitWarning, stacklevel=2)
     return idata
 
@@ -82,8 +80,8 @@ def draw_checked(
     target_accept: float | None,
     seed: int,
     start_run: Callable[[], Callable[[], None] | None] = lambda: None,
-) -> tuple[xr.DataTree, list[str]]:
-    """Draws, with their diagnostics as attributes, and the warnings that they deserve.
+) -> xr.DataTree:
+    """Draws, with their diagnostics as attributes.
 
     `start_run` is called before each run of the sampler, and may return its progress callback.
     """
@@ -102,8 +100,14 @@ def draw_checked(
         if not health["divergences"]:
             break
     idata.attrs.update(health, target_accept=accept, likelihood_weight=posterior.adjusted.weight)
-    log_sill, log_range = (
-        np.concatenate(idata["posterior"][k].values) for k in ("log_sill", "log_range")
+    return idata
+
+
+def doubts(idata: xr.DataTree, distance: Floats) -> list[str]:
+    """The warnings that draws from `draw_checked` deserve, given the pairs' distances."""
+    posterior = idata["posterior"].to_dataset()
+    log_sill, log_range = (np.concatenate(posterior[k].values) for k in ("log_sill", "log_range"))
+    health = {key: idata.attrs[key] for key in ("rhat", "ess_bulk", "divergences")}
+    return sampler_warnings(health) + ridge_warnings(
+        log_sill, log_range, distance, posterior["region"].values
     )
-    ridges = ridge_warnings(log_sill, log_range, posterior.surface.likelihood.distance, names)
-    return idata, sampler_warnings(health) + ridges

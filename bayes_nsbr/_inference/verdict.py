@@ -63,12 +63,13 @@ def ridge_warnings(
     if (long := tied | (high > 3 * distance.max())).any():
         found.append(
             f"The data cannot tell the sill from the range in region {list_some(names[long])}: "
-            "dependence is still decaying at the longest distances, so mainly their ratio is known. "
-            "Report extremal coefficients or sill / range, or widen the domain."
+            "dependence is still decaying at the longest distances, so mainly their ratio is "
+            "known. Report extremal coefficients or sill / range, or widen the domain."
         )
     if (short := ~long & (low < np.quantile(distance, 0.02) / 4)).any():
         found.append(
             f"The range in region {list_some(names[short])} may be shorter than the spacing of the "
-            "sites, where the data say little about it. Read it as an upper bound, or add closer sites."
+            "sites, where the data say little about it. Read it as an upper bound, or add "
+            "closer sites."
         )
     return found

@@ -13,6 +13,7 @@ from bayes_nsbr._geometry.graphs import incidence
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._likelihood import fused, table, variogram
 from bayes_nsbr._likelihood.family import FAMILIES, pack, pair_sums, pair_terms
+from bayes_nsbr._likelihood.table import Table
 from bayes_nsbr._threads import in_slices
 from bayes_nsbr._types import Floats, Ints
 
@@ -52,11 +53,11 @@ class Likelihood:
         return incidence(len(self.sites), self.pairs)
 
     @cached_property
-    def table(self) -> table.Table:
+    def table(self) -> Table:
         return table.empty_table(self._data, self._weight, self.pairs)
 
     @cached_property
-    def complete_table(self) -> table.Table:
+    def complete_table(self) -> Table:
         """The table with every panel built, which threads can then share."""
         whole = self.table
         in_slices(lambda part: table.complete(whole, part.start, part.stop), len(self.pairs))

@@ -43,7 +43,12 @@ def dependence(sill: Floats, range_: Floats, sites: Sites, i: ArrayLike, j: Arra
     """a between the sites `i` and `j`, from parameters (..., site). It is 0 when i is j."""
     i, j = np.broadcast_arrays(i, j)
     rho = correlation(range_[..., i], range_[..., j], sites.distance(i, j), power_of(sites))
-    first, second = np.sqrt(sill[..., i]), np.sqrt(sill[..., j])
+    return separation(sill[..., i], sill[..., j], rho)
+
+
+def separation(sill_i: Floats, sill_j: Floats, rho: Floats) -> Floats:
+    """a, from two sills and their correlation."""
+    first, second = np.sqrt(sill_i), np.sqrt(sill_j)
     return np.sqrt((first - second) ** 2 + 2 * first * second * np.maximum(1 - rho, 0))
 
 

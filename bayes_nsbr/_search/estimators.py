@@ -48,7 +48,7 @@ class PosteriorMean:
         seed = int(self._rng.integers(2**31))
         draws = run_nuts(
             posterior, draws=100, tune=50, chains=2, seed=seed, target_accept=0.75, max_depth=5
-        )["posterior"]
+        )["posterior"].to_dataset()
         return np.concatenate(
             [draws[name].values.mean(axis=(0, 1)) for name in ("log_sill", "log_range")]
         )

@@ -1,0 +1,122 @@
+"""`bayes-nsbr fit`: from a file to a folder of results."""
+
+import argparse
+import sys
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_nsbr._cli import reading
+from bayes_nsbr._errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_nsbr._result.result import Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    reading.add_arguments(parser)
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--model", metavar="NAME_OR_FILE", help="a shipped model such as paper-m-l2, or a TOML file"
+    )
+    add(
+        "--margins",
+        metavar="KIND",
+        help="auto (default), gev, max-and-smooth, rank, or frechet if the data are already",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change one key of the model, such as penalty=l1 or trend=true; may be repeated",
+    )
+    for key in ("regions", "base"):
+        add(
+            f"--{key}-column",
+            metavar="NAME",
+            help=f"take the {'fixed' if key == 'regions' else key} regions from this column of the sites",
+        )
+    add_run_arguments(parser)
+
+
+def add_run_arguments(
+    parser: argparse.ArgumentParser, *, out: str | None = None, seed: int | None = None
+) -> None:
+    """The options that `fit` and `demo` share."""
+    add = parser.add_argument_group("running").add_argument
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        required=out is None,
+        default=out,
+        help="folder for the result, its tables and its report",
+    )
+    add("--seed", metavar="N", type=int, default=seed, help="makes the run repeatable")
+    add("--quiet", action="store_true", help="show no progress")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", metavar="N", type=int, help="local processes (default: one per core)")
+    where("--scheduler", metavar="ADDRESS", help="run the repeated searches on this Dask scheduler")
+
+
+def run(args: argparse.Namespace) -> None:
+    settings = dict(map(_setting, args.set))
+    if args.margins is not None:
+        settings["margins"] = args.margins
+    maxima = reading.read(args)
+    if not args.quiet:  # Indented lines are details, which `check` and the report show.
+        lines = maxima.attrs.get("reading", "").splitlines()
+        print("\n".join(line for line in lines if not line.startswith(" ")), file=sys.stderr)
+    for key, column in (("regions", args.regions_column), ("base", args.base_column)):
+        if column is not None:
+            columns = [
+                str(name) for name, values in maxima.coords.items() if values.dims == ("site",)
+            ]
+            if column not in columns:
+                raise InputError(
+                    f"The sites have no column {column!r}. They have {', '.join(columns)}."
+                )
+            settings[key] = maxima[column].values
+    fit_into_folder(maxima, args, args.model, settings)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} has no value. Write KEY=VALUE.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:  # a bare word
+        return key.strip(), value.strip()
+
+
+def fit_into_folder(
+    maxima: "xr.DataArray", args: argparse.Namespace, model: str | None, settings: dict[str, Any]
+) -> "Result":
+    """Fit, write the outputs and print the summary."""
+    from bayes_nsbr._fit.fit import run_fit
+    from bayes_nsbr._fit.progress import Progress
+    from bayes_nsbr._report.outputs import write_outputs
+
+    if args.out.exists() and not args.out.is_dir():
+        raise InputError(f"--out {args.out} is a file. Name a folder.")
+    if args.workers is not None and args.workers < 1:
+        raise InputError(f"--workers must be at least 1, not {args.workers}.")
+    progress, fresh = Progress(not args.quiet), not args.out.exists()
+    executor = args.scheduler or args.workers
+    try:
+        result, checkpoints = run_fit(
+            maxima, model, args.seed, progress, executor, args.out / ".stages", settings
+        )
+    except InputError:
+        if fresh and args.out.is_dir() and not any(args.out.iterdir()):
+            args.out.rmdir()
+        raise
+    with progress.stage("Writing the report"):
+        written = write_outputs(result, args.out)
+    checkpoints.clear()
+    print(f"{result}\n\nWrote {', '.join(path.name for path in written)} in {args.out}")
+    return result

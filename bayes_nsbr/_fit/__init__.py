@@ -1,0 +1,1 @@
+"""The whole fit, from maxima to a result."""

@@ -1,0 +1,242 @@
+"""From maxima to a result."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._errors import DataWarning, FitWarning, InputError
+from bayes_nsbr._files.arrays import as_maxima
+from bayes_nsbr._fit.checkpoints import Checkpoints
+from bayes_nsbr._fit.progress import Progress
+from bayes_nsbr._fit.settings import resolve
+from bayes_nsbr._fit.stages import Stages
+from bayes_nsbr._geometry.partitions import encode
+from bayes_nsbr._inference.data import prepare, require_size
+from bayes_nsbr._inference.sample import doubts
+from bayes_nsbr._margins.fit import fit_margins
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.storage import from_tree, to_tree
+from bayes_nsbr._result.draws import site_intervals
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.specification import Model, Specification
+from bayes_nsbr._result.storage import dataset_to_frame, with_site_coordinates
+from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
+from bayes_nsbr._search.uncertainty import (
+    boundary_probability,
+    gather,
+    partition_table,
+    representative,
+)
+from bayes_nsbr._seeds import Seed, generator, settle
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._version import __version__
+from bayes_nsbr._workers import Workers, open_executor
+
+_KEPT_DRAWS = 2000
+
+
+def fit(
+    maxima: xr.DataArray,
+    *,
+    model: Model = None,
+    seed: Seed = None,
+    progress: bool | None = None,
+    executor: Workers = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Result:
+    """Fit the margins, find the regions, and sample the posterior with its uncertainty in full.
+
+    Parameters
+    ----------
+    maxima
+        Block maxima (time, site), from `read_maxima` or `as_maxima`.
+    model
+        A shipped model's name, a TOML file, or a mapping such as `result.specification`.
+    seed
+        Makes the fit repeatable. Without one, a seed is drawn and kept in the result.
+    progress
+        Whether to show the stages. By default they show on a terminal.
+    executor
+        Where repeated searches run: a number of local processes, a `concurrent.futures` executor,
+        a Dask client or a Dask scheduler's address. The result is the same on any of them.
+    checkpoint
+        A folder for finished stages. The same call then goes on where an interrupted one stopped.
+    **settings
+        Any key of a specification, such as `margins="frechet"`, `penalty="l1"` or `draws=2000`.
+        `regions` and `base` may also be a label per site, `pairs` an (n, 2) array, and `margins`
+        the result of `fit_margins`.
+
+    Each sentence of the result's `warnings` is also issued as a warning.
+    """
+    result, checkpoints = run_fit(
+        maxima, model, seed, Progress(progress), executor, checkpoint, settings
+    )
+    checkpoints.clear()
+    for note in result.warnings:
+        warnings.warn(
+            note, DataWarning if note in result.margins.warnings else FitWarning, stacklevel=2
+        )
+    return result
+
+
+def run_fit(
+    maxima: xr.DataArray,
+    model: Model,
+    seed: Seed,
+    progress: Progress,
+    executor: Workers,
+    checkpoint: str | os.PathLike[str] | None,
+    settings: dict[str, Any],
+) -> tuple[Result, Checkpoints]:
+    """`fit`, without its warnings, and with the checkpoints still on disk."""
+    spec, given = resolve(model, settings)
+    maxima = as_maxima(maxima)
+    require_size(maxima.shape, MIN_SITES, MIN_BLOCKS)
+    own = given.get("margins")
+    if "margins" in given and not (isinstance(own, Margins) and own.maxima.equals(maxima)):
+        raise InputError("margins must name a kind, or be what fit_margins gave for these maxima.")
+    inputs = given | ({"margins": [repr(own), own.frechet]} if own else {})
+    checkpoints = Checkpoints(checkpoint, seed, maxima, spec.settings(), inputs)
+    shared = executor is not None and not isinstance(executor, int)
+    try:
+        with (
+            serial_blas(),
+            open_executor(executor) if shared else nullcontext(executor) as pool,
+            _noting() as notes,
+        ):
+            with progress.stage("Margins"):
+                margins = own or from_tree(
+                    checkpoints.keep(
+                        "margins", lambda: to_tree(_margins(maxima, spec, given, checkpoints.seed))
+                    )
+                )
+            data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS)
+            parts, found = _dependence(
+                Stages(data, spec, given, checkpoints.seed, pool), checkpoints, progress
+            )
+    except InputError:
+        checkpoints.clear_if_unused()
+        raise
+    labels = {
+        key: ("site", encode(given[key], data.sites, key)[0])
+        for key in ("regions", "base")
+        if key in given
+    }
+    result = Result(
+        **parts,
+        margins=margins,
+        specification=spec.settings(),
+        seed=checkpoints.seed,
+        version=__version__,
+        warnings=tuple(dict.fromkeys([*margins.warnings, *notes, *found])),
+        _given=xr.Dataset(labels),
+    )
+    return result, checkpoints
+
+
+@contextmanager
+def _noting() -> Iterator[list[str]]:
+    """Collect the package's own warnings, for the verdict. Others pass through."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def note(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            if category in (DataWarning, FitWarning):
+                notes.append(str(message))
+            else:
+                show(message, category, *place, **more)
+
+        warnings.showwarning = note  # type: ignore[assignment]
+        for category in (DataWarning, FitWarning):
+            warnings.simplefilter("always", category)
+        yield notes
+
+
+def _margins(
+    maxima: xr.DataArray, spec: Specification, given: dict[str, Any], seed: int
+) -> Margins:
+    return fit_margins(
+        maxima,
+        spec.margins,
+        harmonics=spec.harmonics,
+        trend=spec.trend,
+        covariates=given.get("covariates", spec.covariates),
+        ties=spec.ties,
+        seed=settle(generator(seed, 0)),
+    )
+
+
+def _dependence(
+    stages: Stages, checkpoints: Checkpoints, progress: Progress
+) -> tuple[dict[str, Any], list[str]]:
+    """The fields of the result that describe the dependence, and the warnings about them."""
+    spec, data, search, partitions, notes = stages.spec, stages.data, None, None, []
+    if spec.regions == "search":
+        with progress.stage("Searching for regions") as report:
+            search = checkpoints.keep("search", lambda: stages.search(report)).to_dataset()
+        regions: Floats = search["found"].values
+        if spec.partition_searches:
+            with progress.stage("Partition uncertainty") as report:
+                tables = stages.resample(regions, checkpoints, report)
+                partitions = gather(tables)
+                regions = representative(
+                    regions, [t["found"].values for t in tables], partitions["region"].values
+                )
+        else:
+            notes.append(
+                "The search was not repeated, so the intervals leave out the uncertainty of the "
+                'regions. Use method="merge" with partition_searches above 0 to include it.'
+            )
+    elif "regions" in stages.given:
+        labels, names = encode(stages.given["regions"], data.sites)
+        regions = names[labels]
+    else:
+        regions = stages.base() if spec.regions == "base" else np.zeros(len(data.sites), np.int64)
+    if spec.adjustment == "none":
+        notes.append('With adjustment="none" the intervals are far too narrow. Use "curvature".')
+
+    with progress.stage("Sampling") as report:
+        idata = checkpoints.keep("posterior", lambda: stages.sample(regions, report))
+    with progress.stage("Baseline models"):
+        stationary = checkpoints.keep("stationary", stages.stationary).to_dataset()
+        comparison = (
+            checkpoints.keep("comparison", stages.comparison).to_dataset() if spec.compare else None
+        )
+    if partitions is None:
+        partitions = _single(encode(regions, data.sites)[0], idata)
+    columns = {
+        "region": regions,
+        **site_intervals(partitions),
+        "boundary_probability": boundary_probability(partitions["region"].values, data.cells),
+    }
+    sites = xr.Dataset({name: ("site", values) for name, values in columns.items()})
+    if data.sites.spherical:
+        for name in ("range", "range_lower", "range_upper"):
+            sites[name].attrs["units"] = "km"
+    parts = {
+        "sites": with_site_coordinates(sites, data.array),
+        "idata": idata,
+        "partitions": partitions,
+        "stationary": stationary,
+        "search": search,
+        "comparison": None if comparison is None else dataset_to_frame(comparison),
+        "pairs": stages.likelihood.pairs,
+    }
+    return parts, doubts(idata, stages.likelihood.distance) + notes
+
+
+def _single(labels: Ints, idata: xr.DataTree) -> xr.Dataset:
+    """Fixed regions as the only partition, with the NUTS draws."""
+    posterior = idata["posterior"].to_dataset()
+    theta = np.hstack(
+        [np.concatenate(posterior[name].values) for name in ("log_sill", "log_range")]
+    )
+    return partition_table(labels[None], theta[None, :: max(1, len(theta) // _KEPT_DRAWS)])

@@ -1,0 +1,37 @@
+"""Progress of a fit's stages: bars on a terminal, plain lines in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+
+class Progress:
+    """`show=None` shows progress only on a terminal. `seconds` keeps each stage's wall time."""
+
+    def __init__(self, show: bool | None) -> None:
+        self._console = Console(stderr=True, highlight=False, force_jupyter=False)
+        self._show = self._console.is_terminal if show is None else show
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[Callable[[float], None]]:
+        """Yields a function that takes the fraction done."""
+        started = time.perf_counter()
+        columns = (
+            bars.TextColumn(f"{name:<24}"),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+        )
+        if self._show and self._console.is_terminal:
+            with bars.Progress(*columns, console=self._console, transient=True) as display:
+                task = display.add_task(name, total=None)
+                yield lambda done: display.update(task, total=1.0, completed=done)
+        else:
+            yield lambda done: None
+        self.seconds[name] = time.perf_counter() - started
+        if self._show:
+            self._console.print(f"{name:<24}{self.seconds[name]:6.1f} s", markup=False)

@@ -1,0 +1,82 @@
+"""A fit's settings, checked before any long work starts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._geometry.pairs import SCHEMES
+from bayes_nsbr._geometry.partitions import BASES
+from bayes_nsbr._inference.adjustment import ADJUSTMENTS
+from bayes_nsbr._inference.prior import PENALTIES, parse_lambda
+from bayes_nsbr._inference.sample import check_sampler
+from bayes_nsbr._likelihood.family import FAMILIES
+from bayes_nsbr._result.specification import GIVEN, Model, Specification, specify
+from bayes_nsbr._search.estimators import ESTIMATES
+
+PARTITION_SEARCHES = 32
+PAPER_KEYS = ("tau", "merge_rule", "validation", "folds", "lam_grid")
+_SEARCH_KEYS = ("method", "estimate", "search_lam", "holdout", "move_sites", "repeats", *PAPER_KEYS)
+_MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties")
+
+
+def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
+    """The specification, and the settings that are data and so cannot be written into it."""
+    settings, given = dict(settings), {}
+    if isinstance(settings.get("base"), int | np.integer):
+        settings |= {"base": "kmeans", "base_regions": settings["base"]}
+    for key in ("regions", "base", "pairs", "margins"):
+        if not isinstance(settings.get(key, ""), str):
+            given[key] = settings[key]
+    if isinstance(settings.get("covariates"), dict):
+        given["covariates"] = settings["covariates"]
+    spec = specify(model, settings | dict.fromkeys(given, GIVEN))
+
+    for key in ("regions", "base", "pairs", "margins", "covariates"):
+        if getattr(spec, key) == GIVEN and key not in given:
+            raise InputError(f"This model was first fitted with its own {key}. Pass {key}= again.")
+    choices = {
+        "family": FAMILIES,
+        "penalty": PENALTIES,
+        "pairs": SCHEMES,
+        "adjustment": ADJUSTMENTS,
+        "regions": ("search", "base", "one"),
+        "base": BASES,
+        "estimate": ESTIMATES,
+    }
+    for key, options in choices.items():
+        if key not in given:
+            require_choice(key, getattr(spec, key), options)
+    parse_lambda(spec.lam)
+    check_sampler(spec.draws, spec.tune, spec.chains, spec.target_accept)
+
+    if spec.regions != "search":
+        _refuse(spec, _SEARCH_KEYS, 'applies only to regions="search"')
+    for key, unused in (
+        ("pairs", ("pair_fraction",)),
+        ("base", ("base_regions",)),
+        ("margins", _MARGIN_KEYS),
+    ):
+        if key in given:
+            _refuse(spec, unused, f"cannot be combined with your own {key}")
+    repeatable = spec.regions == "search" and spec.method == "merge"
+    searches = (
+        PARTITION_SEARCHES * repeatable
+        if spec.partition_searches is None
+        else spec.partition_searches
+    )
+    require_count("partition_searches", searches, 0)
+    if searches and not repeatable:
+        if "partition_searches" in settings:
+            raise InputError(
+                'partition_searches applies only to regions="search" with method="merge".'
+            )
+        searches = 0
+    return replace(spec, partition_searches=searches), given
+
+
+def _refuse(spec: Specification, keys: tuple[str, ...], reason: str) -> None:
+    for key in keys:
+        if getattr(spec, key) != getattr(Specification, key):
+            raise InputError(f"The setting {key} {reason}. Leave it out.")

@@ -1,0 +1,1 @@
+"""A fit's result, what it can answer, and its file."""

@@ -1,0 +1,150 @@
+"""Model specifications: every setting of a fit, from a TOML file and from keywords."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_nsbr._errors import InputError, suggest
+
+FORMAT = 1
+GIVEN = "given"  # stands for an array that was passed to `fit`, and is stored beside the settings
+Model = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The keys of a specification. None leaves a value to be chosen from the data or the method."""
+
+    margins: str = "auto"
+    harmonics: int | None = None
+    trend: bool | str = False
+    covariates: list | str | None = None
+    ties: str | None = None
+
+    family: str = "brown-resnick"
+    penalty: str = "l2"
+    lam: float | str | list = "learn"
+    pairs: str = "near-far"
+    pair_fraction: float | None = None
+    adjustment: str = "curvature"
+    run_length: int | None = None
+
+    regions: str = "search"
+    base: str = "kmeans"
+    base_regions: int | None = None
+    method: str = "merge"
+    estimate: str = "posterior-mean"
+    search_lam: float | list | None = None
+    holdout: float | None = None
+    move_sites: bool | None = None
+    repeats: int = 1
+    tau: float | str | None = None
+    merge_rule: str | None = None
+    validation: float | None = None
+    folds: int | None = None
+    lam_grid: list | None = None
+    partition_searches: int | None = None
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float | None = None
+    compare: bool = True
+
+    def settings(self) -> dict[str, Any]:
+        """Every key that has a value. Defaults are written out, as a later release may change them."""
+        return {"format": FORMAT} | {k: v for k, v in asdict(self).items() if v is not None}
+
+
+_KINDS = {
+    "str": "text",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "list": "a list",
+}
+_ALLOWED = {f.name: str(f.type).split(" | ") for f in fields(Specification)}
+
+
+def to_toml(settings: Mapping[str, Any]) -> str:
+    """Settings as the text of a model file."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        return "inf" if value == math.inf else json.dumps(value, ensure_ascii=False)
+
+    return "".join(f"{key} = {text(value)}\n" for key, value in settings.items())
+
+
+def shipped_models() -> dict[str, Path]:
+    """The named specifications, which a wheel holds inside the package and a checkout beside it."""
+    package = Path(__file__).parent.parent
+    folder = package / "_models" if (package / "_models").is_dir() else package.parent / "models"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def specify(model: Model, overrides: Mapping[str, Any]) -> Specification:
+    """The specification `model` (a name, a file or a mapping), with `overrides` on top."""
+    if model is None or isinstance(model, Mapping):
+        settings = _checked(model or {}, "model")
+    else:
+        settings = _checked(_read(model), str(model))
+    return Specification(**(settings | _checked(overrides, "fit")))
+
+
+def _read(model: str | os.PathLike[str]) -> dict[str, Any]:
+    named = shipped_models()
+    path = named.get(str(model), Path(model))
+    if not path.is_file():
+        raise InputError(
+            f"The model {str(model)!r} is neither a file nor a known name. {suggest(model, named)}"
+        )
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path} cannot be read as UTF-8 TOML: {error}") from None
+
+
+def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
+    checked = {}
+    for key, value in settings.items():
+        if key == "format":
+            if value != FORMAT:
+                raise InputError(
+                    f"{source} has format {value!r}, and this release reads {FORMAT}. Upgrade bayes-nsbr."
+                )
+            continue
+        if key not in _ALLOWED:
+            if isinstance(value, dict):
+                raise InputError(
+                    f"{source}: unknown key {key!r}. Keys stand at the top level, without [tables]."
+                )
+            hint = "Did you mean 'lam'?" if key == "lambda" else suggest(key, _ALLOWED)
+            raise InputError(f"{source}: unknown key {key!r}. {hint}")
+        value, allowed = _plain(value), _ALLOWED[key]
+        kind = "None" if value is None else type(value).__name__
+        if kind not in allowed and not (kind == "int" and "float" in allowed):
+            wanted = " or ".join(_KINDS[k] for k in allowed if k != "None")
+            raise InputError(f"{source}: {key} must be {wanted}, not {value!r}.")
+        checked[key] = value
+    return checked
+
+
+def _plain(value: Any) -> Any:
+    """Tuples and NumPy values as what TOML can hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
