@@ -1,15 +1,15 @@
 """Corrections for a pairwise likelihood that counts every observation many times.
 
-The adjusted log-likelihood of the free parameters phi is
+The adjusted log-likelihood of the free parameters phi, around a centre c, is
 
-    w l(c + C (phi - c)) + t'(phi - c)
+    w l(o + C (phi - c)) + t'(phi - c).
 
-around a centre c. With H the information, K the score variance and U the score at c, less its bias:
+With H the information, K the score variance, and U the score at c less its bias b:
 
-- "none" has w = 1, C = I and t = 0.
-- "magnitude" has w = p / tr(H^-1 K) and C = I.
-- "curvature" has w C'HC = H K^-1 H, and t makes the gradient at c equal to H K^-1 U. Here w takes
-  the overall scale and C only the shape, so that the likelihood keeps its skewness.
+- "none" has w = 1, o = c, C = I and t = 0.
+- "magnitude" has w = p / tr(H^-1 K), and o = c + H^-1 b takes out the bias.
+- "curvature" has C'HC = H K^-1 H (Ribatet, Cooley and Davison 2012). The centre is a penalised
+  fit, where the score is not zero, so t makes the gradient there equal to H K^-1 U.
 """
 
 from dataclasses import dataclass
@@ -30,14 +30,16 @@ _FOLDS = 8
 
 @dataclass(frozen=True)
 class Adjusted:
-    """w, c, C (empty for the identity) and t; and the negative Hessian and the gradient at c."""
+    """The terms of the adjusted log-likelihood, and its quadratic approximation at the centre."""
 
-    weight: float
-    centre: Floats
-    shape: Floats
-    tilt: Floats
+    centre: Floats  # c
+    power: float  # w
+    origin: Floats  # o
+    shape: Floats  # C, or empty for the identity
+    tilt: Floats  # t
     precision: Floats
     gradient: Floats
+    weight: float  # the typical factor by which the information shrinks
 
 
 def expansion(slot: Ints) -> sparse.csr_array:
@@ -54,7 +56,7 @@ def adjust(
     information = (expand.T @ surface.information(theta) @ expand).toarray()
     score, identity = expand.T @ surface.value_and_gradient(theta)[1], np.empty((0, 0))
     if kind == "none" or noise is None:
-        return Adjusted(1.0, centre, identity, np.zeros(size), information, score)
+        return Adjusted(centre, 1.0, centre, identity, np.zeros(size), information, score, 1.0)
 
     jacobian = surface.jacobian(theta).T
     bias = expand.T @ (jacobian @ noise.bias)
@@ -66,18 +68,18 @@ def adjust(
     if kind == "magnitude":
         informed = size - _RIDGE * np.square(unroot).sum()
         weight = float(min(1, informed / np.square(whitened).sum()) / student)
-        return Adjusted(
-            weight, centre, identity, -weight * bias, weight * information, weight * (score - bias)
-        )
+        shift = unroot.T @ (unroot @ bias)
+        precision, gradient = weight * information, weight * (score - information @ shift)
+        return Adjusted(centre, weight, centre + shift, identity, np.zeros(size), precision, gradient, weight)
 
     ratio, axes = _variance_ratios(whitened)
     ratio *= student
     weight = float(np.exp(-np.log(ratio).mean()))
     outer, inner = root @ axes, axes.T @ unroot
-    shape = inner.T @ (outer / np.sqrt(weight * ratio)).T
+    shape = inner.T @ (outer / np.sqrt(ratio)).T
     gradient = outer @ (inner @ (score - bias) / ratio)
-    tilt = gradient - weight * shape.T @ score
-    return Adjusted(weight, centre, shape, tilt, weight * shape.T @ information @ shape, gradient)
+    tilt, precision = gradient - shape.T @ score, shape.T @ information @ shape
+    return Adjusted(centre, 1.0, centre, shape, tilt, precision, gradient, weight)
 
 
 def _variance_ratios(whitened: Floats) -> tuple[Floats, Floats]:

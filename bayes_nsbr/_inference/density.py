@@ -50,6 +50,7 @@ class Target(NamedTuple):
     slot: Ints
     weight: float
     centre: Floats
+    origin: Floats
     shape: Floats
     tilt: Floats
     ends: Ints
@@ -89,8 +90,9 @@ def assemble(posterior: Posterior) -> tuple[Coordinates, Target, Table]:
     surface = Surface(posterior.surface.likelihood, posterior.surface.labels, pooled=True)
     target = Target(
         prior.slot,
-        adjusted.weight,
+        adjusted.power,
         adjusted.centre,
+        adjusted.origin,
         _plain(adjusted.shape),
         adjusted.tilt,
         surface.ends,
@@ -177,7 +179,7 @@ def log_posterior(
         step[k], lift[k] = phi[k] - t.centre[k], phi[k] - t.level_mean[k]
     moved = _times(t.shape, step) if len(t.shape) else step
     for k in range(len(theta)):
-        theta[k] = t.centre[t.slot[k]] + moved[t.slot[k]]
+        theta[k] = t.origin[t.slot[k]] + moved[t.slot[k]]
     value, slope = value_and_gradient(
         theta, t.ends, t.distance, t.rho_power, table, np.bool_(False)
     )

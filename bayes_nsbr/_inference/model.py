@@ -66,8 +66,8 @@ def build_model(
 
 def _adjusted(surface: Surface, prior: Prior, adjusted: Adjusted, phi: Any) -> Any:
     step = phi - adjusted.centre
-    moved = adjusted.centre + pt.dot(adjusted.shape, step) if len(adjusted.shape) else phi
-    return adjusted.weight * loglik_tensor(surface, moved[prior.slot]) + pt.sum(
+    moved = adjusted.origin + (pt.dot(adjusted.shape, step) if len(adjusted.shape) else step)
+    return adjusted.power * loglik_tensor(surface, moved[prior.slot]) + pt.sum(
         adjusted.tilt * step
     )
 

@@ -33,7 +33,7 @@ def run_nuts(
     chains: int,
     seed: int,
     target_accept: float,
-    max_depth: int = 10,
+    max_depth: int = 8,
     names: Floats | None = None,
     advance: Callable[[], None] | None = None,
 ) -> xr.DataTree:

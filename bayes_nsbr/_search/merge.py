@@ -132,7 +132,6 @@ class Search:
         error = gaps.std(axis=1, ddof=1) * math.sqrt(gaps.shape[1])
         close = np.flatnonzero(gaps.sum(axis=1) <= tolerance * error)
         chosen = min(close, key=lambda k: (labels[k].max(), gaps[k].sum()))
-        self.__dict__["debug"] = by_run
         return Path(labels, thetas, by_run.sum(axis=1), error, int(chosen), held_out)
 
     def finish(self, likelihood: Likelihood, path: Path) -> Fitted:
