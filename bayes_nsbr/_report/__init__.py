@@ -1,0 +1,1 @@
+"""The files that a fit leaves behind: tables, shapes and the report."""
