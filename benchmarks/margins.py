@@ -95,17 +95,17 @@ def smoothing(n_sets=20):
     show(rows, ["reach", "kind"])
 
 
-def ties(n_sets=8):
+def ties(n_sets=10):
     """Log sill and log range on rounded data minus those on the same data unrounded.
 
     200 sites, with a rounding step of 0.31 GEV scales as in USHCN. "inside" is the share of
-    rounded estimates within the 95% posterior intervals of the unrounded fit.
+    rounded estimates within the 95% jackknife intervals of the unrounded fit.
     """
     rng = np.random.default_rng(5)
     one_region, rows = np.zeros(200, dtype=int), []
 
-    def estimate(margins):
-        fit = nsbr.fit_map(margins.frechet, one_region, lam=0)
+    def estimate(frechet):
+        fit = nsbr.fit_map(frechet, one_region, lam=0)
         return np.log([float(fit.sill[0]), float(fit.range[0])])
 
     for sill, reach, n in ((2, 0.2, 100), (1, 0.6, 100), (0.3, 0.6, 100), (1, 0.6, 30)):
@@ -116,13 +116,13 @@ def ties(n_sets=8):
             maxima = z.copy(data=quantile(np.exp(-1 / z.values), location, 3.2, -0.18))
             for kind in ("gev", "rank"):
                 exact = nsbr.fit_margins(maxima, kind)
-                posterior = nsbr.sample(exact, one_region, chains=1, seed=seed).posterior
-                draws = [posterior[name].values.ravel() for name in ("log_sill", "log_range")]
-                lower, upper = np.quantile(draws, [0.025, 0.975], axis=1)
-                unrounded = estimate(exact)
+                unrounded, groups = estimate(exact.frechet), np.arange(n) % 25
+                refits = enumerate(leave_out(exact, groups))
+                again = [estimate(z.copy(data=values)[groups != k]) for k, values in refits]
+                half_width = 1.96 * np.sqrt(24 * np.var(again, axis=0))
                 for method in ("conditional", "random", "average"):
-                    found = estimate(nsbr.fit_margins(maxima.round(), kind, ties=method, seed=seed))
-                    shift = found - unrounded
+                    rounded = nsbr.fit_margins(maxima.round(), kind, ties=method, seed=seed)
+                    shift = estimate(rounded.frechet) - unrounded
                     rows.append(
                         {
                             "design": f"sill {sill}, range {reach}, {n} blocks",
@@ -130,7 +130,7 @@ def ties(n_sets=8):
                             "ties": method,
                             "log sill": shift[0],
                             "log range": shift[1],
-                            "inside": ((lower < found) & (found < upper)).all(),
+                            "inside": (abs(shift) < half_width).all(),
                         }
                     )
     show(rows, ["design", "kind", "ties"])

@@ -39,6 +39,9 @@ def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
 
 
 def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) -> Iterator[Floats]:
+    # Once glibc has freed a block this large, it keeps the batches' temporaries for reuse instead
+    # of faulting them in again at every step, which takes longer than the arithmetic.
+    np.empty(3_000_000)
     mode, covariance = model.sitewise
     objective = model.objective(maxima)
     batches = [(sites, objective.take(sites)) for sites in objective.batches()]

@@ -64,4 +64,4 @@ def test_qq_band_holds_its_share(make):
     inside = (qq["lower"] < qq["observed"]) & (qq["observed"] < qq["upper"])
     assert inside.mean() == pytest.approx(0.8, abs=0.03)
     assert qq["expected"][19, 0] == pytest.approx(stats.gumbel_r.ppf(20 / 21))
-    assert qq.isel(site=0, rank=slice(20, None)).to_array().isnull().all()
+    assert qq.isel(site=0, rank=slice(20, None)).to_dataarray().isnull().all()

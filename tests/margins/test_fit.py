@@ -22,7 +22,7 @@ def test_plain_fit_matches_evd(data_dir):
     fitted = nsbr.fit_margins(maxima, "gev", regularise=False).parameters
     for site, expected in EVD.items():
         found = fitted[["location", "scale", "shape", "log_likelihood"]].sel(site=site)
-        assert found.to_array().values == pytest.approx(expected, abs=1e-4)
+        assert found.to_dataarray().values == pytest.approx(expected, abs=1e-4)
 
 
 def test_default_is_the_mode_under_the_beta_prior(make):
@@ -37,7 +37,7 @@ def test_default_is_the_mode_under_the_beta_prior(make):
         nsbr.fit_margins(maxima, regularise=r).parameters[["location", "scale", "shape"]]
         for r in (True, False)
     )
-    assert found.to_array().values.ravel() == pytest.approx(expected, abs=3e-3)
+    assert found.to_dataarray().values.ravel() == pytest.approx(expected, abs=3e-3)
     assert abs(plain["shape"].item() - expected[2]) > 0.02
 
 

@@ -70,7 +70,7 @@ def test_smoothing_beats_site_wise_fits_and_covers(make):
     assert (
         (errors(smoothed) ** 2).mean(axis=1) < 0.5**2 * (errors(sitewise) ** 2).mean(axis=1)
     ).all()
-    sds = smoothed.parameters[[f"{name}_sd" for name in TRUTH]].to_array().values
+    sds = smoothed.parameters[[f"{name}_sd" for name in TRUTH]].to_dataarray().values
     assert 0.5 < (errors(smoothed) / sds).std() < 1.3
     assert abs(errors(smoothed)[1].mean()) < 0.04 < abs(errors(sitewise)[1].mean())
 

@@ -44,7 +44,7 @@ def test_zeros_are_censored(make):
     rain = latent.clip(min=0)
     assert 0.1 < (rain == 0).mean() < 0.2
     margins = nsbr.fit_margins(rain, seed=1)
-    fitted = margins.parameters[["location", "scale", "shape"]].mean().to_array().values
+    fitted = margins.parameters[["location", "scale", "shape"]].mean().to_dataarray().values
     assert (abs(fitted - [3, 5, 0.1]) < [0.2, 0.2, 0.04]).all()
     assert stats.kstest(np.exp(-1 / margins.frechet.values.ravel()), "uniform").pvalue > 0.05
     assert margins.to_data(margins.frechet).values == pytest.approx(rain.values, rel=0.1)
