@@ -30,6 +30,11 @@ from ._margins.fit import fit_margins as fit_margins
 from ._margins.margins import Margins as Margins
 from ._result.result import Result as Result
 from ._result.result import load as load
+from ._risk.exceedance import exceedance_probability as exceedance_probability
+from ._risk.geojson import write_geojson as write_geojson
+from ._risk.levels import areal_return_level as areal_return_level
+from ._risk.predict import predict as predict
+from ._risk.predictive import madogram_check as madogram_check
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._study.example import simulate_example as simulate_example

@@ -21,7 +21,7 @@ from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._likelihood.variogram import correlation, power_of, separation
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._result import storage
+from bayes_nsbr._result import storage, text
 from bayes_nsbr._result.draws import BOUNDS, at_sites
 from bayes_nsbr._types import Floats, Ints
 
@@ -187,7 +187,10 @@ class Result:
         storage.write({name: getattr(self, name) for name in self.__dataclass_fields__}, path)
 
     def __repr__(self) -> str:
-        return f"Result: {self.n_regions} regions among {len(self._where)} sites\n{self.summary()}"
+        return text.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return text.as_html(self)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

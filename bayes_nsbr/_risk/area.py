@@ -1,0 +1,97 @@
+"""Which sites stand for a polygon, and with what weight."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._geometry.sites import on_sphere
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._types import Bools, Floats, Ints
+
+_GRID = 200  # points along each side, at which areas are measured
+
+
+def checked_polygon(area: Any) -> shapely.Geometry:
+    if not isinstance(area, shapely.Polygon | shapely.MultiPolygon) or area.is_empty:
+        raise InputError(
+            "area must be a shapely Polygon or MultiPolygon in the sites' coordinates, such as "
+            "shapely.box(west, south, east, north)."
+        )
+    if not area.is_valid:
+        raise InputError(
+            f"area is not a valid polygon ({shapely.is_valid_reason(area)}). "
+            "Mend it with shapely.make_valid."
+        )
+    return area
+
+
+def sites_inside(result: Result, area: shapely.Geometry) -> Ints:
+    """The positions of the sites in `area`, whose longitudes may follow any convention."""
+    where = result._where
+    x, y = where.coords.T
+    turns = (-360, 0, 360) if where.spherical else (0,)
+    inside: Bools = np.any([shapely.intersects_xy(area, x + turn, y) for turn in turns], axis=0)
+    if not inside.any():
+        spans = " and ".join(
+            f"{name} from {values.min():g} to {values.max():g}"
+            for name, values in zip(where.axes, (x, y), strict=True)
+        )
+        raise InputError(
+            f"No site lies in the area. The sites have {spans}. Check the area's coordinates, or "
+            "enlarge it."
+        )
+    return np.flatnonzero(inside)
+
+
+def spread_out(points: Floats, count: int) -> Ints:
+    """`count` of the points: the most central, then always the farthest from those taken."""
+    taken = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
+    gap = np.full(len(points), np.inf)
+    while len(taken) < min(count, len(points)):
+        gap = np.minimum(gap, np.linalg.norm(points - points[taken[-1]], axis=1))
+        gap[taken[-1]] = -1
+        taken.append(int(gap.argmax()))
+    return np.array(taken)
+
+
+def area_weights(result: Result, area: shapely.Geometry, index: Ints) -> tuple[Floats, float]:
+    """Each site's share of the covered part of `area`, and that part's share of the whole.
+
+    A point counts towards the nearest of the sites at `index` (Thiessen weights).
+    """
+    where, parts = result._where, shapely.get_parts(area)
+    side, points, sizes = max(10, int(_GRID / np.sqrt(len(parts)))), [], []
+    steps = (np.arange(side) + 0.5) / side
+    for part in parts:
+        west, south, east, north = part.bounds
+        x, y = np.meshgrid(west + (east - west) * steps, south + (north - south) * steps)
+        inside = shapely.intersects_xy(part, x, y) & (not where.spherical or np.abs(y) < 90)
+        points.append(np.column_stack([x[inside], y[inside]]))
+        shrink = np.cos(np.radians(y[inside])) if where.spherical else np.ones(inside.sum())
+        sizes.append((east - west) * (north - south) * shrink)
+    grid, size = np.vstack(points), np.concatenate(sizes)
+    covered = result._cells.covers(grid)
+    share = float(size[covered].sum() / size.sum()) if len(size) else 1.0
+    if covered.sum() < 10 * len(index) and (outline := _covered_part(result, area)) is not None:
+        return area_weights(result, outline, index)[0], share
+    if not covered.any():  # a sliver
+        return np.full(len(index), 1 / len(index)), share
+    # Sites at one place divide its weight.
+    places, place = np.unique(where.location[index], return_inverse=True)
+    grid = on_sphere(*grid[covered].T) if where.spherical else grid[covered]
+    nearest = KDTree(where.points[places]).query(grid)[1]
+    weight = (np.bincount(nearest, size[covered], len(places)) / np.bincount(place))[place]
+    return weight / weight.sum(), share
+
+
+def _covered_part(result: Result, area: shapely.Geometry) -> shapely.Geometry | None:
+    """An `area` that dwarfs the sites, cut down to their surroundings; otherwise None."""
+    west, south, east, north = shapely.total_bounds(list(result.polygons.values()))
+    turns = (-360, 0, 360) if result._where.spherical else (0,)
+    frame = shapely.union_all([shapely.box(west + t, south, east + t, north) for t in turns])
+    parts = shapely.get_parts(area.intersection(frame))
+    cut = shapely.union_all(parts[shapely.area(parts) > 0])
+    return cut if 0 < cut.area < area.area / 2 else None

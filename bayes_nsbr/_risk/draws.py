@@ -1,0 +1,94 @@
+"""Posterior draws for the fitted and the stationary model, and their summary."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from bayes_nsbr._errors import FitWarning, InputError
+from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._likelihood.variogram import correlation
+from bayes_nsbr._result.draws import BOUNDS
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._types import Floats, Ints
+
+MODELS = ("fitted", "stationary")
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"result is a {type(result).__name__}. Pass what fit or load returned.")
+
+
+def checked_periods(period: ArrayLike) -> Floats:
+    """One or more return periods, as a flat array."""
+    periods = np.asarray(period)
+    valid = periods.dtype.kind in "iuf" and periods.ndim < 2 and periods.size
+    if not valid or not (np.isfinite(periods) & (periods > 1)).all():
+        raise InputError(f"period must be a number of blocks above 1, or a list, not {period!r}.")
+    return periods.ravel()
+
+
+def one_site(result: Result, site: ArrayLike, name: str) -> int:
+    """The position of a site that is given by id or position."""
+    position = result._where.positions(site, name)
+    if position.size != 1:
+        raise InputError(f"{name} must be one site, not {position.size}.")
+    return int(position.item())
+
+
+def subset(sites: Sites, index: Ints) -> Sites:
+    return Sites(sites.ids[index], sites.coords[index], sites.spherical)
+
+
+def parameter_draws(
+    result: Result, model: str, index: Ints, count: int | None = None
+) -> tuple[Floats, Floats]:
+    """Sills and ranges (draw, site): `count` of them, spread evenly over all, or else all."""
+    table = result.partitions if model == "fitted" else result.stationary
+    sill, range_ = table["log_sill"].values, table["log_range"].values
+    total = int(np.prod(sill.shape[:2]))
+    # Taken in this order, a few draws reach as many partitions as they can.
+    picks = np.arange(total) if count is None else np.arange(count) * total // count
+    if model != "fitted":
+        return tuple(np.exp(v[picks, None]).repeat(len(index), 1) for v in (sill, range_))  # type: ignore[return-value]
+    partition, draw = np.divmod(picks, sill.shape[1])
+    where = partition[:, None], draw[:, None], table["region"].values[:, index][partition]
+    return np.exp(sill[where]), np.exp(range_[where])
+
+
+def covariance(sites: Sites, sill: Floats, range_: Floats, power: float) -> Floats:
+    """The Gaussian field's covariance (..., site, site), from parameters (..., site)."""
+    distance = cdist(sites.points, sites.points)
+    rho = correlation(range_[..., :, None], range_[..., None, :], distance, power)
+    return np.sqrt(sill[..., :, None] * sill[..., None, :]) * rho
+
+
+def summarise(name: str, halves: list[Floats], periods: Floats) -> xr.Dataset:
+    """Median, 95% bounds and Monte Carlo error over (model, period).
+
+    `halves` holds for each model two independent estimates of every draw, (draw, 2, period).
+    """
+    bounds = np.array([np.quantile(h.mean(axis=1), list(BOUNDS.values()), axis=0) for h in halves])
+    error = [np.sqrt(np.mean((h[:, 0] - h[:, 1]) ** 2, axis=0)) / 2 for h in halves]
+    columns = zip(
+        (name, "lower", "upper", "mc_error"), (*bounds.swapaxes(0, 1), error), strict=True
+    )
+    return xr.Dataset(
+        {key: (("model", "period"), np.array(values)) for key, values in columns},
+        {"model": list(MODELS), "period": periods},
+    )
+
+
+def warn_if_noisy(table: xr.Dataset, negligible: xr.DataArray | float) -> None:
+    """Warn when simulation noise makes up much of an interval's width."""
+    share = table["mc_error"] / ((table["upper"] - table["lower"]) / 3.92)
+    if (share.where(table["mc_error"] > negligible) > 0.5).any():
+        warnings.warn(
+            "The Monte Carlo error is more than half the posterior's spread, so the interval is "
+            "too wide. Raise simulations.",
+            FitWarning,
+            stacklevel=3,
+        )

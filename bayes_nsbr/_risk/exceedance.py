@@ -1,0 +1,156 @@
+"""The chance that several sites exceed their return levels in one block."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import bdtrc
+
+from bayes_nsbr._errors import FitWarning, InputError, list_some, require_count
+from bayes_nsbr._likelihood.variogram import power_of
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._risk import storms
+from bayes_nsbr._risk.draws import (
+    MODELS,
+    checked_periods,
+    covariance,
+    one_site,
+    parameter_draws,
+    require_result,
+    subset,
+    summarise,
+    warn_if_noisy,
+)
+from bayes_nsbr._seeds import Seed, generator, settle
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+
+MAX_SITES = 1000
+
+
+def exceedance_probability(
+    result: Result,
+    sites: ArrayLike,
+    period: ArrayLike,
+    *,
+    event: str | int = "all",
+    given: str | int | None = None,
+    draws: int | None = None,
+    simulations: int = 4000,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The chance that `sites` exceed their own `period`-block levels in the same block.
+
+    For minima, read "fall below". Extremes in one block need not be simultaneous.
+
+    Parameters
+    ----------
+    sites
+        Ids or positions.
+    period
+        In blocks. A list adds a `period` dimension.
+    event
+        "all" of the sites, "any" of them, or a number: at least so many.
+    given
+        A site that is known to exceed its level. The event then concerns the other sites.
+    draws
+        How many posterior draws to use. By default all of them for up to three sites, where the
+        answer has a closed form, and otherwise 200.
+    simulations, seed
+        Storms simulated per draw, for more than three sites, and what makes them repeatable.
+
+    Returns
+    -------
+    Over `model` ("fitted", "stationary"): the posterior median `probability`, 95% bounds `lower`
+    and `upper`, and `mc_error`, the standard error that simulation adds to each draw.
+    `independent` is the chance if the sites were independent.
+    """
+    require_result(result)
+    periods, seed = checked_periods(period), settle(seed)
+    require_count("simulations", simulations, 100)
+    if draws is not None:
+        require_count("draws", draws, 10)
+    index = _positions(result, sites, given)
+    counted = index[given is not None :]
+    asked = storms.Event(
+        _count(event, len(counted)),
+        given is not None,
+        result.specification["family"] == "inverted",
+        1 / periods,
+    )
+    with serial_blas():
+        halves = [
+            _estimates(result, model, index, asked, draws, simulations, generator(seed, k))
+            for k, model in enumerate(MODELS)
+        ]
+    table = summarise("probability", halves, periods)
+    table["independent"] = ("period", bdtrc(asked.count - 1, len(counted), asked.chance))
+    warn_if_noisy(table, 0.03 * table["probability"])
+    if (table["probability"] < 1e-14).any() and len(index) > 2:
+        warnings.warn(
+            "This event is too rare to resolve, and its probability may show as 0. Ask about "
+            "fewer sites or a shorter period, or raise simulations.",
+            FitWarning,
+            stacklevel=2,
+        )
+    ids = result._where.ids
+    table.attrs = {
+        "sites": ids[counted].tolist(),
+        "at_least": asked.count,
+        "method": "closed form" if len(index) <= storms.CLOSED_FORM else "simulation",
+        **({} if given is None else {"given": str(ids[index[0]])}),
+        **{k: v for k, v in result.margins.maxima.attrs.items() if k == "block"},
+    }
+    return table if np.ndim(period) else table.isel(period=0)
+
+
+def _positions(result: Result, sites: ArrayLike, given: str | int | None) -> Ints:
+    """The sites' positions, with the given one in front."""
+    index = np.ravel(result._where.positions(sites, "sites"))
+    distinct, counts = np.unique(index, return_counts=True)
+    if (counts > 1).any():
+        twice = list_some(result._where.ids[distinct[counts > 1]])
+        raise InputError(f"sites names {twice} more than once. Name each site once.")
+    if given is not None:
+        first = one_site(result, given, "given")
+        index = np.append(first, index[index != first])
+    if len(index) == (given is not None):
+        raise InputError("sites must name at least one site, besides any given one.")
+    if len(index) > MAX_SITES:
+        raise InputError(f"sites holds {len(index):,} sites. Choose at most {MAX_SITES:,}.")
+    return index
+
+
+def _count(event: str | int, size: int) -> int:
+    if isinstance(event, str) and event in ("all", "any"):
+        return size if event == "all" else 1
+    if isinstance(event, int | np.integer) and not isinstance(event, bool) and 1 <= event <= size:
+        return int(event)
+    raise InputError(f'event must be "all", "any" or a number from 1 to {size}, not {event!r}.')
+
+
+def _estimates(
+    result: Result,
+    model: str,
+    index: Ints,
+    event: storms.Event,
+    draws: int | None,
+    simulations: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Two independent estimates of each draw's probability, (draw, 2, period)."""
+    sites, power = subset(result._where, index), power_of(result._where)
+    if len(index) <= storms.CLOSED_FORM:
+        matrices = covariance(sites, *parameter_draws(result, model, index, draws), power)
+        return storms.enumerated(storms.closed_theta(matrices), event)[:, None].repeat(2, axis=1)
+
+    def estimate(matrix: Floats) -> Floats:
+        reached, weight = storms.footprints(matrix, simulations // 2, rng)
+        if len(index) <= storms.ENUMERATED:
+            return storms.enumerated(storms.sampled_theta(reached, weight), event)
+        return storms.assembled(reached, weight, event, rng)
+
+    parameters = zip(*parameter_draws(result, model, index, draws or 200), strict=True)
+    matrices = (covariance(sites, sill, range_, power) for sill, range_ in parameters)  # type: ignore[assignment]
+    return np.array([[estimate(matrix), estimate(matrix)] for matrix in matrices])

@@ -1,0 +1,165 @@
+"""Return levels of a mean or a maximum over an area."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_nsbr._errors import DataWarning, InputError, require_count
+from bayes_nsbr._likelihood.simulation import simulate_sites
+from bayes_nsbr._likelihood.variogram import power_of
+from bayes_nsbr._margins.draws import draw_margins
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._risk.area import area_weights, checked_polygon, sites_inside, spread_out
+from bayes_nsbr._risk.draws import (
+    MODELS,
+    checked_periods,
+    covariance,
+    parameter_draws,
+    require_result,
+    subset,
+    summarise,
+    warn_if_noisy,
+)
+from bayes_nsbr._risk.tails import calm_blocks, stormy_blocks, upper_quantiles
+from bayes_nsbr._seeds import Seed, generator, settle
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+
+_SHARED = 4  # draws of the margins that share one draw of the dependence
+_REUSED = 8  # weighted blocks for each exact one
+
+
+def areal_return_level(
+    result: Result,
+    area: shapely.Geometry,
+    period: ArrayLike,
+    *,
+    statistic: str = "mean",
+    time: Any = None,
+    max_sites: int = 200,
+    draws: int = 400,
+    simulations: int = 4000,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The level that the block maxima over `area` exceed once in `period` blocks, in data units.
+
+    For minima it is the level that they fall below. Extremes in one block need not be simultaneous.
+
+    Parameters
+    ----------
+    area
+        A shapely polygon in the sites' coordinates. The sites inside it stand for it.
+    period
+        In blocks. A list adds a `period` dimension.
+    statistic
+        "mean", with each site weighted by the area nearest to it, or the most extreme site:
+        "max" for maxima and "min" for minima.
+    time
+        For margins that change with time, the blocks to average the chance over; by default all.
+    max_sites
+        More sites than this are thinned evenly, with a warning.
+    draws, simulations, seed
+        Posterior draws, weighted blocks simulated for each, and what makes them repeatable.
+
+    Returns
+    -------
+    Over `model` ("fitted", "stationary"): the posterior median `level`, 95% bounds `lower` and
+    `upper` that include the margins' uncertainty, and `mc_error`, the standard error that
+    simulation adds to each draw. `weight` is over the sites that were used.
+    """
+    require_result(result)
+    area, periods, seed = checked_polygon(area), checked_periods(period), settle(seed)
+    require_count("max_sites", max_sites)
+    require_count("draws", draws, 10)
+    require_count("simulations", simulations, 400)
+    margins, sign = result.margins, result.margins._sign
+    extreme = "max" if sign > 0 else "min"
+    if statistic not in ("mean", extreme):
+        raise InputError(
+            f'statistic must be "mean" or "{extreme}" for block {extreme}ima, not {statistic!r}.'
+        )
+    if time is not None and not margins._varies:
+        raise InputError("These margins do not change with time. Leave time= out.")
+    rows = np.arange(margins.maxima.sizes["time"]) if time is None else margins._rows(time)
+    index, weight = _stand_ins(result, area, max_sites, statistic)
+    record = int(margins.maxima.isel(site=index).count("time").min())
+    if margins.kind == "rank" and periods.max() > record + 1:
+        raise InputError(
+            f"Rank margins give no level beyond the record, which has {record} blocks here. Ask "
+            'for a shorter period, or fit with margins="gev".'
+        )
+
+    levels = np.empty((len(MODELS), draws, 2, len(periods)))
+    count, rng = -(-draws // _SHARED), generator(seed, 2)
+    transforms = draw_margins(margins, draws, generator(seed, 3))
+    streams = [
+        _blocks(result, model, index, count, periods.max(), simulations // 2, generator(seed, k))
+        for k, model in enumerate(MODELS)
+    ]
+    with serial_blas():
+        for number, samples in enumerate(zip(*streams, strict=True)):
+            for draw, transform in enumerate(islice(transforms, _SHARED), number * _SHARED):
+                for model, half in np.ndindex(len(MODELS), 2):
+                    z, chance = samples[model][half]
+                    when = rng.choice(rows, len(z)) if margins._varies else None
+                    values = sign * transform(z, index, when)
+                    values = values @ weight if statistic == "mean" else values.max(axis=1)
+                    levels[model, draw, half] = sign * upper_quantiles(values, chance, 1 / periods)
+    table = summarise("level", list(levels), periods)
+    warn_if_noisy(table, 0.05 * abs(table["level"]) if margins.kind == "frechet" else 0.0)
+    for values in table.values():
+        values.attrs = margins._units
+    table["weight"] = xr.DataArray(weight, result.sites.isel(site=index).coords, "site")
+    table.attrs = {"statistic": statistic}
+    table.attrs |= {k: v for k, v in margins.maxima.attrs.items() if k == "block"}
+    return table if np.ndim(period) else table.isel(period=0)
+
+
+def _stand_ins(
+    result: Result, area: shapely.Geometry, max_sites: int, statistic: str
+) -> tuple[Ints, Floats]:
+    """The sites to simulate, and their weights."""
+    index = sites_inside(result, area)
+    if len(index) > max_sites:
+        effect = "a little too extreme" if statistic == "mean" else "too mild"
+        warnings.warn(
+            f"The area holds {len(index):,} sites, and {max_sites:,} stand for them, so the "
+            f"level may be {effect}. Raise max_sites to use more.",
+            DataWarning,
+            stacklevel=3,
+        )
+        index = np.sort(index[spread_out(result._where.points[index], max_sites)])
+    weight, covered = area_weights(result, area, index)
+    if covered < 0.9:
+        warnings.warn(
+            f"The sites cover {covered:.0%} of the area, and the level describes that part alone.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return index, weight
+
+
+def _blocks(
+    result: Result,
+    model: str,
+    index: Ints,
+    count: int,
+    longest: float,
+    n: int,
+    rng: np.random.Generator,
+) -> Iterator[list[tuple[Floats, Floats]]]:
+    """For each of `count` draws, two independent sets of `n` weighted blocks."""
+    sites, power = subset(result._where, index), power_of(result._where)
+    for sill, range_ in zip(*parameter_draws(result, model, index, count), strict=True):
+        exact = simulate_sites(sites, sill, range_, 2 * (n // _REUSED), "brown-resnick", rng, power)
+        if result.specification["family"] == "inverted":
+            yield [calm_blocks(pool, longest, n, rng) for pool in np.split(exact, 2)]
+        else:
+            matrix = covariance(sites, sill, range_, power)
+            yield [stormy_blocks(pool, matrix, longest, n, rng) for pool in np.split(exact, 2)]

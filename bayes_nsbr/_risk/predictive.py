@@ -1,0 +1,140 @@
+"""A posterior predictive check of the dependence, against the F-madogram."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from bayes_nsbr._diagnostics.madogram import madogram_coefficient
+from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._likelihood.simulation import simulate_sites
+from bayes_nsbr._likelihood.variogram import power_of
+from bayes_nsbr._result.draws import BOUNDS
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._risk.draws import parameter_draws, require_result, subset
+from bayes_nsbr._seeds import Seed, generator
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._types import Floats, Ints
+
+MAX_GROUPS = 30
+
+
+def madogram_check(
+    result: Result,
+    *,
+    by: str | ArrayLike | None = None,
+    classes: int = 8,
+    max_sites: int = 100,
+    draws: int = 200,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Compare the data's F-madogram extremal coefficients with those of replicate data sets.
+
+    Each of `draws` posterior draws gives one data set, with the record's length and gaps, at up to
+    `max_sites` sites. The statistic is the mean coefficient of the pairs in each of `classes`
+    distance classes. `by` names a column of `result.sites`, such as "region", or holds a label per
+    site. It adds a `group` dimension, for the pairs with both sites in a group.
+
+    Returns, over `distance_class`: `pairs`, their mean `distance`, the `observed` statistic, the
+    replicates' `median` with 95% bounds `lower` and `upper`, and the two-sided `tail_probability`
+    of the observed value. A class without pairs holds NaN.
+    """
+    require_result(result)
+    require_count("classes", classes)
+    require_count("max_sites", max_sites, 2)
+    require_count("draws", draws, 20)
+    where, rng = result._where, generator(seed)
+    codes, names = groups_of(result, by)
+    index = some_sites(where.points, codes, max_sites, rng)
+    data, sites = result.margins.frechet.values[:, index], subset(where, index)
+    pairs = pairs_within(codes[index])
+    pairs = pairs[np.isfinite(madogram_coefficient(data, pairs))]
+    if not len(pairs):
+        raise InputError("No pair in a group shares enough blocks. Raise max_sites, or drop by=.")
+    distance = sites.distance(*pairs.T)
+    cell = codes[index][pairs[:, 0]] * classes + distance_classes(distance, classes)
+    counts = np.bincount(cell, minlength=len(names) * classes)
+
+    def by_class(values: Floats) -> Floats:
+        return np.bincount(cell, values, len(counts)) / np.where(counts, counts, np.nan)
+
+    def statistic(z: Floats) -> Floats:
+        return by_class(
+            madogram_coefficient(np.where(np.isnan(data), np.nan, z), pairs, clip=False)
+        )
+
+    family, power = result.specification["family"], power_of(where)
+    parameters = zip(*parameter_draws(result, "fitted", index, draws), strict=True)
+    with serial_blas():
+        replicates = np.array(
+            [
+                statistic(simulate_sites(sites, *p, len(data), family, rng, power))
+                for p in parameters
+            ]
+        )
+    observed = statistic(data)
+    beyond = np.minimum((replicates >= observed).sum(axis=0), (replicates <= observed).sum(axis=0))
+    bounds = np.quantile(replicates, list(BOUNDS.values()), axis=0)
+    columns = {
+        "pairs": counts,
+        "distance": by_class(distance),
+        "observed": observed,
+        **dict(zip(("median", "lower", "upper"), bounds, strict=True)),
+        "tail_probability": np.where(counts, np.minimum(2 * (beyond + 1) / (draws + 1), 1), np.nan),
+    }
+    table = xr.Dataset(
+        {k: (("group", "distance_class"), v.reshape(-1, classes)) for k, v in columns.items()},
+        {"group": names, "distance_class": np.arange(classes)},
+        {"sites": sites.ids.tolist()},
+    )
+    table["distance"].attrs = {"units": "km"} if where.spherical else {}
+    return table.isel(group=0, drop=True) if by is None else table
+
+
+def groups_of(result: Result, by: str | ArrayLike | None) -> tuple[Ints, list[Any]]:
+    """Each site's group from 0, or -1 if its label is missing, and the groups' names."""
+    count = len(result._where)
+    if by is None:
+        return np.zeros(count, int), ["all sites"]
+    if isinstance(by, str):
+        if by not in result.sites.variables:
+            columns = ", ".join(map(str, result.sites.variables))
+            raise InputError(f"by={by!r} is not a column of result.sites, which has {columns}.")
+        by = result.sites[by]
+    if np.shape(by) != (count,):
+        raise InputError(f"by has shape {np.shape(by)}. Give a label for each of {count} sites.")
+    groups = pd.Categorical(by.values if isinstance(by, xr.DataArray) else by)
+    groups = groups.remove_unused_categories()
+    if not 0 < len(groups.categories) <= MAX_GROUPS:
+        raise InputError(
+            f"by has {len(groups.categories)} groups. Use 1 to {MAX_GROUPS}: cut a continuous "
+            "variable into classes first, as with pandas.qcut(elevation, 3)."
+        )
+    names = [str(n) if isinstance(n, pd.Interval) else n for n in groups.categories.tolist()]
+    return groups.codes.astype(int), names
+
+
+def some_sites(points: Floats, codes: Ints, count: int, rng: np.random.Generator) -> Ints:
+    """Up to `count` sites, shared evenly among the groups. A third are others' near neighbours."""
+    turn = np.full(len(codes), np.inf)
+    for group in range(codes.max() + 1):
+        members = rng.permutation(np.flatnonzero(codes == group))
+        near = KDTree(points[members]).query(points[members], k=[min(2, len(members))])[1].ravel()
+        own = np.arange(len(members))
+        queue = np.column_stack([own, np.where(own % 2, own, near)]).ravel()
+        turn[members[pd.unique(queue)]] = own
+    return np.sort(np.argsort(turn, kind="stable")[: min(count, (codes >= 0).sum())])
+
+
+def pairs_within(codes: Ints) -> Ints:
+    """All pairs (n, 2) whose sites have the same code."""
+    return np.argwhere(np.triu(codes[:, None] == codes, 1))
+
+
+def distance_classes(distance: Floats, classes: int) -> Ints:
+    """Each distance's class. Classes are narrow at short distances, where dependence falls fastest."""
+    edges = np.quantile(distance, (np.arange(1, classes) / classes) ** 2)
+    return np.searchsorted(edges, distance)
