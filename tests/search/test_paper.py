@@ -125,7 +125,8 @@ def test_folds_run_in_another_process(z):
     options = PAPER | {"folds": 2, "lam_grid": [8, 2]}
     with ProcessPoolExecutor(1) as pool:
         there = nsbr.find_partition(z, BASE, executor=pool, **options)
-    xr.testing.assert_equal(nsbr.find_partition(z, BASE, **options).path, there.path)
+    # A kernel that was just compiled rounds a little differently from one read from the cache.
+    xr.testing.assert_allclose(nsbr.find_partition(z, BASE, **options).path, there.path, rtol=1e-9)
 
 
 def test_repeats_return_the_most_typical_partition(z):
