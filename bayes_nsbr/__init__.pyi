@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import plots as plots
 from ._compare.compare import compare_models as compare_models
 from ._diagnostics.coefficients import extremal_coefficient as extremal_coefficient
 from ._diagnostics.coefficients import mean_absolute_difference as mean_absolute_difference
@@ -28,6 +29,7 @@ from ._inference.sample import sample as sample
 from ._likelihood.simulation import simulate as simulate
 from ._margins.fit import fit_margins as fit_margins
 from ._margins.margins import Margins as Margins
+from ._report.page import write_report as write_report
 from ._result.result import Result as Result
 from ._result.result import load as load
 from ._risk.exceedance import exceedance_probability as exceedance_probability

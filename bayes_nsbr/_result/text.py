@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _ROWS = 20
+_TIE = "\xa0"  # a space at which no line breaks
 _MARGINS = {
     "frechet": "margins given as unit Fréchet",
     "rank": "rank margins",
@@ -29,7 +30,7 @@ def printable(value: object) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """`value` to `digits` significant digits, with an exponent only if it is very large or small."""
+    """`value` to `digits` significant digits, with an exponent only if it is huge or tiny."""
     if not math.isfinite(value) or value == 0:
         return f"{value:g}"
     value = float(f"{value:.{digits}g}")
@@ -101,7 +102,7 @@ def count_line(result: Result) -> str:
     if not is_resampled(result):
         return "The intervals take these regions as known."
     chances = result.n_regions_probability.to_series()
-    listed = ", ".join(f"{count} ({percent(chance)})" for count, chance in chances.items())
+    listed = ", ".join(f"{count}{_TIE}({percent(chance)})" for count, chance in chances.items())
     line = f"Probability of each number of regions: {listed}."
     if chances.max() < 0.5:
         line += " The number is uncertain, so read these regions as one of many that fit."
@@ -112,8 +113,8 @@ def health_line(result: Result) -> str:
     """The sampler's diagnostics."""
     health, sizes = result.idata.attrs, result.idata["posterior"].sizes
     return (
-        f"Sampler: {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws, R-hat at most "
-        f"{health['rhat']:.3f}, effective sample size at least {health['ess_bulk']:,.0f}, "
+        f"Sampler: {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws, worst R-hat "
+        f"{health['rhat']:.3f}, least effective size {health['ess_bulk']:,.0f}, "
         f"{plural(int(health['divergences']), 'divergence')}."
     )
 
@@ -147,7 +148,7 @@ def as_text(result: Result) -> str:
         [textwrap.fill(line, _WIDTH) for line in (count_line(result), health_line(result))],
         verdict,
     ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs)
+    return "\n\n".join("\n".join(lines) for lines in paragraphs).replace(_TIE, " ")
 
 
 def as_html(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 from shapely.affinity import translate
 
 from bayes_nsbr._atomic import replacing
-from bayes_nsbr._errors import InputError
+from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.draws import require_result
 from bayes_nsbr._types import Floats
@@ -77,13 +78,14 @@ def _to_degrees(shapes: list[shapely.Geometry], crs: Any, extent: float) -> list
     import pyproj
 
     try:
-        convert = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+        system = pyproj.CRS.from_user_input(crs)
+        convert = pyproj.Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
             f'crs={crs!r} is not a known coordinate system. Give one such as "EPSG:2056".'
         ) from None
     whole = shapely.union_all(shapes)
-    middle = convert.transform(*whole.centroid.coords[0])[0]
+    middle, latitude = convert.transform(*whole.centroid.coords[0])
 
     def degrees(points: Floats) -> Floats:
         lon, lat = convert.transform(points[:, 0], points[:, 1])
@@ -95,4 +97,13 @@ def _to_degrees(shapes: list[shapely.Geometry], crs: Any, extent: float) -> list
         return np.column_stack([lon, lat])
 
     moved = shapely.transform(shapely.segmentize(np.array(shapes), extent / 100), degrees)
+    if (use := system.area_of_use) is not None:
+        along = (middle - use.west + 1) % 360 <= ((use.east - use.west) % 360 or 360) + 2
+        if not (along and use.south - 1 <= latitude <= use.north + 1):
+            warnings.warn(
+                f"The regions land at lon {middle:.1f}, lat {latitude:.1f}, outside the area that "
+                f"{system.name!r} is meant for. Check crs, and that x and y are in its unit.",
+                DataWarning,
+                stacklevel=4,
+            )
     return list(shapely.make_valid(moved, method="structure", keep_collapsed=False))

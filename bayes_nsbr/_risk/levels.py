@@ -113,8 +113,8 @@ def areal_return_level(
                     levels[model, draw, half] = sign * upper_quantiles(values, chance, 1 / periods)
     table = summarise("level", list(levels), periods)
     warn_if_noisy(table, 0.05 * abs(table["level"]) if margins.kind == "frechet" else 0.0)
-    for values in table.values():
-        values.attrs = margins._units
+    for column in table.values():
+        column.attrs = margins._units
     table["weight"] = xr.DataArray(weight, result.sites.isel(site=index).coords, "site")
     table.attrs = {"statistic": statistic}
     table.attrs |= {k: v for k, v in margins.maxima.attrs.items() if k == "block"}

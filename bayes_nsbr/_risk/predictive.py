@@ -88,7 +88,7 @@ def madogram_check(
     table = xr.Dataset(
         {k: (("group", "distance_class"), v.reshape(-1, classes)) for k, v in columns.items()},
         {"group": names, "distance_class": np.arange(classes)},
-        {"sites": sites.ids.tolist()},
+        {"sites": sites.ids.tolist(), **({"by": by} if isinstance(by, str) else {})},
     )
     table["distance"].attrs = {"units": "km"} if where.spherical else {}
     return table.isel(group=0, drop=True) if by is None else table
@@ -135,6 +135,6 @@ def pairs_within(codes: Ints) -> Ints:
 
 
 def distance_classes(distance: Floats, classes: int) -> Ints:
-    """Each distance's class. Classes are narrow at short distances, where dependence falls fastest."""
+    """Each distance's class. They are narrow at short distances, where dependence falls fast."""
     edges = np.quantile(distance, (np.arange(1, classes) / classes) ** 2)
     return np.searchsorted(edges, distance)

@@ -2,10 +2,11 @@
 
 A Brown-Resnick block is the maximum of a Poisson process of storms. Those that pass the level
 somewhere in a set A arrive at the rate theta(A) * rate, where theta is the extremal coefficient and
-`rate` is that of one site. An inverted process exceeds its level at the sites that no storm reaches.
+`rate` is that of one site. An inverted process exceeds its level where no storm reaches.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtr, owens_t
@@ -61,7 +62,7 @@ def closed_theta(covariance: Floats) -> Floats:
     a = np.sqrt(np.maximum(variance[:, :, None] + variance[:, None] - 2 * covariance, 0) + 1e-14)
     theta = np.ones((len(a), 2**size))
     theta[:, 0] = 0
-    for i, j in zip(*np.triu_indices(size, 1), strict=True):
+    for i, j in combinations(range(size), 2):
         theta[:, 2**i + 2**j] = 2 * ndtr(a[:, i, j] / 2)
     if size == 3:
         theta[:, 7] = 0
@@ -92,7 +93,7 @@ def _over_subsets(values: Floats, sign: int) -> Floats:
 
 
 def enumerated(theta: Floats, event: Event) -> Floats:
-    """The event's probability (..., period), by inclusion and exclusion over theta (..., subset)."""
+    """The event's probability (..., period), by inclusion-exclusion over theta (..., subset)."""
     subsets = np.arange(theta.shape[-1])
     avoided = -event.rate[:, None] * theta[..., None, :]
     # The chance that storms reach exactly a set. With expm1 it is precise, bar the empty set's.

@@ -1,0 +1,20 @@
+"""`bayes-nsbr report`: the HTML report of a saved result."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", type=Path, help="a result.nc, or the folder that holds it")
+    add("--out", metavar="FILE", type=Path, help="default: report.html beside the result")
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_nsbr._report.page import write_report
+    from bayes_nsbr._result.result import load
+
+    result = load(args.result)
+    out = args.out or (args.result if args.result.is_dir() else args.result.parent) / "report.html"
+    write_report(result, out)
+    print(f"Wrote {out}")

@@ -1,0 +1,107 @@
+"""report.html: one file that needs no network."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from bayes_nsbr import plots
+from bayes_nsbr._atomic import replacing
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._report import figures, risk
+from bayes_nsbr._report.examples import choose
+from bayes_nsbr._report.figures import picture
+from bayes_nsbr._report.findings import MODEL_NAMES, findings
+from bayes_nsbr._result import text
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.specification import GIVEN, to_toml
+from bayes_nsbr._risk.draws import require_result
+from bayes_nsbr._risk.predictive import madogram_check
+from bayes_nsbr._threads import serial_blas
+from bayes_nsbr.plots._canvas import canvas_of
+from bayes_nsbr.plots._maps import region_colours
+
+_CHECKED_SITES = 60
+_REPLICATES = 100
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the report as one HTML file. An existing file is replaced only on success."""
+    require_result(result)
+    if Path(path).suffix.lower() == ".nc":
+        raise InputError(f"{path} is the name of a NetCDF file. Give one such as report.html.")
+    with replacing(path) as draft:
+        draft.write_bytes(report_html(result).encode())
+
+
+def report_html(result: Result) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    with serial_blas():
+        return environment.get_template("report.html.jinja").render(_contents(result))
+
+
+def _contents(result: Result) -> dict[str, Any]:
+    examples, maxima, ids = choose(result), result.margins.maxima, result._where.ids
+    try:
+        check = madogram_check(
+            result, max_sites=_CHECKED_SITES, draws=_REPLICATES, seed=result.seed
+        )
+    except InputError:  # The records hardly overlap.
+        check = None
+    charts = {
+        "n_regions": text.is_resampled(result) and (lambda ax: plots.n_regions(result, ax=ax)),
+        "search": result.search is not None and (lambda ax: plots.search_path(result, ax=ax)),
+        "check": check is not None and (lambda ax: plots.madogram_check(check, ax=ax)),
+        "qq": result.margins.kind != "rank" and (lambda ax: plots.margins_qq(result, ax=ax)),
+    }
+    heading, *rows = text.region_rows(result)
+    boundary, minima = result.sites["boundary_probability"].values, result.margins._sign < 0
+    comparison = result.comparison
+    return {
+        "result": result,
+        "name": text.printable(maxima.name or ""),
+        "headline": text.headline(result),
+        "data_line": text.data_line(result),
+        "count_line": text.count_line(result),
+        "health_line": text.health_line(result),
+        "findings": findings(result, check),
+        "resampled": text.is_resampled(result),
+        "unsure": int(np.sum((boundary > 0.1) & (boundary < 0.9))),
+        "heading": heading,
+        "regions": list(zip(region_colours(canvas_of(result)), rows, strict=True)),
+        "pictures": figures.maps(result, examples)
+        | {name: draw and picture(draw) for name, draw in charts.items()},
+        "fits": figures.fit_by_region(result),
+        "block": text.block_noun(maxima.attrs.get("block")),
+        "passes": "falls below" if minima else "exceeds",
+        "pass": "fall below" if minima else "exceed",
+        "extremes": "minima" if minima else "maxima",
+        "units": text.printable(maxima.attrs.get("units", "")),
+        "varies": result.margins._varies,
+        "distance_unit": text.distance_unit(result),
+        "period": risk.PERIOD,
+        "centre": text.printable(ids[examples.centre]),
+        "pairs": risk.pair_rows(result, examples),
+        "group": [text.printable(site) for site in ids[examples.group]],
+        "group_code": repr(ids[examples.group].tolist()),
+        "events": risk.set_rows(result, examples),
+        "axes": result._where.axes,
+        "box": [f"{edge:.12g}" for edge in examples.box],
+        "area": risk.area_levels(result, examples),
+        "comparison": [] if comparison is None else list(comparison.itertuples()),
+        "model_names": MODEL_NAMES,
+        "replicates": _REPLICATES,
+        "checked_sites": 0 if check is None else len(check.attrs["sites"]),
+        "margins": repr(result.margins).split("\n  warning")[0],
+        "reading": maxima.attrs.get("reading", ""),
+        "toml": to_toml(result.specification),
+        "given": [key for key, value in result.specification.items() if value == GIVEN],
+    }

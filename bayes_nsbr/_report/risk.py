@@ -1,0 +1,120 @@
+"""The report's worked examples of joint risk."""
+
+import warnings
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from bayes_nsbr import plots
+from bayes_nsbr._errors import DataWarning, FitWarning
+from bayes_nsbr._report.examples import Examples
+from bayes_nsbr._report.figures import picture
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.text import number, printable
+from bayes_nsbr._risk.draws import MODELS
+from bayes_nsbr._risk.exceedance import exceedance_probability
+from bayes_nsbr._risk.levels import areal_return_level
+
+PERIOD = 50
+_PERIODS = np.array([5, 10, 20, 50, 100])
+_DRAWS = 200
+
+Cell = tuple[str, str]  # an estimate and its interval
+
+
+def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
+    """For each pair, the chance that one site passes its level when the other does."""
+    where, regions, rows = result._where, result.sites["region"].values, []
+    for letter, (i, j) in zip(ascii_uppercase, examples.pairs, strict=False):
+        first, second = printable(regions[i]), printable(regions[j])
+        table = exceedance_probability(result, [j], PERIOD, given=i, seed=result.seed)
+        rows.append(
+            {
+                "letter": letter,
+                "sites": [printable(site) for site in where.ids[[i, j]]],
+                "place": f"region {first}" if first == second else f"regions {first} and {second}",
+                "distance": number(float(where.distance(i, j))),
+                "cells": _percentages(table),
+                "both": _percentages(exceedance_probability(result, [i, j], PERIOD))[0],
+            }
+        )
+    return rows
+
+
+def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
+    """The chances that any, two and all of the example's sites pass their levels."""
+    events: dict[str, str | int] = {"At least one": "any", "At least two": 2, "All": "all"}
+    rows = []
+    for name, event in events.items():
+        if event == 2 and len(examples.group) < 3:
+            continue
+        with warnings.catch_warnings():  # The table shows the error itself.
+            warnings.simplefilter("ignore", FitWarning)
+            table = exceedance_probability(
+                result, examples.group, PERIOD, event=event, seed=result.seed
+            )
+        rows.append(
+            {
+                "event": name,
+                "cells": _percentages(table),
+                "independent": _percent(table["independent"].item()),
+                "error": number(100 * table["mc_error"].max().item(), 1),
+            }
+        )
+    return rows
+
+
+def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
+    """Return levels of the mean over the example's box, or nothing if the record is too short."""
+    margins, periods = result.margins, _PERIODS
+    if margins.kind == "rank":
+        record = int(margins.maxima.count("time").min())
+        periods = np.append(2, periods)
+        periods = periods[periods <= record + 1]
+    if len(periods) < 2:
+        return {}
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        table = areal_return_level(
+            result,
+            shapely.box(*examples.box),
+            periods,
+            max_sites=40,
+            draws=_DRAWS,
+            seed=result.seed,
+        )
+    # Enough digits to tell a level from its bounds, as in kelvin.
+    width = max((table["upper"] - table["lower"]).min().item(), 1e-300)
+    digits = int(np.clip(2 + np.log10(max(abs(table["level"]).max().item() / width, 1)), 3, 6))
+    rows = [
+        (period, _cells(table.sel(period=period), "level", lambda v: number(v, digits)))
+        for period in periods.tolist()
+    ]
+    return {
+        "rows": rows,
+        "sites": table.sizes["site"],
+        "error": number(table["mc_error"].max().item(), 1),
+        "picture": picture(lambda ax: plots.risk(table, ax=ax)),
+        "notes": [str(note.message) for note in notes if note.category is DataWarning],
+    }
+
+
+def _percent(chance: float) -> str:
+    return f"{number(100 * chance, 2)}%" if chance >= 1e-6 else "<0.0001%"
+
+
+def _percentages(table: xr.Dataset) -> list[Cell]:
+    return _cells(table, "probability", _percent)
+
+
+def _cells(table: xr.Dataset, name: str, show: Any) -> list[Cell]:
+    cells = []
+    for model in MODELS:
+        middle, low, high = (
+            show(table[k].sel(model=model).item()) for k in (name, "lower", "upper")
+        )
+        cells.append((middle, f"{low} to {high}"))
+    return cells

@@ -1,0 +1,28 @@
+"""Plots of a result. Each returns its matplotlib figure, and draws in `ax` if that is given."""
+
+from bayes_nsbr.plots._checks import coefficient_fit, madogram_check, margins_qq
+from bayes_nsbr.plots._maps import (
+    boundary_probability,
+    extremal_coefficient,
+    local_rand_index,
+    parameter,
+    regions,
+    same_region_probability,
+)
+from bayes_nsbr.plots._risk import risk
+from bayes_nsbr.plots._search import n_regions, search_path
+
+__all__ = [
+    "boundary_probability",
+    "coefficient_fit",
+    "extremal_coefficient",
+    "local_rand_index",
+    "madogram_check",
+    "margins_qq",
+    "n_regions",
+    "parameter",
+    "regions",
+    "risk",
+    "same_region_probability",
+    "search_path",
+]

@@ -1,0 +1,142 @@
+"""The parts of a map: its frame, the sites' cells and the regions' outlines."""
+
+from collections.abc import Iterable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._geometry.cells import Cells
+from bayes_nsbr._geometry.partitions import encode
+from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._search.partition import Partition
+from bayes_nsbr._types import Floats
+from bayes_nsbr.plots._style import INK
+
+_MOST_DOTS = 1500
+_canvases: WeakKeyDictionary[Any, "Canvas"] = WeakKeyDictionary()
+
+
+def canvas_of(found: Result | Partition) -> "Canvas":
+    """The canvas of a result or a partition, which is kept for its next map."""
+    if not isinstance(found, Result | Partition):
+        raise InputError(f"Pass what fit or find_partition returned, not a {type(found).__name__}.")
+    if found not in _canvases:
+        if isinstance(found, Result):
+            _canvases[found] = Canvas(
+                found._cells, found.sites["region"], list(found.polygons.values())
+            )
+        else:
+            _canvases[found] = Canvas(Cells(Sites.of(found.regions)), found.regions)
+    return _canvases[found]
+
+
+class Canvas:
+    """Shapes in the sites' coordinates, with longitudes that run on across the date line."""
+
+    def __init__(
+        self, cells: Cells, regions: xr.DataArray, shapes: list[shapely.Geometry] | None = None
+    ) -> None:
+        self.cells, self.regions, self.spherical = cells, regions, cells.sites.spherical
+        self.labels, self.names = encode(regions, cells.sites)
+        self.shapes = shapes or cells.polygons(self.labels)
+        self.points = cells.plane.unwrap(cells.sites.coords)
+        self._cell_paths: list[Path] | None = None
+        west, south, east, north = shapely.total_bounds(self.shapes)
+        self.aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -80, 80)))
+        self.aspect = self.aspect if self.spherical else 1.0
+        self._slope = (north - south) * self.aspect / (east - west)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """Inches for a map with its colour bar."""
+        height = float(np.clip(4.0 * self._slope, 1.2, 4.6))
+        return float(np.clip(height / self._slope, 2.8, 4.0)) + 1.6, height + 0.9
+
+    def frame(self, ax: Axes, title: str) -> None:
+        ax.set_title(title, loc="left", fontsize="medium")
+        ax.set_aspect(self.aspect)
+        ax.margins(0.02)
+        ax.autoscale_view()
+        ax.tick_params(labelsize="small", color="0.6")
+        ax.spines[:].set_color("0.6")
+        for axis, share in ((ax.xaxis, 1 / self._slope), (ax.yaxis, self._slope)):
+            count = int(np.clip(6 * share, 2, 5))
+            axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10]))
+        if self.spherical:
+            ax.xaxis.set_major_formatter(FuncFormatter(lambda v, _: _degrees(v, "EW")))
+            ax.yaxis.set_major_formatter(FuncFormatter(lambda v, _: _degrees(v, "NS")))
+        else:
+            ax.ticklabel_format(style="plain", useOffset=False)
+            ax.set(xlabel="x", ylabel="y")
+
+    def outline(self, ax: Axes, colour: str = INK, **style: Any) -> None:
+        style.setdefault("facecolors", "none")
+        ax.add_collection(PathCollection(paths(self.shapes), edgecolors=colour, lw=0.7, **style))
+
+    def dots(self, ax: Axes) -> None:
+        """The sites, unless they are too many to tell apart."""
+        if len(self.points) <= _MOST_DOTS:
+            size = float(np.clip(1200 / len(self.points), 1.2, 8))
+            x, y = self.points.T
+            ax.scatter(x, y, s=size, color=INK, alpha=0.5, linewidths=0)
+
+    def shade(self, ax: Axes, values: Floats, colours: str, norm: Normalize, name: str) -> Colorbar:
+        """Colour each site's cell, under the regions' outlines."""
+        if self._cell_paths is None:
+            self._cell_paths = paths(_cell_shapes(self.cells))
+        # Sharp edges in the cells' own colour leave no hairlines between them.
+        cells = PathCollection(
+            self._cell_paths, array=values, cmap=colours, norm=norm, edgecolors="face", lw=0.3
+        )
+        cells.set_antialiased(False)
+        cells.set_rasterized(len(values) > _MOST_DOTS)
+        ax.add_collection(cells)
+        self.outline(ax)
+        return ax.figure.colorbar(cells, ax=ax, label=name, pad=0.03, fraction=0.05)
+
+    def star(self, ax: Axes, site: int) -> None:
+        size = 150 if len(self.points) <= _MOST_DOTS else 50
+        x, y = self.points[site]
+        ax.scatter(x, y, s=size, marker="*", color="white", edgecolors=INK, lw=0.7, zorder=5)
+
+
+def paths(shapes: Iterable[shapely.Geometry]) -> list[Path]:
+    """A path for each polygon or multipolygon, with its holes."""
+    oriented = shapely.orient_polygons(np.array(list(shapes), object))
+    parts, shape_of = shapely.get_parts(oriented, return_index=True)
+    rings, part_of = shapely.get_rings(parts, return_index=True)
+    points, ring_of = shapely.get_coordinates(rings, return_index=True)
+    codes = np.full(len(points), Path.LINETO)
+    codes[np.diff(ring_of, prepend=-1) > 0] = Path.MOVETO
+    codes[np.diff(ring_of, append=len(rings)) > 0] = Path.CLOSEPOLY
+    cuts = np.searchsorted(shape_of[part_of[ring_of]], np.arange(1, len(oriented)))
+    return list(map(Path, np.split(points, cuts), np.split(codes, cuts)))
+
+
+def _cell_shapes(cells: Cells) -> Floats:
+    """`cells.site_polygons`, but with the small cells of the interior all moved at once."""
+    flat, plane = cells._shapes[cells._cell], cells.plane
+    shapes = flat.copy()
+    simple = shapely.contains(cells._footprint, flat)
+    shapes[simple] = shapely.transform(flat[simple], plane._backward)
+    if cells.sites.spherical:
+        west, _, east, _ = shapely.bounds(shapes).T
+        simple &= east - west < 10  # Wider ones curve, or lie on the seam.
+    shapes[~simple] = [cells._clip(shape) for shape in flat[~simple]]
+    return shapes
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°{sides[int(value < 0)] if abs(value) not in (0, 180) else ''}"

@@ -1,0 +1,156 @@
+"""The model against the data."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from bayes_nsbr._diagnostics.madogram import madogram_coefficient
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._likelihood.variogram import dependence
+from bayes_nsbr._margins.diagnostics import qq_table
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._risk.draws import MODELS, parameter_draws, require_result
+from bayes_nsbr._risk.predictive import groups_of, pairs_within, some_sites
+from bayes_nsbr._types import Floats
+from bayes_nsbr.plots._style import (
+    CHART,
+    FITTED,
+    INK,
+    MANY_AXES,
+    MUTED,
+    STATIONARY,
+    finish,
+    label,
+    legend,
+    panels,
+)
+
+SMALL = (3.4, 2.9)
+_SITES = 60  # per group
+
+
+def coefficient_fit(
+    result: Result, *, by: str | ArrayLike | None = None, ax: MANY_AXES = None
+) -> Figure:
+    """Pairs' F-madogram extremal coefficients against the model's, a panel for each group.
+
+    `by` names a column of `result.sites`, such as "region", or holds a label per site. A group
+    shows the pairs among up to 60 of its sites. The legend gives the mean absolute difference for
+    the fitted and the stationary model.
+    """
+    require_result(result)
+    where, z = result._where, result.margins.frechet.values
+    codes, names = groups_of(result, by)
+    figure, axes = panels(ax, len(names), CHART if len(names) == 1 else SMALL, 4)
+    rng = np.random.default_rng(0)  # The same picture every time.
+    for group, (one, name) in enumerate(zip(axes, names, strict=True)):
+        index = some_sites(where.points, (codes == group) - 1, _SITES, rng)
+        pairs = pairs_within(codes[index])
+        observed = madogram_coefficient(z[:, index], pairs)
+        pairs, observed = pairs[np.isfinite(observed)], observed[np.isfinite(observed)]
+        prefix = f"{label(by, 12)} " if isinstance(by, str) else ""
+        title = "Extremal coefficients of pairs" if by is None else prefix + label(name, 20)
+        finish(one, title, "model", "data (F-madogram)")
+        one.set(xlim=(0.98, 2.02), ylim=(0.98, 2.02))
+        if not len(pairs):
+            one.text(1.5, 1.5, "no pairs", ha="center", color=MUTED)
+            continue
+        for model, colour, marker in zip(MODELS, (FITTED, STATIONARY), "o^", strict=True):
+            sill, range_ = np.zeros((2, 100, len(where)))
+            sill[:, index], range_[:, index] = parameter_draws(result, model, index, 100)
+            a = np.median(dependence(sill, range_, where, *index[pairs].T), axis=0)
+            fitted = 2 * ndtr(a / 2)
+            text = f"{model}: off by {np.abs(fitted - observed).mean():.3f}"
+            one.plot([], [], marker, color=colour, markersize=4, label=text)
+            faint = float(np.clip(200 / len(pairs), 0.25, 0.9))
+            (cloud,) = one.plot(fitted, observed, marker, color=colour, ms=2.5, mew=0, alpha=faint)
+            cloud.set(rasterized=True, zorder=1 + (model == "fitted"))
+        one.axline((1, 1), slope=1, color=INK, linewidth=0.8, zorder=3)
+        legend(one, loc="lower right", handletextpad=0, borderaxespad=0)
+    return figure
+
+
+def madogram_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
+    """The Dataset from `bayes_nsbr.madogram_check`, a panel for each group."""
+    if not isinstance(check, xr.Dataset) or "tail_probability" not in check:
+        raise InputError("check must be what bayes_nsbr.madogram_check returned.")
+    tables = [check]
+    if "group" in check.dims:
+        tables = [check.isel(group=k) for k in range(check.sizes["group"])]
+    figure, axes = panels(ax, len(tables), CHART if len(tables) == 1 else SMALL, 4)
+    unit = check["distance"].attrs.get("units", "units of x and y")
+    for one, table in zip(axes, tables, strict=True):
+        title = "Data against replicates"
+        if "group" in table:
+            title = (
+                f"{label(check.attrs.get('by', 'group'), 12)} {label(table['group'].item(), 20)}"
+            )
+        table = table.dropna("distance_class")
+        x, y = table["distance"].values, table["observed"].values
+        band = table["lower"].values, table["upper"].values
+        one.vlines(x, *band, color=FITTED, alpha=0.25, linewidth=3)
+        one.fill_between(x, *band, color=FITTED, alpha=0.25, linewidth=0, label="95% of replicates")
+        one.plot(x, table["median"].values, color=FITTED)
+        outside = (y < band[0]) | (y > band[1])
+        one.plot(x[~outside], y[~outside], "o", color=INK, markersize=4, label="data")
+        if outside.any():
+            one.plot(x[outside], y[outside], "D", color=STATIONARY, ms=5, label="data, outside")
+        one.set_xlim(left=0)
+        one.locator_params(axis="x", nbins=5)
+        finish(one, title, f"distance ({unit})", "mean extremal coefficient")
+        legend(one, loc="lower right")
+    return figure
+
+
+def margins_qq(
+    result: Result | Margins, site: str | int | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """The fitted margins' QQ plot on the Gumbel scale, with a pointwise 95% band.
+
+    For one `site` it shows every block. Without one, it shows how the sites' curves spread. Rank
+    margins lie on the line by construction.
+    """
+    margins = result.margins if isinstance(result, Result) else result
+    if not isinstance(margins, Margins):
+        raise InputError(f"Pass what fit or fit_margins returned, not a {type(result).__name__}.")
+    z = margins.frechet.values
+    if site is not None:
+        if np.size(site) != 1:
+            raise InputError(f"site must be one site, not {np.size(site)}.")
+        (k,) = margins._site_positions(site)
+        z = z[:, [k]]
+    figure, (ax,) = panels(ax)
+    counts = np.isfinite(z).sum(axis=0)
+    typical = qq_table(np.ones((int(np.median(counts)), 1)), 0.95)
+    expected, lower, upper = (typical[key][:, 0] for key in ("expected", "lower", "upper"))
+    ax.fill_between(expected, lower, upper, color="0.88", label="95% band for one site")
+    ax.plot(expected, expected, color=INK, linewidth=0.8)
+    if site is None:
+        low, middle, high = np.nanquantile(_at(expected, z), [0.025, 0.5, 0.975], axis=0)
+        ax.plot(expected, middle, "o", color=FITTED, markersize=3, label="median site")
+        ax.plot(expected, low, "--", color=FITTED, linewidth=1, label="95% of the sites")
+        ax.plot(expected, high, "--", color=FITTED, linewidth=1)
+        title = "Margins at all sites"
+    else:
+        observed = np.sort(np.log(z[np.isfinite(z)]))
+        ax.plot(expected, observed, "o", color=FITTED, markersize=3, label="blocks")
+        title = f"Margin at site {label(margins.maxima['site'].values[k])}"
+    finish(ax, title, "expected (Gumbel scale)", "observed (Gumbel scale)")
+    legend(ax, loc="upper left")
+    return figure
+
+
+def _at(expected: Floats, z: Floats) -> Floats:
+    """Each site's QQ curve (site, rank) at `expected`, as records differ in length."""
+    table = qq_table(z, 0.95)
+    return np.array(
+        [
+            np.interp(expected, x[np.isfinite(x)], y[np.isfinite(x)], np.nan, np.nan)
+            for x, y in zip(table["expected"].T, table["observed"].T, strict=True)
+            if np.isfinite(x).any()
+        ]
+    )

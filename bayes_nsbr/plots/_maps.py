@@ -1,0 +1,168 @@
+"""Maps of the regions, their parameters and their uncertainty."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from bayes_nsbr._diagnostics import recovery
+from bayes_nsbr._errors import InputError, require_choice
+from bayes_nsbr._geometry.graphs import region_edges
+from bayes_nsbr._likelihood.variogram import dependence
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.text import distance_unit, plural
+from bayes_nsbr._risk.draws import one_site, parameter_draws, require_result
+from bayes_nsbr._search.partition import Partition
+from bayes_nsbr._types import Floats
+from bayes_nsbr.plots._canvas import Canvas, canvas_of
+from bayes_nsbr.plots._style import INK, MANY_AXES, REGIONS, label, panels, plain_log_ticks
+
+_MOST_LABELS = 40
+_VALUES = 2_000_000  # draws x sites in a map of extremal coefficients
+_SHOWN = {
+    "median": ("", "posterior median"),
+    "lower": ("_lower", "lower 95% bound"),
+    "upper": ("_upper", "upper 95% bound"),
+    "uncertainty": ("", "width of the 95% interval"),
+}
+
+
+def regions(result: Result | Partition, *, ax: Axes | None = None) -> Figure:
+    """The representative regions as polygons, with their names and the sites."""
+    canvas = canvas_of(result)
+    figure, (ax,) = panels(ax, size=canvas.size)
+    canvas.outline(ax, facecolors=region_colours(canvas))
+    canvas.dots(ax)
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    if len(canvas.names) <= _MOST_LABELS:
+        for name, shape in zip(canvas.names, canvas.shapes, strict=True):
+            for x, y in _label_places(shape, canvas.aspect):
+                text = label(name, 18)
+                ax.text(x, y, text, ha="center", va="center", size="small", color=INK, bbox=box)
+    canvas.frame(ax, plural(len(canvas.names), "region"))
+    return figure
+
+
+def region_colours(canvas: Canvas) -> list[str]:
+    """A colour per region. Where colours must repeat, neighbours still differ if they can."""
+    edges, chosen = region_edges(canvas.labels, canvas.cells.edges), np.full(len(canvas.names), -1)
+    for region in range(len(chosen)):
+        beside = chosen[edges[(edges == region).any(axis=1)]]
+        cost = [
+            len(chosen) * (beside == k).sum() + (chosen == k).sum() for k in range(len(REGIONS))
+        ]
+        chosen[region] = np.argmin(cost)
+    return [REGIONS[k] for k in chosen]
+
+
+def _label_places(shape: shapely.Geometry, aspect: float) -> list[Floats]:
+    """A central, roomy point in each sizeable part of a shape."""
+    parts = shapely.get_parts(shapely.transform(shape, lambda points: points * [1, aspect]))
+    large = [p for p in parts if p.area > 0 and p.area >= 0.15 * shapely.area(parts).max()]
+    places = []
+    for part in large:
+        radius, middle = (
+            shapely.maximum_inscribed_circle(part, np.sqrt(part.area) / 50),
+            part.centroid,
+        )
+        roomy = part.contains(middle) and part.boundary.distance(middle) > 0.8 * radius.length
+        places.append(np.array((middle if roomy else radius).coords[0]) / [1, aspect])
+    return places
+
+
+def parameter(
+    result: Result,
+    name: str,
+    *,
+    show: str | Sequence[str] = ("median", "uncertainty"),
+    ax: MANY_AXES = None,
+) -> Figure:
+    """Maps of the "sill" or the "range", a panel for each entry of `show`.
+
+    "median", "lower" and "upper" (the 95% bounds) share one colour scale. "uncertainty" is the
+    upper bound over the lower. All include the uncertainty of the partition.
+    """
+    require_result(result)
+    require_choice("name", name, ("sill", "range"))
+    shown = [show] if isinstance(show, str) else list(show)
+    if not shown:
+        raise InputError(f"show is empty. Choose from {', '.join(_SHOWN)}.")
+    for view in shown:
+        require_choice("show", view, _SHOWN)
+    canvas, table = canvas_of(result), result.sites
+    figure, axes = panels(ax, len(shown), canvas.size)
+    values = {view: table[name + _SHOWN[view][0]].values for view in shown if view != "uncertainty"}
+    for one, view in zip(axes, shown, strict=True):
+        if view == "uncertainty":
+            ratio = (table[f"{name}_upper"] / table[f"{name}_lower"]).values
+            norm = LogNorm(1, max(4, ratio.max()))
+            bar = canvas.shade(one, ratio, "Purples", norm, "upper bound / lower bound")
+        else:
+            low, high = np.quantile(list(values.values()), [0, 1])
+            room = np.sqrt(max(1, 2 * low / high))  # A trifling spread must not fill the scale.
+            norm = LogNorm(low / room, high * room)
+            text = "sill" if name == "sill" else f"range ({distance_unit(result)})"
+            bar = canvas.shade(one, values[view], "viridis", norm, text)
+        plain_log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
+        canvas.frame(one, f"{name.capitalize()}: {_SHOWN[view][1]}")
+    return figure
+
+
+def boundary_probability(result: Result, *, ax: Axes | None = None) -> Figure:
+    """The probability that each site's cell touches another region."""
+    require_result(result)
+    values = result.sites["boundary_probability"].values
+    return _shaded(result, ax, values, "Oranges", (0, 1), "probability", "Chance of a boundary")
+
+
+def same_region_probability(result: Result, site: str | int, *, ax: Axes | None = None) -> Figure:
+    """The probability that each site shares a region with `site`, an id or a position."""
+    require_result(result)
+    k = one_site(result, site, "site")
+    values = result.same_region_probability(k, np.arange(len(result._where)))
+    title = f"Chance of sharing a region with site {label(result._where.ids[k], 16)}"
+    return _shaded(result, ax, values, "Blues", (0, 1), "probability", title, k)
+
+
+def extremal_coefficient(result: Result, site: str | int, *, ax: Axes | None = None) -> Figure:
+    """The posterior median extremal coefficient between each site and `site`."""
+    require_result(result)
+    k, every = one_site(result, site, "site"), np.arange(len(result._where))
+    draws = parameter_draws(result, "fitted", every, int(np.clip(_VALUES // len(every), 50, 1000)))
+    values = 2 * ndtr(np.median(dependence(*draws, result._where, k, every), axis=0) / 2)
+    title = f"Extremal coefficient with site {label(result._where.ids[k], 16)}"
+    return _shaded(result, ax, values, "YlGnBu_r", (1, 2), "1: together, 2: independent", title, k)
+
+
+def local_rand_index(
+    result: Result | Partition, truth: ArrayLike, *, ax: Axes | None = None
+) -> Figure:
+    """Where the regions agree with `truth`, a label per site. 1 is full agreement."""
+    values = recovery.local_rand_index(canvas_of(result).regions, truth).values
+    title = f"Agreement with the truth: Rand index {values.mean():.3f}"
+    limits = (min(0.5, values.min()), 1)
+    return _shaded(result, ax, values, "Oranges_r", limits, "local Rand index", title)
+
+
+def _shaded(
+    found: Result | Partition,
+    ax: Axes | None,
+    values: Floats,
+    colours: str,
+    limits: tuple[float, float],
+    name: str,
+    title: str,
+    site: int | None = None,
+) -> Figure:
+    canvas = canvas_of(found)
+    figure, (ax,) = panels(ax, size=canvas.size)
+    canvas.shade(ax, values, colours, Normalize(*limits), name)
+    if site is not None:
+        canvas.star(ax, site)
+    canvas.frame(ax, title)
+    return figure

@@ -1,0 +1,69 @@
+"""How the number of regions was chosen, and how sure it is."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._risk.draws import require_result
+from bayes_nsbr._search.partition import Partition
+from bayes_nsbr.plots._style import (
+    FITTED,
+    INK,
+    MUTED,
+    STATIONARY,
+    finish,
+    legend,
+    panels,
+    plain_log_ticks,
+)
+
+
+def search_path(result: Result | Partition, *, ax: Axes | None = None) -> Figure:
+    """Each candidate's holdout score against its number of regions, with two standard errors."""
+    if not isinstance(result, Result | Partition):
+        raise InputError(
+            f"Pass what fit or find_partition returned, not a {type(result).__name__}."
+        )
+    path = result.search if isinstance(result, Result) else result.path
+    if path is None:
+        raise InputError("These regions were fixed in advance, so there is no search to plot.")
+    figure, (ax,) = panels(ax)
+    count, chosen = path["n_regions"].values, path["chosen"].values.astype(bool)
+    score, error = path["score"].values - path["score"].values.max(), path["standard_error"].values
+    ax.axhline(0, color=MUTED, linewidth=0.8)
+    ax.errorbar(
+        count, score, 2 * error, fmt="o-", color=FITTED, ms=4, lw=1, label="±2 standard errors"
+    )
+    text = f"this search chose {count[chosen][0]}"
+    if result.n_regions != count[chosen][0]:
+        text += f"; its repeats favour {result.n_regions}"
+    ax.plot(
+        count[chosen], score[chosen], "*", color=STATIONARY, mec=INK, ms=14, zorder=3, label=text
+    )
+    ax.set_xscale("log")
+    ticks = np.array([1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000])
+    plain_log_ticks(ax.xaxis, 1, 100)
+    within = ticks[(ticks >= count.min()) & (ticks <= count.max())]
+    ax.set_xticks(within if len(within) > 1 else np.unique(count[[0, -1]]))
+    ax.tick_params(axis="x", which="minor", length=0)
+    finish(ax, "The search's path", "number of regions", "holdout log-likelihood, less the best")
+    legend(ax, loc="lower right")
+    return figure
+
+
+def n_regions(result: Result, *, ax: Axes | None = None) -> Figure:
+    """The probability of each number of regions."""
+    require_result(result)
+    figure, (ax,) = panels(ax)
+    chances = result.n_regions_probability
+    counts = chances["n_regions"].values
+    ax.bar(counts, chances.values, color=FITTED)
+    ax.set_xlim(max(0.4, counts.min() - 1.6), counts.max() + 1.6)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    finish(ax, "How many regions?", "number of regions", "probability")
+    return figure

@@ -1,0 +1,124 @@
+import io
+from dataclasses import replace
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import shapely
+from matplotlib.figure import Figure
+from variants import on_the_globe, renamed
+
+import bayes_nsbr as nsbr
+from bayes_nsbr import plots
+from bayes_nsbr.plots._canvas import canvas_of, paths
+from bayes_nsbr.plots._maps import region_colours
+
+matplotlib.use("agg")
+
+DRAWINGS = {
+    "regions": plots.regions,
+    "parameter": lambda r, **k: plots.parameter(r, "range", show="upper", **k),
+    "boundary_probability": plots.boundary_probability,
+    "same_region_probability": lambda r, **k: plots.same_region_probability(r, 0, **k),
+    "extremal_coefficient": lambda r, **k: plots.extremal_coefficient(r, 0, **k),
+    "local_rand_index": lambda r, **k: plots.local_rand_index(r, np.arange(100) % 2, **k),
+    "coefficient_fit": plots.coefficient_fit,
+    "margins_qq": lambda r, **k: plots.margins_qq(r, 0, **k),
+    "search_path": plots.search_path,
+    "n_regions": plots.n_regions,
+    "risk": lambda r, **k: plots.risk(nsbr.exceedance_probability(r, [1], [5, 50], given=0), **k),
+    "madogram_check": lambda r, **k: plots.madogram_check(
+        nsbr.madogram_check(r, max_sites=8, draws=20, seed=0), **k
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_every_plot_draws_in_given_axes_and_shows_text_literally(small_result, name):
+    result = renamed(small_result, [r"$\nonsense$"], [r"$\a$", "_b\n"])
+    figure = Figure()
+    ax = figure.add_subplot()
+    assert DRAWINGS[name](result, ax=ax) is figure
+    assert ax.has_data() and ax.get_title("left") and ax.get_xlabel() and not plt.get_fignums()
+    figure.savefig(io.BytesIO(), dpi=30)  # This fails on text that is read as mathematics.
+
+
+@pytest.mark.parametrize("west", [None, 170])
+def test_each_cell_holds_its_site_and_shows_its_value(small_result, west):
+    result = small_result if west is None else on_the_globe(small_result, west)
+    ax = plots.boundary_probability(result).axes[0]
+    cells = ax.collections[0]
+    np.testing.assert_array_equal(cells.get_array(), result.sites["boundary_probability"])
+    points = canvas_of(result).points
+    assert all(map(lambda path, point: path.contains_point(point), cells.get_paths(), points))
+    if west is None:
+        assert ax.get_aspect() == 1
+    else:  # A degree of longitude is half as long at 60 degrees north.
+        assert ax.get_aspect() == pytest.approx(2, rel=0.03) and np.ptp(ax.get_xlim()) < 30
+        assert ax.xaxis.get_major_formatter()(185) == "175°W"
+
+
+def test_the_coefficient_map_is_the_results(small_result):
+    shown = plots.extremal_coefficient(small_result, "4").axes[0].collections[0].get_array()
+    expected = small_result.extremal_coefficient(4, np.arange(100))["extremal_coefficient"]
+    np.testing.assert_allclose(shown, expected, atol=0.01)
+
+
+def test_bounds_share_a_scale_and_panels_need_their_axes(small_result):
+    figure = plots.parameter(small_result, "sill", show=["lower", "upper"])
+    low, high = (ax.collections[0] for ax in figure.axes[:2])
+    assert low.get_clim() == high.get_clim() and (low.get_array() < high.get_array()).all()
+    with pytest.raises(nsbr.InputError, match="2 matplotlib Axes"):
+        plots.parameter(small_result, "sill", ax=figure.axes[0])
+
+
+def test_the_fit_by_region_beats_the_stationary_model(small_result):
+    figure = plots.coefficient_fit(small_result, by="region")
+    assert len(figure.axes) == small_result.n_regions
+    gaps = [[float(t.get_text().split()[-1]) for t in ax.get_legend().texts] for ax in figure.axes]
+    fitted, stationary = np.mean(gaps, axis=0)
+    assert fitted < stationary
+
+
+def test_neighbouring_regions_differ_in_colour(small_result):
+    many = replace(small_result, sites=small_result.sites.assign(region=("site", np.arange(100))))
+    colours = np.array(region_colours(canvas_of(many)))[many._cells.edges]
+    assert (colours[:, 0] != colours[:, 1]).all()
+
+
+def test_holes_and_empty_shapes_keep_their_place():
+    ring = shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2)
+    empty, holed = paths([shapely.Polygon(), ring])
+    outer, inner = (shapely.LinearRing(points) for points in holed.to_polygons())
+    assert not len(empty) and outer.is_ccw and not inner.is_ccw
+
+
+def test_partitions_and_margins_can_be_plotted_without_a_fit(small_result):
+    found = nsbr.find_partition(small_result.margins.frechet, estimate="map", seed=0)
+    assert len(plots.regions(found).axes[0].collections[0].get_paths()) == found.n_regions
+    shown = plots.local_rand_index(found, found.regions).axes[0].collections[0].get_array()
+    assert (shown == 1).all()
+    curve = plots.search_path(found).axes[0].containers[0].lines[0]
+    np.testing.assert_array_equal(curve.get_xdata(), found.path["n_regions"])
+    line, median = plots.margins_qq(small_result.margins).axes[0].lines[:2]
+    assert np.median(np.abs(line.get_ydata() - median.get_ydata())) < 0.1
+
+
+def test_refusals_open_no_figure(small_result):
+    for draw, message in [
+        (lambda: plots.search_path(replace(small_result, search=None)), "fixed in advance"),
+        (lambda: plots.parameter(small_result, "sil"), "Did you mean 'sill'"),
+        (lambda: plots.regions(small_result.sites), "not a Dataset"),
+        (lambda: plots.risk(nsbr.exceedance_probability(small_result, [0, 1], 5)), "one period"),
+        (lambda: plots.madogram_check(small_result), "madogram_check returned"),
+    ]:
+        with pytest.raises(nsbr.InputError, match=message):
+            draw()
+    assert not plt.get_fignums()

@@ -1,0 +1,73 @@
+import csv
+import io
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+from variants import renamed
+
+import bayes_nsbr as nsbr
+from bayes_nsbr._report import outputs
+from bayes_nsbr._report.table import sites_csv
+
+
+@pytest.fixture
+def earlier(tmp_path, monkeypatch):
+    """A folder with an earlier fit's files. The report is replaced by a quick one."""
+    monkeypatch.setattr(outputs, "_report", lambda result: "new")
+    for name in outputs.NAMES:
+        (tmp_path / name).write_text("old")
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_all_files_are_written(small_result, earlier):
+    result = renamed(small_result, ["007"], ['"Zürich"', "</script>"])
+    written = outputs.write_outputs(result, earlier)
+    assert sorted(written) == sorted(earlier.iterdir()) and b"old" not in contents(earlier).values()
+    assert nsbr.load(earlier).sites.equals(result.sites)
+    assert tomllib.loads((earlier / "model.toml").read_text()) == result.specification
+    features = json.loads((earlier / "regions.geojson").read_bytes())["features"]
+    assert [f["properties"]["region"] for f in features] == ['"Zürich"', "</script>"]
+
+
+def test_only_formulas_are_changed_in_the_table(small_result):
+    formulas, plain = ["=1+1", "@A", "-a", "+1+1", " =b", "\tc"], ["007", "-12", "+3.5", 'a,"\r=b']
+    result = renamed(small_result, formulas + plain, ["=x", "y"])
+    result.sites.coords["=note"] = ("site", ["=z"] * 100)
+    result.sites.coords["x"] = -result.sites["x"]
+    rows = list(csv.DictReader(io.StringIO(sites_csv(result), newline="")))
+    assert list(rows[0]) == ["site", "x", "y", *result.sites.data_vars, "'=note"]
+    assert [row["site"] for row in rows[:10]] == [f"'{text}" for text in formulas] + plain
+    assert {row["region"] for row in rows} == {"'=x", "y"} and rows[0]["'=note"] == "'=z"
+    for name in ("x", "sill"):
+        assert [float(row[name]) for row in rows] == result.sites[name].values.tolist()
+
+
+def test_a_failed_report_keeps_the_fit_and_leaves_no_stale_page(small_result, earlier, monkeypatch):
+    monkeypatch.setattr(outputs, "_report", lambda result: 1 / 0)
+    with pytest.warns(nsbr.FitWarning, match="report.html could not be made.*ZeroDivision"):
+        written = outputs.write_outputs(small_result, earlier)
+    assert sorted(written) == sorted(earlier.iterdir()) and len(written) == 4
+    assert nsbr.load(earlier).seed == small_result.seed
+
+
+@pytest.mark.parametrize("step", [2, 8])
+def test_a_failed_move_leaves_the_earlier_set_whole(small_result, earlier, monkeypatch, step):
+    before, move, moves = contents(earlier), Path.replace, []
+
+    def replace(source, target):
+        if earlier in (source.parent, target.parent):
+            moves.append(source)
+            if len(moves) == step:
+                raise PermissionError(13, "In use", str(source))
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(nsbr.InputError, match="In use"):
+        outputs.write_outputs(small_result, earlier)
+    assert contents(earlier) == before

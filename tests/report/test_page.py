@@ -1,0 +1,113 @@
+import base64
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from variants import on_the_globe, renamed
+
+import bayes_nsbr as nsbr
+from bayes_nsbr._cli.main import main
+from bayes_nsbr._report import page, risk
+from bayes_nsbr._report.examples import choose
+from bayes_nsbr._report.findings import findings
+from bayes_nsbr._risk.area import sites_inside
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(autouse=True)
+def _few_draws(monkeypatch):
+    monkeypatch.setattr(risk, "_DRAWS", 12)
+    monkeypatch.setattr(page, "_REPLICATES", 20)
+
+
+def test_the_command_writes_one_offline_page_in_which_text_stays_text(small_result, tmp_path):
+    ids = [f"<u>{k}</u>" for k in range(100)]
+    result = renamed(
+        on_the_globe(small_result, 170), ids, ["<script>x</script>", "東京 & $\\a$\x1b"]
+    )
+    replace(result, warnings=("Mind <i>this</i>.",)).save(tmp_path / "result.nc")
+    assert main(["report", str(tmp_path)]) == 0
+    found = Page(tmp_path / "report.html")
+    assert not found.tags & {"script", "u", "i", "link"}
+    assert "<script>x</script>" in found.text and "東京 & $\\a$" in found.text
+    order = ["2 regions of", "Mind <i>this</i>.", "Where does", "How sure is", "How likely are"]
+    order += ["predict better?", "Sound values", "partition_searches = 4"]
+    assert sorted(order, key=found.text.index) == order
+    i, j = choose(result).pairs[0]
+    chance = nsbr.exceedance_probability(result, [j], 50, given=i)["probability"][0].item()
+    assert f"{chance:.0%}" in found.text.split(f"{ids[i]} and {ids[j]}")[1][:60]
+    pictures = [link for link in found.links if not link.startswith("#")]
+    assert len(pictures) >= 15
+    for link in pictures:
+        kind, data = link.split(",")
+        assert kind == "data:image/svg+xml;base64"
+        assert ElementTree.fromstring(base64.b64decode(data)).tag.endswith("svg")
+
+
+def test_a_bare_result_of_ranked_minima_has_a_report(small_result, tmp_path):
+    minima = small_result.margins.maxima[:25].assign_attrs(extreme="min", block="month")
+    bare = replace(
+        small_result,
+        margins=nsbr.fit_margins(minima, "rank"),
+        partitions=small_result.partitions.isel(partition=[0]),
+        search=None,
+        comparison=None,
+    )
+    nsbr.write_report(bare, tmp_path / "page.html")
+    text = Page(tmp_path / "page.html").text
+    assert "fixed in advance" in text and "falls below its own 50-month level" in text
+    assert "No models were compared" in text and "and of the regions" not in text
+
+
+def test_the_command_does_not_write_over_a_result(small_result, tmp_path, capsys):
+    path = tmp_path / "result.nc"
+    assert main(["report", str(path)]) == 2
+    small_result.save(path)
+    assert main(["report", str(path), "--out", str(path)]) == 2
+    assert "NetCDF" in capsys.readouterr().err and nsbr.load(path).seed == small_result.seed
+
+
+def test_examples_are_what_the_page_says(small_result):
+    examples, region = choose(small_result), small_result.sites["region"].values
+    *within, across = examples.pairs
+    assert all(region[i] == region[j] and i != j for i, j in within)
+    assert region[across[0]] != region[across[1]]
+    inside = sites_inside(small_result, shapely.box(*examples.box))
+    assert np.isin([examples.centre, *examples.group], inside).all()
+
+
+@pytest.mark.parametrize(
+    ("gaps", "sound", "words"),
+    [
+        ([-50, 0], True, "by 5.0 standard"),
+        ([-5, 0], False, "chance"),
+        ([0, -5], False, "predicts best"),
+    ],
+)
+def test_the_comparison_is_put_fairly(small_result, gaps, sound, words):
+    columns = {
+        "regions": [1, 2],
+        "validation_pl": gaps,
+        "validation_diff": gaps,
+        "validation_se": 10,
+    }
+    result = replace(small_result, comparison=pd.DataFrame(columns, ["stationary", "merged"]))
+    (finding,) = (f for f in findings(result, None) if "did not see" in f.sentence)
+    assert finding.sound == sound and words in finding.sentence

@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+import pytest
+from variants import renamed
+
+from bayes_nsbr._result.text import number, percent
+
+
+def test_the_summary_holds_the_regions_the_sampler_and_every_warning(small_result):
+    text = repr(replace(small_result, warnings=("First doubt.", "Second doubt. " * 12)))
+    assert text.startswith("2 regions of different dependence among 100 sites.")
+    for value in small_result.summary().drop(columns="sites").values.flat:
+        assert number(value) in text
+    assert f"2 ({small_result.n_regions_probability.sel(n_regions=2).item():.0%})" in text
+    assert f"R-hat {small_result.idata.attrs['rhat']:.3f}" in text
+    assert "- First doubt." in text and text.count("Second") == 12 and "No warnings" not in text
+    assert max(map(len, text.splitlines())) <= 100
+    assert "No warnings" in repr(replace(small_result, warnings=()))
+
+
+def test_users_text_stays_text(small_result):
+    result = replace(renamed(small_result, [], ["<img src=x>", "b\x1b[2J"]), warnings=("<i>",))
+    assert "\x1b" not in repr(result) and "<img src=x>" in repr(result)
+    html = result._repr_html_()
+    assert "<img" not in html and "&lt;img src=x&gt;" in html and "<li>&lt;i&gt;</li>" in html
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.99996, "1.00"), (26_540, "26,500"), (-0.01234, "-0.0123"), (3e-7, "3.00e-07"), (0, "0")],
+)
+def test_numbers(value, text):
+    assert number(value) == text
+
+
+def test_near_certainty_is_not_shown_as_certainty():
+    assert [percent(p) for p in (0, 0.004, 0.996, 1)] == ["0%", "<1%", ">99%", "100%"]

@@ -1,0 +1,59 @@
+"""Variations on a fitted result, made without another fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+import bayes_nsbr as nsbr
+
+
+def knowing(result, sill=(0.5, 3.0), range_=(25.0, 40.0), family="brown-resnick"):
+    """A result that is certain of these parameters west and east of x = 50, and those per site."""
+    east = (result.sites["x"].values > 50).astype(int)
+    dims = ("partition", "draw", "label")
+    partitions = xr.Dataset(
+        {
+            "region": (("partition", "site"), east[None]),
+            "log_sill": (dims, np.log([[sill]])),
+            "log_range": (dims, np.log([[range_]])),
+        }
+    )
+    known = replace(
+        result, partitions=partitions, specification={**result.specification, "family": family}
+    )
+    return known, np.array(sill)[east], np.array(range_)[east]
+
+
+def brute_force(result, index, sill, range_, n, seed=0):
+    """Exact replicates (n, site) at the sites `index`."""
+    x, y = (result.sites[name].values[index] for name in "xy")
+    family = result.specification["family"]
+    z = nsbr.simulate(
+        x=x, y=y, sill=sill[index], range=range_[index], n=n, family=family, seed=seed
+    )
+    return z.values
+
+
+def on_the_globe(result, west):
+    """The same sites in a box of 20 by 10 degrees that starts at the longitude `west`."""
+
+    def move(data):
+        lon, lat = (data["x"] / 5 + west + 180) % 360 - 180, data["y"] / 10 + 55
+        return data.assign_coords(lon=lon, lat=lat).drop_vars(["x", "y"])
+
+    return _changed(result, move)
+
+
+def renamed(result, sites, regions):
+    """The first sites under the ids `sites`, and the regions under the sorted names `regions`."""
+    ids = [*sites, *result.sites["site"].values[len(sites) :]]
+    result = _changed(result, lambda data: data.assign_coords(site=ids))
+    names = np.array(regions)[result.sites["region"].values]
+    return replace(result, sites=result.sites.assign(region=("site", names)))
+
+
+def _changed(result, change):
+    margins = result.margins
+    margins = replace(margins, maxima=change(margins.maxima), frechet=change(margins.frechet))
+    return replace(result, sites=change(result.sites), margins=margins)
