@@ -14,6 +14,7 @@ _COMMANDS = {
     "demo": "simulate a data set with three regions, and fit it",
     "check": "show how a file is read, without fitting",
     "fit": "find the regions, their parameters and the uncertainty of both",
+    "report": "rebuild the HTML report from a saved result",
     "compare": "compare the stationary, base and merged models in a table",
     "study": "rerun the paper's simulation study",
 }
