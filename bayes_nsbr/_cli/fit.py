@@ -3,10 +3,9 @@
 import argparse
 import sys
 import tomllib
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_nsbr._cli import reading
+from bayes_nsbr._cli import reading, running
 from bayes_nsbr._errors import InputError
 
 if TYPE_CHECKING:
@@ -37,29 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(
             f"--{key}-column",
             metavar="NAME",
-            help=f"take the {'fixed' if key == 'regions' else key} regions from this column of the sites",
+            help=f"take the {'fixed' if key == 'regions' else key} regions from this site column",
         )
-    add_run_arguments(parser)
-
-
-def add_run_arguments(
-    parser: argparse.ArgumentParser, *, out: str | None = None, seed: int | None = None
-) -> None:
-    """The options that `fit` and `demo` share."""
-    add = parser.add_argument_group("running").add_argument
-    add(
-        "--out",
-        metavar="DIR",
-        type=Path,
-        required=out is None,
-        default=out,
-        help="folder for the result, its tables and its report",
-    )
-    add("--seed", metavar="N", type=int, default=seed, help="makes the run repeatable")
-    add("--quiet", action="store_true", help="show no progress")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", metavar="N", type=int, help="local processes (default: one per core)")
-    where("--scheduler", metavar="ADDRESS", help="run the repeated searches on this Dask scheduler")
+    running.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -103,10 +82,8 @@ def fit_into_folder(
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"--out {args.out} is a file. Name a folder.")
-    if args.workers is not None and args.workers < 1:
-        raise InputError(f"--workers must be at least 1, not {args.workers}.")
     progress, fresh = Progress(not args.quiet), not args.out.exists()
-    executor = args.scheduler or args.workers
+    executor = running.executor(args)
     try:
         result, checkpoints = run_fit(
             maxima, model, args.seed, progress, executor, args.out / ".stages", settings

@@ -17,13 +17,14 @@ _COMMANDS = {
     "report": "rebuild the HTML report from a saved result",
     "compare": "compare the stationary, base and merged models in a table",
     "study": "rerun the paper's simulation study",
+    "calibrate": "measure the coverage of the intervals on simulated data",
 }
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bayes-nsbr",
-        description="Find where the dependence between spatial extremes changes, and how sure that is.",
+        description="Where does the dependence between extremes change, and how sure is that?",
     )
     parser.add_argument("--version", action="version", version=f"bayes-nsbr {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

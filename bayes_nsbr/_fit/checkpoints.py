@@ -45,7 +45,7 @@ def fingerprint(*inputs: Any) -> str:
 
 
 class Checkpoints:
-    """The stages of one fit, in a subfolder named by its fingerprint. With no folder, nothing is kept."""
+    """One fit's stages, in a subfolder named by its fingerprint. With no folder, none are kept."""
 
     def __init__(self, folder: str | os.PathLike[str] | None, seed: Seed, *inputs: Any) -> None:
         self._folder = None

@@ -1,7 +1,7 @@
 """The stages of a fit after the margins. Each returns a tree, which a checkpoint can hold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -23,7 +23,8 @@ from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.specification import Specification
 from bayes_nsbr._result.storage import frame_to_dataset
 from bayes_nsbr._search.find import plan, search_regions
-from bayes_nsbr._search.uncertainty import Resampler, site_weight
+from bayes_nsbr._search.moves import site_weight
+from bayes_nsbr._search.uncertainty import Resampler
 from bayes_nsbr._seeds import generator, settle
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._workers import Workers, run_tasks
@@ -129,17 +130,17 @@ class Stages:
         noise = posterior.noise or score_noise(
             likelihood, surface.log_a(posterior.centre), search.runs, data.margins
         )
-        weight = site_weight(likelihood, *posterior.centre.reshape(2, -1)[:, surface.labels], noise)
+        weight = site_weight(surface, posterior.centre, noise)
         return Resampler(
             data.z,
             data.sites,
             likelihood.pairs,
             spec.family,
             data.cells.edges,
-            search,
+            replace(search, margins=None),  # `noise` has all that is needed of them
             posterior.prior,
             spec.adjustment,
-            posterior.noise,
+            noise,
             weight,
             self.seed,
         )

@@ -1,8 +1,7 @@
 """Graphs of sites and of regions, held as (n, 2) arrays of edges."""
 
+import numba
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bayes_nsbr._types import Ints
 
@@ -17,10 +16,27 @@ def unique_edges(edges: Ints) -> Ints:
 
 def components(count: int, edges: Ints) -> Ints:
     """The connected component of each of `count` nodes, numbered by first appearance."""
-    if not len(edges):
-        return np.arange(count)
-    graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    return _union_find(int(count), np.array(edges, np.int64, order="C").reshape(-1, 2))
+
+
+@numba.njit(cache=True, nogil=True)
+def _union_find(count: int, edges: Ints) -> Ints:
+    """A search asks this of thousands of tiny graphs, where SciPy's checks outweigh the work."""
+    parent, ends = np.arange(count), np.empty(2, np.int64)
+    for e in range(len(edges)):
+        for side in range(2):
+            node = edges[e, side]
+            while parent[node] != node:
+                parent[node] = parent[parent[node]]
+                node = parent[node]
+            ends[side] = node
+        parent[max(ends[0], ends[1])] = min(ends[0], ends[1])
+    found = 0
+    for node in range(count):  # parents come first, so theirs is already a component's number
+        root = parent[node] == node
+        parent[node] = found if root else parent[parent[node]]
+        found += root
+    return parent
 
 
 def renumber(labels: Ints) -> Ints:

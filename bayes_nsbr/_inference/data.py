@@ -46,9 +46,7 @@ class Data:
         # Fitted GEV margins leave nearly the ranks' uncertainty, so ranks can stand in for them.
         estimated = self.array.attrs.get("margins", "frechet") != "frechet"
         if estimated or np.allclose(ranked, self.z, rtol=1e-4, equal_nan=True):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataWarning)
-                return fit_margins(self.array, "rank", ties="average")
+            return rank_margins(self.array)
         return None
 
     def runs(self, length: int | None) -> Ints:
@@ -72,6 +70,13 @@ class Data:
         lag = max(float((s[1:] * s[:-1]).sum() / ((s * s).sum() or 1)) for s in series)
         span = math.ceil(2 * (1 + lag) / (1 - lag)) if lag > 2 / math.sqrt(len(self.z)) else 1
         return max(span, 3) if self.array.attrs.get("block") == "month" else span
+
+
+def rank_margins(frechet: xr.DataArray) -> Margins:
+    """Rank margins of data that are already transformed, for their uncertainty alone."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return fit_margins(frechet, "rank", ties="average")
 
 
 def require_size(shape: tuple[int, ...], sites: int, blocks: int) -> None:

@@ -119,6 +119,12 @@ class Gaussian:
         square = np.array([values**2 @ weight for values, weight in margins])
         return mean, np.sqrt(np.maximum(square - mean**2, 0.07**2))
 
+    @property
+    def smoothing(self) -> Floats:
+        """The precision of the smoothing prior at the typical tau."""
+        field = np.arange(len(self._linear)) >= self.split
+        return self._roughness * np.exp(-2 * self.log_scale[0])[1 * field]
+
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws of theta, shape (count, 2 x regions)."""
         sill, range_, mass = self._grid

@@ -67,9 +67,7 @@ def build_model(
 def _adjusted(surface: Surface, prior: Prior, adjusted: Adjusted, phi: Any) -> Any:
     step = phi - adjusted.centre
     moved = adjusted.origin + (pt.dot(adjusted.shape, step) if len(adjusted.shape) else step)
-    return adjusted.power * loglik_tensor(surface, moved[prior.slot]) + pt.sum(
-        adjusted.tilt * step
-    )
+    return adjusted.power * loglik_tensor(surface, moved[prior.slot]) + pt.sum(adjusted.tilt * step)
 
 
 def _field(posterior: Posterior, f: int) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_nsbr._errors import require_choice
-from bayes_nsbr._inference.adjustment import ADJUSTMENTS, Adjusted, adjust
+from bayes_nsbr._inference.adjustment import ADJUSTMENTS, Adjusted, Expansion
 from bayes_nsbr._inference.gaussian import Gaussian
 from bayes_nsbr._inference.modes import best_mode
 from bayes_nsbr._inference.newton import climb
@@ -40,9 +40,8 @@ def make_posterior(
     *,
     start: Floats | None = None,
     tuned: bool = False,
-    recentre: bool = True,
 ) -> Posterior:
-    """Adjust around a pilot fit, move to the adjusted posterior's own mode, and adjust again.
+    """Scale the likelihood at a pilot fit, move to that posterior's mode, and adjust there.
 
     `noise_at` gives the score noise at a log a per pair. A `start` replaces the search over modes.
     A `tuned` lambda was chosen against the unadjusted likelihood, and is scaled down with it.
@@ -54,13 +53,16 @@ def make_posterior(
         best_mode(surface, pilot) if start is None else climb(surface, pilot, start, rough=True)
     ).theta
     noise = None if adjustment == "none" else noise_at(surface.log_a(theta))
-    adjusted = adjust(surface, prior.slot, theta, adjustment, noise)
+    local = Expansion(surface, prior.slot, theta, noise)
+    adjusted, weight = local.magnitude(), local.weight
     if tuned:
-        prior = prior.at(lam * adjusted.weight)
-    elif recentre and prior.rank and (prior.learned or noise is not None):
-        if prior.learned:
-            scale = np.exp(Gaussian(adjusted, prior).log_scale[0])
-            lam = np.where(np.isnan(lam), prior.lam_of(scale), lam)
-        theta = climb(surface, prior.at(lam / adjusted.weight), theta, rough=True).theta
-        adjusted = adjust(surface, prior.slot, theta, adjustment, noise)
+        prior = prior.at(lam * weight)
+    gaussian = Gaussian(adjusted, prior)
+    if not tuned and prior.rank and (prior.learned or noise is not None):
+        lam = np.where(np.isnan(lam), prior.lam_of(np.exp(gaussian.log_scale[0])), lam)
+        theta = climb(surface, prior.at(lam / weight), theta, rough=True).theta
+        local = Expansion(surface, prior.slot, theta, noise)
+        adjusted = local.magnitude()
+    if adjustment == "curvature":
+        adjusted = local.curvature(gaussian.smoothing)
     return Posterior(surface, prior, adjusted, Gaussian(adjusted, prior), noise)

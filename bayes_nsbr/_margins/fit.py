@@ -132,7 +132,7 @@ def fit_margins(
         z = model.frechet()
 
     frechet = maxima.copy(data=z).rename("frechet")
-    frechet.attrs = {k: v for k, v in maxima.attrs.items() if k == "block"}
+    frechet.attrs = {k: v for k, v in maxima.attrs.items() if k == "block"} | {"margins": kind}
     notes += find_warnings(kind, maxima, frechet, model)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)

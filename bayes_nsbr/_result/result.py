@@ -100,7 +100,7 @@ class Result:
         return dict(zip(names.tolist(), self._cells.polygons(labels), strict=True))
 
     def summary(self) -> pd.DataFrame:
-        """A row per representative region: its sites, and its sill and range given those regions."""
+        """A row per representative region: its sites, and its sill and range on these regions."""
         names, counts = np.unique(self.sites["region"], return_counts=True)
         table = pd.DataFrame({"sites": counts}, index=pd.Index(names, name="region"))
         posterior = self.idata["posterior"].to_dataset()

@@ -61,7 +61,7 @@ class Specification:
     compare: bool = True
 
     def settings(self) -> dict[str, Any]:
-        """Every key that has a value. Defaults are written out, as a later release may change them."""
+        """Every key that has a value, defaults too, as a later release may change them."""
         return {"format": FORMAT} | {k: v for k, v in asdict(self).items() if v is not None}
 
 
@@ -124,7 +124,8 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
         if key == "format":
             if value != FORMAT:
                 raise InputError(
-                    f"{source} has format {value!r}, and this release reads {FORMAT}. Upgrade bayes-nsbr."
+                    f"{source} has format {value!r}, and this release reads {FORMAT}. "
+                    "Upgrade bayes-nsbr."
                 )
             continue
         if key not in _ALLOWED:

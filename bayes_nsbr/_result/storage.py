@@ -96,11 +96,13 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         tree = xr.DataTree()
     if tree.attrs.get("title") != _NAME:
         raise InputError(
-            f"{path} is not a bayes-nsbr result, or is damaged. Give the result.nc that a fit wrote."
+            f"{path} is not a bayes-nsbr result, or is damaged. "
+            "Give the result.nc that a fit wrote."
         )
     if tree.attrs["format_version"] > FORMAT:
         raise InputError(
-            f"{path} has format {tree.attrs['format_version']}, and this release reads up to {FORMAT}. Upgrade bayes-nsbr."
+            f"{path} has format {tree.attrs['format_version']}, and this release reads up "
+            f"to {FORMAT}. Upgrade bayes-nsbr."
         )
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
     margins = from_tree(tree.children["margins"])
@@ -122,7 +124,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def with_site_coordinates(table: xr.Dataset, maxima: xr.DataArray) -> xr.Dataset:
-    """`table` with the data's site columns. One that is named like a result gets "site_" in front."""
+    """`table` with the data's site columns. One named like a result gets "site_" in front."""
     coords = {
         f"site_{name}" if name in table.data_vars else name: values.variable
         for name, values in maxima.coords.items()

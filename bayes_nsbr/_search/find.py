@@ -231,6 +231,7 @@ def plan(
         values,
         float(fraction),
         move_sites,
+        data.margins,
     )
 
 

@@ -10,13 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_nsbr._geometry.graphs import region_edges, renumber
+from bayes_nsbr._inference.data import rank_margins
 from bayes_nsbr._inference.holdout import hold_out
 from bayes_nsbr._inference.modes import stationary_start, swap_neighbours
 from bayes_nsbr._inference.newton import climb
+from bayes_nsbr._inference.noise import ScoreNoise, score_noise
 from bayes_nsbr._inference.prior import Prior
 from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._search.boundaries import Fitted, Judge, local_wald
 from bayes_nsbr._search.estimators import Estimator
-from bayes_nsbr._search.moves import Neighbourhood, carry
+from bayes_nsbr._search.moves import Neighbourhood, carry, site_weight
 from bayes_nsbr._types import Floats, Ints
 
 DEFAULT_LAMBDA = {"l1": (2.0, 2.0), "l2": (4.0, 4.0)}
@@ -24,19 +28,6 @@ _MERGED_SHARE = 1 / 6
 _MOVE_BELOW = 30  # regions; or a third of the base, if that is more
 _SWAP_BELOW = 7
 _SETBACKS = 3  # rounds in which splitting may undo the merges
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A partition with its penalised fit."""
-
-    surface: Surface
-    prior: Prior
-    theta: Floats
-
-    @property
-    def labels(self) -> Ints:
-        return self.surface.labels
 
 
 @dataclass(frozen=True)
@@ -61,6 +52,7 @@ class Search:
     lam: tuple[float, float]
     holdout: float
     move_sites: bool
+    margins: Margins | None = None  # if they were estimated
 
     def prior(self, labels: Ints, likelihood: Likelihood) -> Prior:
         edges = region_edges(labels, self.neighbourhood.links)
@@ -75,11 +67,13 @@ class Search:
             mode = swap_neighbours(surface, prior, mode)
         return Fitted(surface, prior, mode.theta)
 
-    def settle(self, fitted: Fitted, rounds: int) -> Fitted:
+    def settle(self, fitted: Fitted, rounds: int, weight: float | None = None) -> Fitted:
         """Move sites and refit, in turn."""
         likelihood = fitted.surface.likelihood
         for _ in range(rounds if self.move_sites else 0):
-            labels, theta = self.neighbourhood.improve(likelihood, fitted.labels, fitted.theta)
+            labels, theta = self.neighbourhood.improve(
+                likelihood, fitted.labels, fitted.theta, weight
+            )
             if labels is fitted.labels:
                 break
             fitted = self.fit(likelihood, labels, theta)
@@ -110,7 +104,7 @@ class Search:
         estimate: Estimator,
         rng: np.random.Generator,
         *,
-        tolerance: float = 2.0,
+        tolerance: float = 1.0,
         report: Callable[[float], None] | None = None,
     ) -> Path:
         """Choose the smallest candidate within `tolerance` standard errors of the best score."""
@@ -134,10 +128,51 @@ class Search:
         chosen = min(close, key=lambda k: (labels[k].max(), gaps[k].sum()))
         return Path(labels, thetas, by_run.sum(axis=1), error, int(chosen), held_out)
 
-    def finish(self, likelihood: Likelihood, path: Path) -> Fitted:
-        """The chosen candidate, refitted and with its boundaries settled on all replicates."""
+    def finish(
+        self,
+        likelihood: Likelihood,
+        path: Path,
+        noise: ScoreNoise | None = None,
+        doubt: float = 0.0,
+    ) -> Fitted:
+        """The chosen candidate, refitted, settled and pruned on all replicates.
+
+        `doubt` is added to the log odds against every boundary.
+        """
         fitted = self.fit(likelihood, path.labels[path.chosen], path.theta[path.chosen], swap=True)
-        return self.settle(fitted, 5)
+        fitted = self.settle(fitted, 5)
+        if fitted.prior.count == 1:
+            return fitted
+        noise = noise or self._noise(fitted)
+        surface, theta = fitted.surface, fitted.theta
+        weight = site_weight(surface, theta, noise)
+        # The judge's first test answers for the margins, so its second takes them as known.
+        plain = (
+            score_noise(likelihood, surface.log_a(theta), self.runs, None)
+            if noise.bias.any()
+            else noise
+        )
+        judge = Judge(noise, site_weight(surface, theta, plain), self.neighbourhood.near, doubt)
+
+        def without(fitted: Fitted, edge: Ints) -> Fitted:
+            merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
+            return self.fit(likelihood, merged, carry(fitted.theta, fitted.labels, merged))
+
+        for _ in range(3):
+            fitted = before = self.settle(fitted, 3, weight)
+            while fitted.prior.count > 1 and (coarser := judge.prune(fitted, without)) is not None:
+                fitted = coarser
+            if fitted is before:
+                break
+        return fitted
+
+    def _noise(self, fitted: Fitted) -> ScoreNoise:
+        likelihood, margins = fitted.surface.likelihood, self.margins
+        if margins is not None and len(margins.frechet) != len(
+            likelihood.z
+        ):  # a part of the record
+            margins = rank_margins(margins.frechet[: len(likelihood.z)].copy(data=likelihood.z))
+        return score_noise(likelihood, fitted.surface.log_a(fitted.theta), self.runs, margins)
 
 
 def _merge_closest(fitted: Fitted, merges: int) -> Ints:
@@ -146,18 +181,8 @@ def _merge_closest(fitted: Fitted, merges: int) -> Ints:
     A region may take in several smaller ones, but none serves as a bridge between two others.
     """
     count, edges = fitted.prior.count, fitted.prior.edges
-    index = np.hstack([edges, edges + count])
-    information = fitted.surface.information(fitted.theta)
-    local = information[np.repeat(index, 4, axis=1).ravel(), np.tile(index, 4).ravel()].reshape(
-        -1, 4, 4
-    )
-    contrast = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
-    covariance = contrast @ np.linalg.inv(local + np.eye(4)) @ contrast.T
-    gap = (fitted.theta[index] @ contrast.T)[..., None]
-    wald = (gap * np.linalg.solve(covariance, gap)).sum(axis=(1, 2))
-
     size, host, busy = np.bincount(fitted.labels), np.arange(count), np.zeros(count, bool)
-    for edge in edges[np.argsort(wald, kind="stable")[: 2 * merges]]:
+    for edge in edges[np.argsort(local_wald(fitted), kind="stable")[: 2 * merges]]:
         small, large = edge[np.argsort(size[edge], kind="stable")]
         if merges and not busy[small] and host[large] == large:
             host[small], busy[edge] = large, True

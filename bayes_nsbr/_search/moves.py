@@ -12,17 +12,18 @@ import numpy as np
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import absorb_small, incidence, pieces
 from bayes_nsbr._geometry.pairs import nearest_pairs
+from bayes_nsbr._inference.noise import ScoreNoise
 from bayes_nsbr._likelihood import variogram
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
 from bayes_nsbr._likelihood.special import kernel
 from bayes_nsbr._likelihood.table import Table, lookup
 from bayes_nsbr._likelihood.variogram import CHUNK
 from bayes_nsbr._types import Floats, Ints
 
-AGREEMENT = 0.6  # the prior log odds per agreeing neighbour
+AGREEMENT = 0.75  # the prior log odds per agreeing neighbour
 SMALLEST = 3  # sites in a region
 _PAIRS_PER_SITE = 8.0  # under the default scheme
-_USUAL_WEIGHT = 0.25  # what `site_weight` measures under that scheme
+_USUAL_WEIGHT = 0.3  # what `site_weight` measures under that scheme, with known margins
 
 Rows = tuple[Ints, Ints, Ints]
 
@@ -32,11 +33,11 @@ class Neighbourhood:
 
     def __init__(self, cells: Cells) -> None:
         self.links, self.location = cells.links, cells.sites.location
-        self._near = nearest_pairs(cells.sites, 8)
+        self.near = nearest_pairs(cells.sites, 8)
 
     @cached_property
     def _rows(self) -> tuple[Rows, Rows]:
-        return incidence(len(self.location), self.links), incidence(len(self.location), self._near)
+        return incidence(len(self.location), self.links), incidence(len(self.location), self.near)
 
     def _sweep(
         self,
@@ -63,12 +64,15 @@ class Neighbourhood:
         )
         return labels
 
-    def improve(self, likelihood: Likelihood, labels: Ints, theta: Floats) -> tuple[Ints, Floats]:
+    def improve(
+        self, likelihood: Likelihood, labels: Ints, theta: Floats, weight: float | None = None
+    ) -> tuple[Ints, Floats]:
         """Move every site to its best region. Split what falls apart, and drop the crumbs.
 
         Returns the new labels, and theta carried over to them.
         """
-        weight = _USUAL_WEIGHT * min(1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs))
+        if weight is None:
+            weight = _USUAL_WEIGHT * min(1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs))
         moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)[self.location]
         if np.array_equal(moved, labels):
             return labels, theta
@@ -88,6 +92,14 @@ class Neighbourhood:
         return self._sweep(
             likelihood, labels, theta, weight, rng.random((sweeps, len(labels))), sweeps
         )
+
+
+def site_weight(surface: Surface, theta: Floats, noise: ScoreNoise) -> float:
+    """H / K for a change at one site: the power at which the likelihood is honest about a label."""
+    single = Surface(surface.likelihood, np.arange(len(surface.labels)))
+    theta = theta.reshape(2, -1)[:, surface.labels].ravel()
+    scores = single.jacobian(theta).T.astype(np.float32) @ noise.deviations
+    return float(min(1.0, single.information(theta).trace() / np.square(scores, dtype=float).sum()))
 
 
 def carry(theta: Floats, old: Ints, new: Ints) -> Floats:

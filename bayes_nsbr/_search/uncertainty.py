@@ -15,7 +15,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.noise import ScoreNoise
 from bayes_nsbr._inference.posterior import make_posterior
 from bayes_nsbr._inference.prior import Prior
-from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
+from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
 from bayes_nsbr._search.moves import carry
@@ -24,29 +24,12 @@ from bayes_nsbr._types import Floats, Ints
 
 BOUNDARY_DRAWS = 5  # partitions per search
 PARAMETER_DRAWS = 12  # per partition
-_SWEEPS = 12  # between partitions
-_TOLERANCE = 2.0
-
-
-def site_weight(
-    likelihood: Likelihood, log_sill: Floats, log_range: Floats, noise: ScoreNoise
-) -> float:
-    """H / K for a change at one site: the power that makes the likelihood honest about one label."""
-    surface, count = Surface(likelihood, np.arange(len(log_sill))), len(log_sill)
-    theta = np.concatenate([log_sill, log_range])
-    jacobian = surface.jacobian(theta).T.astype(np.float32)
-    variance = np.square(jacobian @ noise.deviations, dtype=float).sum()
-    return float(
-        min(
-            1.0,
-            surface.information(theta)[np.arange(2 * count), np.arange(2 * count)].sum() / variance,
-        )
-    )
+_SWEEPS = 30  # between partitions
 
 
 @dataclass(frozen=True)
 class Resampler:
-    """One repeat of the search and its boundary draws, as a task that can go to another process."""
+    """One repeat of the search with its boundary draws: a task for any process."""
 
     z: Floats
     sites: Sites
@@ -56,7 +39,7 @@ class Resampler:
     search: Search
     prior: Prior  # for its penalty and lambda
     adjustment: str
-    noise: ScoreNoise | None
+    noise: ScoreNoise
     weight: float
     seed: int
 
@@ -64,9 +47,9 @@ class Resampler:
         number, base = task
         rng, search = generator(self.seed, 10, number), self.search
         likelihood = Likelihood(self.z, self.sites, self.pairs, self.family)
-        fitted = search.finish(
-            likelihood, search.run(likelihood, base, at_mode, rng, tolerance=_TOLERANCE)
-        )
+        path = search.run(likelihood, base, at_mode, rng, tolerance=0.0)
+        # A logistic doubt keeps each boundary with the probability that its log odds give it.
+        fitted = search.finish(likelihood, path, self.noise, rng.logistic())
         found, posterior, partitions, draws = fitted.labels, None, [], []
         for _ in range(BOUNDARY_DRAWS):
             labels = fitted.labels
@@ -88,7 +71,6 @@ class Resampler:
                     self.adjustment,
                     lambda _: self.noise,
                     start=fitted.theta,
-                    recentre=not prior.learned,
                 )
             partitions.append(labels)
             draws.append(posterior.gaussian.draw(PARAMETER_DRAWS, rng))
@@ -117,7 +99,7 @@ def gather(tables: list[xr.Dataset]) -> xr.Dataset:
 
 
 def disagreement(candidate: Ints, draws: Ints) -> float:
-    """The mean share of site pairs that `candidate` and a draw group differently (Binder's loss)."""
+    """The mean share of site pairs that `candidate` and a draw group differently."""
     width, own = int(draws.max()) + 1, np.square(np.bincount(candidate)).sum()
     counts = [
         own
@@ -129,7 +111,7 @@ def disagreement(candidate: Ints, draws: Ints) -> float:
 
 
 def representative(first: Ints, repeats: list[Ints], draws: Ints) -> Ints:
-    """The `first` search's regions, unless most `repeats` are closer to the draws; then the closest."""
+    """The `first` search's regions or, if most `repeats` are closer to the draws, the closest."""
     losses = [disagreement(labels, draws) for labels in repeats]
     if disagreement(first, draws) <= np.median(losses):
         return first

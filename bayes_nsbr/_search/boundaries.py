@@ -1,0 +1,91 @@
+"""The evidence for each boundary of a fitted partition."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bayes_nsbr._inference.noise import ScoreNoise
+from bayes_nsbr._inference.prior import Prior
+from bayes_nsbr._likelihood.pairwise import Surface
+from bayes_nsbr._search.moves import AGREEMENT
+from bayes_nsbr._types import Floats, Ints
+
+_REGION_COST = 3.0  # the prior log odds against one more region, before its boundary counts
+_TRIALS = 4
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A partition with its penalised fit."""
+
+    surface: Surface
+    prior: Prior
+    theta: Floats
+
+    @property
+    def labels(self) -> Ints:
+        return self.surface.labels
+
+
+def local_wald(fitted: Fitted) -> Floats:
+    """Each pair of neighbours' squared difference in standard errors, given the other regions."""
+    count, edges = fitted.prior.count, fitted.prior.edges
+    index = np.hstack([edges, edges + count])
+    information = fitted.surface.information(fitted.theta)
+    local = information[np.repeat(index, 4, axis=1).ravel(), np.tile(index, 4).ravel()].reshape(
+        -1, 4, 4
+    )
+    contrast = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
+    covariance = contrast @ np.linalg.inv(local + np.eye(4)) @ contrast.T
+    gap = (fitted.theta[index] @ contrast.T)[..., None]
+    return (gap * np.linalg.solve(covariance, gap)).sum(axis=(1, 2))
+
+
+def sandwich_wald(fitted: Fitted, noise: ScoreNoise) -> Floats:
+    """The same under the sandwich covariance, with two degrees of freedom."""
+    surface, theta, edges = fitted.surface, fitted.theta, fitted.prior.edges
+    information = surface.information(theta).toarray() + np.eye(len(theta))
+    scores = surface.jacobian(theta).T.astype(np.float32) @ noise.deviations
+    errors = linalg.cho_solve(linalg.cho_factor(information), scores.astype(float))
+    errors, values = errors.reshape(2, fitted.prior.count, -1), theta.reshape(2, -1, 1)
+    spread, gap = ((v[:, edges[:, 0]] - v[:, edges[:, 1]]).swapaxes(0, 1) for v in (errors, values))
+    covariance = spread @ spread.swapaxes(1, 2) + 1e-12 * np.eye(2)
+    return (gap * np.linalg.solve(covariance, gap)).sum(axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Two tests that a boundary must pass, since a holdout score alone lets chance ones through.
+
+    Its two sides must differ by more than the sandwich allows: half their Wald statistic must
+    exceed the log of the number of sites. This catches errors in estimated margins, which the
+    training and the held-out replicates share. And its gain in log-likelihood, times `weight`,
+    must pay for its length under the Potts prior, which a line drawn through noise does not.
+    """
+
+    noise: ScoreNoise
+    weight: float
+    near: Ints
+    doubt: float
+
+    def prune(self, fitted: Fitted, without: Callable[[Fitted, Ints], Fitted]) -> Fitted | None:
+        """The fit `without` one boundary that fails, if there is one."""
+        count, edges, labels = fitted.prior.count, fitted.prior.edges, fitted.labels
+        wald = sandwich_wald(fitted, self.noise)
+        if wald.min() / 2 < math.log(len(labels)) + self.doubt:
+            # Of those that fail, the least likelihood is lost with the most alike neighbours.
+            failing = np.flatnonzero(wald / 2 < math.log(len(labels)) + self.doubt)
+            return without(fitted, edges[failing[local_wald(fitted)[failing].argmin()]])
+        ends = labels[self.near]
+        crossings = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
+        cost = _REGION_COST + AGREEMENT * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
+        loglik = fitted.surface.value_and_gradient(fitted.theta)[0]
+        for k in np.argsort(local_wald(fitted) / cost, kind="stable")[:_TRIALS]:
+            trial = without(fitted, edges[k])
+            gain = loglik - trial.surface.value_and_gradient(trial.theta)[0]
+            if self.weight * gain < cost[k] + self.doubt:
+                return trial
+        return None
