@@ -94,7 +94,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "group_code": repr(ids[examples.group].tolist()),
         "events": risk.set_rows(result, examples),
         "axes": result._where.axes,
-        "box": [f"{edge:.12g}" for edge in examples.box],
+        "box": [f"{edge + 0.0:.12g}" for edge in examples.box],
         "area": risk.area_levels(result, examples),
         "comparison": [] if comparison is None else list(comparison.itertuples()),
         "model_names": MODEL_NAMES,

@@ -21,6 +21,7 @@ from bayes_nsbr._risk.levels import areal_return_level
 PERIOD = 50
 _PERIODS = np.array([5, 10, 20, 50, 100])
 _DRAWS = 200
+_NOISY = "Simulation noise makes some of these intervals too wide."
 
 Cell = tuple[str, str]  # an estimate and its interval
 
@@ -76,6 +77,8 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
         periods = periods[periods <= record + 1]
     if len(periods) < 2:
         return {}
+    # A draw of smoothed margins solves for the whole field.
+    slow = margins.kind == "max-and-smooth" and len(result._where) > 3000
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
         table = areal_return_level(
@@ -83,7 +86,7 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
             shapely.box(*examples.box),
             periods,
             max_sites=40,
-            draws=_DRAWS,
+            draws=_DRAWS // 2 if slow else _DRAWS,
             seed=result.seed,
         )
     # Enough digits to tell a level from its bounds, as in kelvin.
@@ -98,7 +101,8 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
         "sites": table.sizes["site"],
         "error": number(table["mc_error"].max().item(), 1),
         "picture": picture(lambda ax: plots.risk(table, ax=ax)),
-        "notes": [str(note.message) for note in notes if note.category is DataWarning],
+        "notes": [str(note.message) for note in notes if note.category is DataWarning]
+        + [_NOISY for note in notes if note.category is FitWarning],
     }
 
 

@@ -24,6 +24,7 @@ from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._style import INK
 
 _MOST_DOTS = 1500
+_FLAT = 0.45  # A map with less height for its width has the colour bar below it.
 _canvases: WeakKeyDictionary[Any, "Canvas"] = WeakKeyDictionary()
 
 
@@ -60,7 +61,9 @@ class Canvas:
     @property
     def size(self) -> tuple[float, float]:
         """Inches for a map with its colour bar."""
-        height = float(np.clip(4.0 * self._slope, 1.2, 4.6))
+        if self._slope < _FLAT:
+            return 5.6, 4.8 * self._slope + 1.7
+        height = min(4.0 * self._slope, 4.6)
         return float(np.clip(height / self._slope, 2.8, 4.0)) + 1.6, height + 0.9
 
     def frame(self, ax: Axes, title: str) -> None:
@@ -103,6 +106,8 @@ class Canvas:
         cells.set_rasterized(len(values) > _MOST_DOTS)
         ax.add_collection(cells)
         self.outline(ax)
+        if self._slope < _FLAT:
+            return ax.figure.colorbar(cells, ax=ax, label=name, location="bottom", aspect=35)
         return ax.figure.colorbar(cells, ax=ax, label=name, pad=0.03, fraction=0.05)
 
     def star(self, ax: Axes, site: int) -> None:

@@ -108,7 +108,8 @@ def parameter(
             norm = LogNorm(low / room, high * room)
             text = "sill" if name == "sill" else f"range ({distance_unit(result)})"
             bar = canvas.shade(one, values[view], "viridis", norm, text)
-        plain_log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
+        along = bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis
+        plain_log_ticks(along, *along.get_view_interval())
         canvas.frame(one, f"{name.capitalize()}: {_SHOWN[view][1]}")
     return figure
 
