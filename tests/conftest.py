@@ -1,8 +1,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
+
+import bayes_nsbr as nsbr
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -20,12 +24,18 @@ def data_dir():
 @pytest.fixture(scope="session")
 def small_result():
     """A quick fit of simulated rain at 100 stations, whose east has six times the west's sill."""
-    import numpy as np
-
-    import bayes_nsbr as nsbr
-
     x, y = np.random.default_rng(0).uniform(0, 100, (2, 100))
     z = nsbr.simulate(x=x, y=y, sill=np.where(x > 50, 3.0, 0.5), range=25, n=60, seed=0)
     maxima = (30 + 80 * (z**0.1 - 1)).assign_attrs(units="mm")
     settings = {"estimate": "map", "partition_searches": 4, "draws": 400, "tune": 200, "chains": 2}
     return nsbr.fit(maxima, seed=0, executor=1, **settings)
+
+
+@pytest.fixture(scope="session")
+def authors(data_dir):
+    """The authors' example: unit Fréchet data, the table of sites, and their training pairs."""
+    folder = data_dir / "authors_example"
+    sites = pd.read_csv(folder / "sites.csv")
+    values = pd.read_csv(folder / "frechet.csv", index_col=0).values
+    z = nsbr.as_maxima(values, x=sites.x.values, y=sites.y.values)
+    return z, sites, pd.read_csv(folder / "pairs.csv").values

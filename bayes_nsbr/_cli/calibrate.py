@@ -40,6 +40,5 @@ def run(args: argparse.Namespace) -> None:
     )
     print("Simulated data. Coverage is of 95% intervals, and widths are on the log scale.")
     for name, table in tables.items():
-        print(
-            f"\n{args.out / name}.csv\n{table.to_string(index=False, float_format='{:.3f}'.format, na_rep='')}"
-        )
+        text = table.to_string(index=False, float_format="{:.3f}".format, na_rep="")
+        print(f"\n{args.out / name}.csv\n{text}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._errors import DataWarning, FitWarning, InputError
+from bayes_nsbr._errors import DataWarning, FitWarning, InputError, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._fit.checkpoints import Checkpoints
 from bayes_nsbr._fit.progress import Progress
@@ -97,6 +97,8 @@ def run_fit(
 ) -> tuple[Result, Checkpoints]:
     """`fit`, without its warnings, and with the checkpoints still on disk."""
     spec, given = resolve(model, settings)
+    if isinstance(executor, int):
+        require_count("The number of workers", executor)
     maxima = as_maxima(maxima)
     require_size(maxima.shape, MIN_SITES, MIN_BLOCKS)
     own = given.get("margins")

@@ -107,13 +107,15 @@ class Cells:
         """The Delaunay triangles and edges that cross no gap, widened by half a spacing."""
         xy, count = self._xy, len(self._xy)
         tree = KDTree(xy)
-        distance, near = tree.query(xy, k=list(range(1, min(7, count) + 1)))
-        spacing = np.median(distance[:, min(4, count - 1)][near], axis=1)
+        # Gaps are judged by true distances, and the margin is drawn in the plane.
+        points = self.sites.points[self._owner]
+        spacing, true_spacing = _spacing(tree), _spacing(KDTree(points))
 
         triangles = Delaunay(self._padded).simplices
         sides = triangles[:, [[0, 1], [1, 2], [2, 0]]]
-        length = np.linalg.norm(np.diff(self._padded[sides], axis=2)[:, :, 0], axis=-1)
-        limit = _GAP * np.append(spacing, np.zeros(7))[sides].max(axis=2)
+        real = np.minimum(sides, count - 1)
+        length = np.linalg.norm(np.diff(points[real], axis=2)[:, :, 0], axis=-1)
+        limit = _GAP * true_spacing[real].max(axis=2)
         short = (length <= limit) & (sides < count).all(axis=2)
         whole = short.all(axis=1)
         land = shapely.coverage_union_all(shapely.polygons(xy[triangles[whole]]))
@@ -133,5 +135,15 @@ class Cells:
             if hole.area < _SMALL_HOLE * spacing[tree.query(hole.centroid.coords[0])[1]] ** 2
         ]
         area = shapely.union_all([area, *small])
+        rim = (sides < count).all(axis=2) & (triangles >= count).any(axis=1)[:, None]
+        if self.sites.worldwide and short[rim].all():  # the sites close around the far side
+            beyond = shapely.Point(0, 0).buffer(9 * (np.abs(xy).max() + 1))
+            area = area.union(beyond.difference(shapely.multipoints(xy).convex_hull))
         shapely.prepare(area)
         return area
+
+
+def _spacing(tree: KDTree) -> Floats:
+    """Around each point, the usual distance to the fourth nearest: one step on a grid."""
+    distance, near = tree.query(tree.data, k=list(range(1, min(7, tree.n) + 1)))
+    return np.median(distance[:, min(4, tree.n - 1)][near], axis=1)

@@ -89,9 +89,9 @@ class Neighbourhood:
         rng: np.random.Generator,
     ) -> Ints:
         """Gibbs sweeps under the likelihood to the power `weight`. Every region stays connected."""
-        return self._sweep(
-            likelihood, labels, theta, weight, rng.random((sweeps, len(labels))), sweeps
-        )
+        chance = rng.random((sweeps, len(labels)))
+        moved = self._sweep(likelihood, labels, theta, weight, chance, sweeps)[self.location]
+        return np.unique(moved, return_inverse=True)[1]
 
 
 def site_weight(surface: Surface, theta: Floats, noise: ScoreNoise) -> float:

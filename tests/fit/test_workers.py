@@ -1,0 +1,58 @@
+import threading
+import time
+
+import oracle
+import pytest
+from distributed import Client, LocalCluster
+
+import bayes_nsbr as nsbr
+from bayes_nsbr._workers import run_tasks
+
+SETTINGS = {
+    "margins": "frechet",
+    "estimate": "map",
+    "partition_searches": 12,
+    "draws": 50,
+    "tune": 50,
+    "chains": 1,
+    "seed": 1,
+}
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fit():
+    z, _ = oracle.quadrants(side=10, sill=(2, 3.2, 2, 3.2))
+    alone, lost = nsbr.fit(z, executor=1, **SETTINGS), []
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+
+        def stop_a_busy_worker():
+            nanny, deadline = cluster.workers[0], time.monotonic() + 120
+            while not lost and time.monotonic() < deadline:
+                if busy := client.processing().get(nanny.worker_address):
+                    lost.extend(busy)
+                    nanny.process.process._process.kill()
+                time.sleep(0.02)
+
+        saboteur = threading.Thread(target=stop_a_busy_worker)
+        saboteur.start()
+        shared = nsbr.fit(z, executor=cluster.scheduler_address, **SETTINGS)
+        saboteur.join()
+    assert lost
+    assert shared.partitions["region"].equals(alone.partitions["region"])
+    assert abs(shared.sites["sill_upper"] / alone.sites["sill_upper"] - 1).max() < 1e-6
+
+
+def test_a_task_that_fails_in_a_worker_raises_here():
+    with pytest.raises(ValueError, match="invalid literal"):
+        list(run_tasks(int, ["1", "one"], 2))
+
+
+def test_an_unknown_executor():
+    with pytest.raises(nsbr.InputError, match="executor"):
+        list(run_tasks(int, ["1"], 2.5))

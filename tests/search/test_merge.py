@@ -1,0 +1,102 @@
+from itertools import product
+
+import numpy as np
+import oracle
+import pytest
+
+import bayes_nsbr as nsbr
+from bayes_nsbr._geometry.graphs import pieces
+from bayes_nsbr._inference.data import prepare
+from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._search import moves
+from bayes_nsbr._search.uncertainty import disagreement, representative
+
+
+@pytest.mark.parametrize("estimate", ["map", "posterior-mean"])
+@pytest.mark.parametrize("penalty", ["l1", "l2"])
+def test_authors_example_goes_from_64_regions_to_the_true_4(authors, penalty, estimate):
+    z, sites, _ = authors
+    found = nsbr.find_partition(z, sites.base_region, penalty=penalty, estimate=estimate, seed=0)
+    assert nsbr.rand_index(found.regions, sites.true_region) == 1
+    assert found.path["n_regions"][0] == 64 and found.path["n_regions"][-1] == 1
+    np.testing.assert_allclose(found.sill, sites.true_sill, rtol=0.25)
+
+
+@pytest.mark.parametrize("margins", ["frechet", "rank"])
+def test_stationary_data_give_one_region(margins):
+    data = (
+        nsbr.fit_margins(oracle.quadrants(12, sill=2, n=80, seed=k)[0], margins) for k in range(20)
+    )
+    assert sum(nsbr.find_partition(z, estimate="map", seed=0).n_regions == 1 for z in data) >= 18
+
+
+def test_a_disc_among_scattered_stations_needs_sites_to_move():
+    x, y = np.random.default_rng(0).random((2, 250))
+    disc = np.hypot(x - 0.5, y - 0.5) < 0.3
+    z = nsbr.simulate(x=x, y=y, sill=1 + 3 * disc, range=0.2, seed=0)
+    found, stiff = (
+        nsbr.find_partition(z, estimate="map", move_sites=m, seed=0) for m in (True, False)
+    )
+    assert nsbr.rand_index(found.regions, disc) > 0.98 > nsbr.rand_index(stiff.regions, disc)
+    links = prepare(z).cells.links
+    for labels in [found.regions.values, *found.path["regions"].values]:
+        assert pieces(labels, links).max() == labels.max()
+
+
+def test_islands_merge_only_when_they_are_alike():
+    x, y = np.random.default_rng(1).random((2, 120))
+    island = np.arange(120) // 60
+    for contrast, expected in ((0, 0 * island), (4, island)):
+        z = nsbr.simulate(x=x + 2.5 * island, y=y, sill=1 + contrast * island, range=0.3, seed=0)
+        assert np.array_equal(nsbr.find_partition(z, estimate="map", seed=0).regions, expected)
+
+
+def test_path_scores_are_holdout_likelihoods_in_whole_runs():
+    z, regions = oracle.quadrants(n=60)
+    found = nsbr.find_partition(
+        z, regions, estimate="map", run_length=5, lam=0, move_sites=False, seed=0
+    )
+    held = found.path["held_out"].values
+    assert held.sum() == 20 and (held.reshape(12, 5).std(axis=1) == 0).all()
+    fit = nsbr.fit_map(z[~held], regions, lam=0, pairs=found.pairs)
+    expected = oracle.loglik(z[held], fit.sill.values, fit.range.values, found.pairs)
+    assert found.path["score"][0] == pytest.approx(expected, abs=2)  # the level prior differs
+
+
+def test_gibbs_moves_sample_the_stated_distribution():
+    """Against enumeration of every split of a 4 x 2 grid into two connected regions."""
+    row, column = np.divmod(np.arange(8), 4)
+    z = nsbr.simulate(x=column, y=row, sill=np.where(column < 2, 1.0, 2.0), range=2, n=15, seed=0)
+    data, pairs, sill = prepare(z), nsbr.select_pairs(z, "all"), np.array([1.0, 2.0])
+    around = moves.Neighbourhood(data.cells)
+    states = [
+        s
+        for s in map(np.array, product((0, 1), repeat=8))
+        if 3 <= s.sum() <= 5 and pieces(s, around.links).max() == 1
+    ]
+    agree = np.array([np.equal(*s[around.near].T).sum() for s in states])
+    loglik = np.array([oracle.loglik(z, sill[s], 2.0, pairs) for s in states])
+
+    def exact(weight):
+        logp = weight * loglik + moves.AGREEMENT * agree
+        return np.average(states, axis=0, weights=np.exp(logp - logp.max()))
+
+    likelihood, rng = (
+        Likelihood(data.z, data.sites, pairs, "brown-resnick"),
+        np.random.default_rng(0),
+    )
+    labels, draws = 1 * (column > 1), []
+    for _ in range(6000):
+        draws.append(
+            labels := around.resample(likelihood, labels, np.log([1, 2, 2, 2]), 0.2, 10, rng)
+        )
+    assert np.abs(np.mean(draws, axis=0) - exact(0.2)).max() < 0.04
+    assert np.abs(np.mean(draws, axis=0) - exact(0.6)).max() > 0.08
+
+
+def test_an_atypical_search_does_not_represent_the_draws():
+    halves, odd = np.arange(10) // 5, np.arange(10) % 2
+    draws = np.array([halves, halves, 1 - halves, odd])
+    assert disagreement(halves, draws) == pytest.approx((1 - nsbr.rand_index(halves, odd)) / 4)
+    assert np.array_equal(representative(odd, list(draws), draws), halves)
+    assert np.array_equal(representative(1 - halves, list(draws), draws), 1 - halves)
