@@ -37,7 +37,7 @@ def run_nuts(
     names: Floats | None = None,
     advance: Callable[[], None] | None = None,
 ) -> xr.DataTree:
-    """Draws of log_sill and log_range over the regions `names`, and of log_lam where it is learned.
+    """Draws of log_sill and log_range over the regions `names`, and of each learned lambda.
 
     `advance` is called after each iteration of each chain.
     """
@@ -101,10 +101,8 @@ def run_nuts(
             "tuning_steps": tune,
         },
     )
-    if prior.learned:
-        log_lam = np.log(prior.lam_of(np.exp(values[..., -2:][..., prior.learned])))
-        result = result.assign(log_lam=((*grid, "field"), log_lam))
-        result = result.assign_coords(field=[FIELDS[f] for f in prior.learned])
+    for f in prior.learned:
+        result[f"log_lam_{FIELDS[f]}"] = (grid, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
     statistics = {new: (grid, trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
     return xr.DataTree.from_dict(
         {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}

@@ -1,6 +1,7 @@
 """The compiled pairwise log-likelihood as a PyTensor Op, for PyTensor 2 and 3."""
 
 import hashlib
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,17 @@ from bayes_nsbr._likelihood.fused import value_and_gradient
 from bayes_nsbr._likelihood.pairwise import Surface
 from bayes_nsbr._likelihood.table import Table
 
+_SERIAL = itertools.count()
+
 
 def loglik_tensor(surface: Surface, theta: Any) -> Any:
     """The log-likelihood at the tensor `theta`."""
     pooled = Surface(surface.likelihood, surface.labels, pooled=True)
     # Shared variables, as pm.Data would be copied into every trace and constants into the code.
+    # nutpie tells them apart by name.
     arrays = [
-        pytensor.shared(a, borrow=True) for a in (pooled.ends, pooled.distance, *pooled.table)
+        pytensor.shared(array, name=f"pairwise_{next(_SERIAL)}", borrow=True)
+        for array in (pooled.ends, pooled.distance, *pooled.table)
     ]
     power = pt.constant(surface.likelihood.power, dtype="float64")
     outputs: Any = PairwiseLoglik()(pt.cast(theta, "float64"), power, *arrays)

@@ -40,8 +40,8 @@ def sample(
     """Sample the posterior of the model that `build_model` describes, with NUTS.
 
     Pass the result of `fit_margins` as `z`, so that the margins' uncertainty counts. The DataTree's
-    posterior holds `log_sill` and `log_range` over `region`, and `log_lam` over `field` where
-    lambda is learned. Left unset, `target_accept` starts at 0.85 and rises if there are
+    posterior holds `log_sill` and `log_range` over `region`, and `log_lam_sill` and `log_lam_range`
+    where lambda is learned. Left unset, `target_accept` starts at 0.85 and rises if there are
     divergences. Anything that makes the draws doubtful gives a FitWarning.
     """
     check_sampler(draws, tune, chains, target_accept)

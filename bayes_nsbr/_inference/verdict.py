@@ -14,7 +14,7 @@ def sampler_health(idata: xr.DataTree) -> dict[str, float]:
     """The largest R-hat, the smallest bulk effective sample size, and the divergences."""
     from arviz_stats.base import array_stats
 
-    draws = np.concatenate([v.values for v in idata["posterior"].data_vars.values()], axis=2)
+    draws = np.dstack([v.values for v in idata["posterior"].data_vars.values()])
     axes = {"chain_axis": 0, "draw_axis": 1}
     # One chain is judged by its two halves.
     split = (

@@ -95,13 +95,14 @@ def test_distances_are_in_km():
     )
 
 
-@pytest.fixture(scope="module")
-def globe():
-    k = np.arange(1000) + 0.5
-    return Sites.at(lon=(k * 137.50776) % 360, lat=np.degrees(np.arcsin(1 - k / 500)))
+def around_the_globe(count):
+    k = np.arange(count) + 0.5
+    return Sites.at(lon=(k * 137.50776) % 360, lat=np.degrees(np.arcsin(1 - 2 * k / count)))
 
 
-def test_the_covariance_stays_valid_on_the_sphere(globe):
+def test_the_covariance_stays_valid_on_the_sphere():
+    globe = around_the_globe(1000)
+
     def smallest(sites, power):
         index = np.arange(len(sites))
         ranges = 3000 * np.exp(np.random.default_rng(0).normal(0, 1.2, len(sites)))
@@ -115,9 +116,9 @@ def test_the_covariance_stays_valid_on_the_sphere(globe):
     assert power_of(north) == 1 and smallest(north, 1.0) > 0
 
 
-@pytest.mark.parametrize("step", [1, 7])
-def test_polygons_around_the_globe(globe, step):
-    globe = Sites.at(lon=globe.coords[::step, 0], lat=globe.coords[::step, 1])
+@pytest.mark.parametrize("count", [1000, 150])
+def test_polygons_around_the_globe(count):
+    globe = around_the_globe(count)
     south = 1 * (globe.coords[:, 1] < 0)
     shapes = np.array(Cells(globe).polygons(south))
     assert shapely.area(shapes).sum() == pytest.approx(360 * 180, rel=0.01)

@@ -123,7 +123,7 @@ def test_pm_sample_agrees_with_sample_when_lambda_is_learned(small, sampler):
             compute_convergence_checks=False,
         ).posterior
     pairs = [(ours[name], theirs[name]) for name in ("log_sill", "log_range")]
-    for one, other in [*pairs, (ours["log_lam"].sel(field="range"), theirs["log_lam_range"])]:
+    for one, other in [*pairs, (ours["log_lam_range"], theirs["log_lam_range"])]:
         one, other = np.concatenate(one.values), np.concatenate(other.values)
         assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) < 0.35 * one.std(axis=0)).all()
         np.testing.assert_allclose(other.std(axis=0), one.std(axis=0), rtol=0.25)

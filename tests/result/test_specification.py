@@ -24,13 +24,14 @@ def test_the_default_file_is_the_default_and_names_every_key():
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
 @pytest.mark.parametrize("name", [name for name in shipped_models() if name != "default"])
 def test_shipped_models_run(name):
-    z, _ = oracle.quadrants(side=10, n=40)
+    z, _ = oracle.quadrants(side=16, n=60)
     smaller = {"pair_fraction": 0.3} if name == "nepal" else {}
     result = nsbr.fit(
         z,
         model=name,
         margins="frechet",
-        base_regions=6,
+        base="grid",
+        base_regions=16,
         draws=30,
         tune=30,
         chains=1,
