@@ -83,7 +83,7 @@ def check_settings(
             raise InputError("With folds, each fold is the holdout set in turn. Leave holdout out.")
     return Settings(
         penalty,
-        tau,
+        None if tau is None else float(tau),
         merge_rule,
         tuple(sorted(set(map(float, values)), reverse=True)),
         HOLDOUT if holdout is None else holdout,

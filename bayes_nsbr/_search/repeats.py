@@ -23,7 +23,7 @@ def most_typical(found: list[Partition], seed: int) -> Partition:
     agreement = np.zeros(len(found))
     for i, j in combinations(range(len(found)), 2):
         agreement[[i, j]] += rand_index(found[i].regions, found[j].regions) / (len(found) - 1)
-    best = min(range(len(found)), key=lambda k: (-round(agreement[k], 12), found[k].n_regions))
+    best = min(range(len(found)), key=lambda k: (-agreement[k].round(12), found[k].n_regions))
     path = found[best].path.assign(
         repeat_regions=(("repeat", "site"), np.array([p.regions for p in found], np.int32)),
         repeat_agreement=("repeat", agreement),

@@ -1,6 +1,6 @@
 """Why Algorithm 1 stalls, for docs/reproduction.md. All data are simulated.
 
-python benchmarks/algorithm1.py [DATASETS]
+python benchmarks/accuracy/algorithm1.py [DATASETS]
 
 It runs case C1 on the aligned base with L2, and scores the same holdout sites either on the
 replicates that are fitted, as published, or on those of an independent data set.

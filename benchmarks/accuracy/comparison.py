@@ -1,6 +1,6 @@
 """The studies behind the figures in docs/comparison.md.
 
-python benchmarks/comparison.py [STUDY ...]     ushcn, power, families, sandwich
+python benchmarks/accuracy/comparison.py [STUDY ...]     ushcn, power, families, sandwich
 """
 
 import sys

@@ -1,6 +1,6 @@
 """The studies behind the figures in docs/margins.md. All data are simulated.
 
-python benchmarks/margins.py [STUDY ...]     records, smoothing, ties, warnings, speed
+python benchmarks/accuracy/margins.py [STUDY ...]     records, smoothing, ties, warnings, speed
 """
 
 import sys
