@@ -5,6 +5,8 @@ proposals fail because they would beat the maximum at a nearby site that is alre
 first drawn at a few such sites, and completed by kriging only for the proposals that survive.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -16,12 +18,14 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._likelihood.family import FAMILIES, invert
 from bayes_nsbr._likelihood.variogram import correlation, power_of
 from bayes_nsbr._seeds import Seed, generator
+from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats
 
 MAX_SITES = 20_000
 _WITNESSES = 24
 _AHEAD = 4  # Poisson points tried per replicate at a time
 _BATCH = 4_000_000  # values simulated at once
+_THREADED = 5000  # with fewer sites the matrix products are too small for threads to pay
 
 
 def simulate(
@@ -89,14 +93,11 @@ def simulate_sites(
             range_[part, None], range_, cdist(points[part], points), power or power_of(sites)
         )
         covariance[part] = root[part, None] * root * rho
-    fields = _Fields(covariance, rng)
     step = max(1, _BATCH // len(order))
-    z = np.exp(
-        np.vstack(
-            [_log_maxima(covariance, fields, min(step, n - k), rng) for k in range(0, n, step)]
-        )
-    )
-    z = z[:, np.argsort(shuffle)[copies.ravel()]]
+    with serial_blas() if len(order) < _THREADED else nullcontext():
+        fields = _Fields(covariance, rng)
+        parts = [_log_maxima(covariance, fields, min(step, n - k), rng) for k in range(0, n, step)]
+    z = np.exp(np.vstack(parts))[:, np.argsort(shuffle)[copies.ravel()]]
     return invert(z) if family == "inverted" else z
 
 

@@ -12,7 +12,7 @@ def model(z, regions, pairs, edges, lam):
     h = np.hypot(z.x.values[i] - z.x.values[j], z.y.values[i] - z.y.values[j])
     z1, z2 = z.values[:, i], z.values[:, j]
     with pm.Model() as plain:
-        fields = [pm.Flat(name, shape=regions.max() + 1) for name in ("log_sill", "log_range")]
+        fields = [pm.Flat(name, shape=int(regions.max()) + 1) for name in ("log_sill", "log_range")]
         for k, field in enumerate(fields):
             pm.Potential(
                 f"smooth_{k}", -lam * pt.sum((field[edges[:, 0]] - field[edges[:, 1]]) ** 2)
