@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("notebooks", nargs="*", type=Path)
@@ -22,9 +23,10 @@ for path in args.notebooks or sorted(Path(__file__).parent.parent.glob("notebook
         print(f"{path.name}: skipped, as BAYES_NSBR_DATA is not set")
         continue
     with TemporaryDirectory() as folder:
-        NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True).execute(
-            cwd=folder
-        )
+        no_port = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
+        NotebookClient(
+            notebook, timeout=900, record_timing=False, coalesce_streams=True, config=no_port
+        ).execute(cwd=folder)
     if args.save:
         nbformat.write(notebook, path)
     print(f"{path.name}: {time.perf_counter() - started:.0f} s", flush=True)

@@ -26,13 +26,17 @@ def test_imports_run_down_the_table_of_the_layout():
 
 def test_the_reference_lists_exactly_the_public_names():
     page = (ROOT / "docs" / "reference.md").read_text()
-    listed = set(re.findall(r"`(\w+)`", page[page.index("## Functions") : page.index("## Commands")]))
+    listed = set(
+        re.findall(r"`(\w+)`", page[page.index("## Functions") : page.index("## Commands")])
+    )
     public = {name for name in dir(nsbr) if not name.startswith("_")}
     assert public == listed - {"ValueError", "z"}
     assert all(getattr(nsbr, name).__doc__ for name in public)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page

@@ -62,7 +62,7 @@ def fit(
     seed
         Makes the fit repeatable. Without one, a seed is drawn and kept in the result.
     progress
-        Whether to show the stages. By default they show on a terminal.
+        Whether to show the stages. By default they show on a terminal and in a notebook.
     executor
         Where repeated searches run: a number of local processes, a `concurrent.futures` executor,
         a Dask client or a Dask scheduler's address. The result is the same on any of them.

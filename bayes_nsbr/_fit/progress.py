@@ -1,5 +1,6 @@
 """Progress of a fit's stages: bars on a terminal, plain lines in a log."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,12 +10,15 @@ from rich.console import Console
 
 
 class Progress:
-    """`show=None` shows progress only on a terminal. `seconds` keeps each stage's wall time."""
+    """`show=None` shows progress only on a terminal or in a notebook."""
 
     def __init__(self, show: bool | None) -> None:
-        self._console = Console(stderr=True, highlight=False, force_jupyter=False)
-        self._show = self._console.is_terminal if show is None else show
-        self.seconds: dict[str, float] = {}
+        # A notebook claims to be a terminal, but keeps the codes that redraw a bar.
+        live = sys.stderr is not None and sys.stderr.isatty()
+        self._console = Console(
+            stderr=True, highlight=False, force_jupyter=False, force_terminal=live
+        )
+        self._show = live or "ipykernel" in sys.modules if show is None else show
 
     @contextmanager
     def stage(self, name: str) -> Iterator[Callable[[float], None]]:
@@ -32,6 +36,5 @@ class Progress:
                 yield lambda done: display.update(task, total=1.0, completed=done)
         else:
             yield lambda done: None
-        self.seconds[name] = time.perf_counter() - started
         if self._show:
-            self._console.print(f"{name:<24}{self.seconds[name]:6.1f} s", markup=False)
+            self._console.print(f"{name:<24}{time.perf_counter() - started:6.1f} s", markup=False)

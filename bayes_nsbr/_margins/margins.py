@@ -267,6 +267,8 @@ class Margins:
         """Positions of time labels. Dates may be text, and "2001" means all blocks of that year."""
         index = self.maxima.indexes["time"]
         labels = np.ravel(time)
+        if labels.dtype.kind == "U" and index.dtype.kind in "iu":
+            index = index.astype(str)
         try:
             rows = index.get_indexer(labels) if labels.dtype.kind != "U" else np.array([-1])
             if (rows < 0).any():

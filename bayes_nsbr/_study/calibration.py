@@ -45,7 +45,7 @@ _KNOWN: list[Task] = [
 # Each design with the share of the data sets that it runs on.
 _UNKNOWN: dict[str, tuple[Task, float]] = {
     "weak": ({"truth": "weak"}, 1.0),
-    "weak-gev": ({"truth": "weak", "margins": "gev"}, 1.0),
+    "weak-gev": ({"truth": "weak", "margins": "gev"}, 0.5),
     "strong": ({"truth": "C1"}, 0.2),
     "stationary": ({"truth": "stationary"}, 0.2),
 }

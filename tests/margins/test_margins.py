@@ -117,3 +117,12 @@ def test_bad_arguments(make, call, message):
 def test_repr(seasonal):
     text = repr(nsbr.fit_margins(seasonal.round(), seed=1))
     assert "240 blocks at 20 sites" in text and "location_sin1" in text and "ties" in text
+
+
+def test_a_year_may_be_named_as_text():
+    values = np.random.default_rng(0).gumbel(np.linspace(20, 30, 40)[:, None], 1, (40, 3))
+    maxima = nsbr.as_maxima(values, x=[0, 1, 2], y=[0, 1, 0], time=np.arange(1981, 2021))
+    margins = nsbr.fit_margins(maxima, trend=True)
+    last = margins.return_level(50, time="2020")
+    xr.testing.assert_allclose(last, margins.return_level(50, time=2020))
+    assert (last["level"] > margins.return_level(50, time="1981")["upper"]).all()

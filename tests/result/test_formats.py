@@ -1,0 +1,45 @@
+"""Files that earlier releases wrote, from simulated data. They are never regenerated."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+
+import bayes_nsbr as nsbr
+
+FOLDER = Path(__file__).parent.parent / "formats"
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "sill", "level", "log_range", "warnings"),
+    [
+        ("search", "gev", 1.3884984, 31.941865, 4.7622315, 3),
+        ("given", "max-and-smooth", 0.3495031, 32.201206, 3.8605805, 2),
+    ],
+)
+def test_a_result_of_format_1_opens_and_answers(name, kind, sill, level, log_range, warnings):
+    result = nsbr.load(FOLDER / f"result-1-{name}.nc")
+    assert (result.n_regions, result.seed, len(result.pairs)) == (2, 1, 162)
+    assert (result.margins.kind, len(result.warnings)) == (kind, warnings)
+    assert (result.search is None) == (result.comparison is None) == (name == "given")
+    assert result.sites["name"].sel(site="007") == "Près 7"
+    assert result.margins.maxima["time"][-1] == np.datetime64("2005-12-01")
+    assert result.sites["sill"][0] == pytest.approx(sill)
+    assert result.idata["posterior"]["log_range"].mean() == pytest.approx(log_range)
+    assert result.margins.return_level(120)["level"][0] == pytest.approx(level, rel=1e-3)
+    area = nsbr.areal_return_level(result, shapely.box(8, 46, 8.5, 46.5), 12, draws=20, seed=0)
+    assert (area["level"] > 20).all() and (area["level"] < 40).all()
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("result-1-*.nc")), ids=lambda path: path.stem)
+def test_nothing_in_an_old_file_is_lost_on_saving_it_again(path, tmp_path):
+    nsbr.load(path).save(tmp_path / "again.nc")
+    with (
+        xr.open_datatree(path, engine="h5netcdf", decode_times=False) as old,
+        xr.open_datatree(tmp_path / "again.nc", engine="h5netcdf", decode_times=False) as new,
+    ):
+        for node in old.subtree:
+            for name, values in node.variables.items():
+                assert values.equals(new[node.path].variables[name]), (node.path, name)
