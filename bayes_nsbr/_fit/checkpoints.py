@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError
@@ -23,6 +24,8 @@ def fingerprint(*inputs: Any) -> str:
     def add(item: Any) -> None:
         if isinstance(item, xr.DataArray):
             add([item.values, item.attrs, {name: c.values for name, c in item.coords.items()}])
+        elif isinstance(item, pd.Series):
+            add([item.to_numpy(), item.index])
         elif isinstance(item, dict):
             add(sorted(item.items(), key=lambda entry: str(entry[0])))
         elif isinstance(item, list | tuple):

@@ -42,7 +42,7 @@ _KEPT_DRAWS = 2000
 
 
 def fit(
-    maxima: xr.DataArray,
+    maxima: xr.DataArray | Margins,
     *,
     model: Model = None,
     seed: Seed = None,
@@ -56,7 +56,7 @@ def fit(
     Parameters
     ----------
     maxima
-        Block maxima (time, site), from `read_maxima` or `as_maxima`.
+        Block maxima (time, site), from `read_maxima` or `as_maxima`; or what `fit_margins` gave.
     model
         A shipped model's name, a TOML file, or a mapping such as `result.specification`.
     seed
@@ -75,6 +75,10 @@ def fit(
 
     Each sentence of the result's `warnings` is also issued as a warning.
     """
+    if isinstance(maxima, Margins):
+        if "margins" in settings:
+            raise InputError("These margins are fitted already. Leave margins= out.")
+        maxima, settings = maxima.maxima, settings | {"margins": maxima}
     result, checkpoints = run_fit(
         maxima, model, seed, Progress(progress), executor, checkpoint, settings
     )

@@ -19,7 +19,7 @@ MAX_REGIONS = 4000
 
 def encode(regions: ArrayLike, sites: Sites, name: str = "regions") -> tuple[Ints, Floats]:
     """Labels of any kind as numbers 0, 1, ... per site, and the sorted labels themselves."""
-    labels = np.asarray(regions)
+    labels = np.asarray(sites.in_order(regions, name))
     if labels.shape != (len(sites),):
         raise InputError(
             f"{name} has shape {labels.shape}. Give one label for each of the {len(sites)} sites."

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -126,8 +128,25 @@ class Sites:
             )
         return index.astype(np.int64)
 
+    def in_order(self, values: Any, name: str) -> Any:
+        """Values per site. If they are labelled with these ids, the labels decide their order."""
+        index = getattr(values, "indexes", {}).get("site", getattr(values, "index", None))
+        if not isinstance(index, pd.Index) or index.inferred_type != "string":
+            return values
+        if len(index) != len(self) or set(index) != set(self.ids) or (index == self.ids).all():
+            return values
+        if (self.ids == np.arange(len(self)).astype(str)).all():  # ids that only count the sites
+            message = (
+                f"{name} is labelled with the sites in another order than the data, and is taken "
+                "by position. Reorder it if the labels count, or else pass its .values."
+            )
+            warnings.warn(message, DataWarning, stacklevel=4)
+            return values
+        return np.asarray(values)[index.get_indexer(self.ids)]
+
     def per_site(self, value: ArrayLike, name: str) -> Floats:
         """A positive parameter as one value per site."""
+        value = self.in_order(value, name)
         try:
             values = np.asarray(value, float)
         except (TypeError, ValueError):

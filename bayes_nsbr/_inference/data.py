@@ -16,6 +16,7 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._types import Floats, Ints
@@ -122,4 +123,23 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
                 DataWarning,
                 stacklevel=3,
             )
+        _check_copies(values if fitted is None else fitted.maxima.values, where)
+        for note in frechet_warnings(array) if fitted is None else ():
+            warnings.warn(note, DataWarning, stacklevel=3)
     return Data(array, values, where, fitted)
+
+
+def _check_copies(values: Floats, where: Sites) -> None:
+    """Equal series at two places have no density under the model, and pull the sill to zero."""
+    own = np.unique(where.location)
+    first = np.unique(np.nan_to_num(values[:, own].T), axis=0, return_index=True)[1]
+    copies = where.ids[np.delete(own, first)]
+    if not len(copies):
+        return
+    message = (
+        f"Site {list_some(copies)} repeats the values of a site at another location, as after "
+        "regridding or filling gaps. That looks like complete dependence. Drop the copies."
+    )
+    if len(copies) >= len(first):
+        raise InputError(message)
+    warnings.warn(message, DataWarning, stacklevel=4)

@@ -68,7 +68,7 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
     return found
 
 
-def _frechet_warnings(frechet: xr.DataArray) -> list[str]:
+def frechet_warnings(frechet: xr.DataArray) -> list[str]:
     """Sites may be fully dependent, so only what one site alone would reject counts."""
     z = frechet.values
     pvalue = ks_pvalue(z, None)
@@ -81,7 +81,7 @@ def _frechet_warnings(frechet: xr.DataArray) -> list[str]:
         f"The data do not look unit Fréchet at {wrong.sum()} of {len(wrong)} sites "
         f"({list_some(frechet['site'].values[wrong])}): their median is "
         f"{np.nanmedian(z[:, wrong]):.3g}, where 1.44 is expected. If they are in their own "
-        'units, use "auto" margins.'
+        'units, fit their margins, as margins="auto" does.'
     ]
 
 
@@ -121,7 +121,7 @@ def find_warnings(
     """Plain sentences on what is wrong with the margins, and what to do."""
     found = _pattern_warnings(frechet, model)
     if kind == "frechet":
-        found += _frechet_warnings(frechet)
+        found += frechet_warnings(frechet)
     table = describe(maxima.values)
     coarse = (table["distinct"] < 5) & (table["count"] >= 3 * table["distinct"])
     if coarse.any():

@@ -106,6 +106,8 @@ def count_line(result: Result) -> str:
     line = f"Probability of each number of regions: {listed}."
     if chances.max() < 0.5:
         line += " The number is uncertain, so read these regions as one of many that fit."
+    elif result.n_regions == 1:
+        line += " A change too weak for this record to show would also give one region."
     return line
 
 

@@ -24,7 +24,7 @@ for ax, title in zip(axes, titles, strict=True):
     ax.set_title(title, loc="left", weight="bold")
     ax.set_axis_off()
 figure.supxlabel(
-    "Simulated data from bayes-nsbr demo: 80 years of rain maxima at 240 stations. Ranges are in km.",
+    "Simulated data from bayes-nsbr demo: 80 years of rain maxima at 240 stations. Ranges in km.",
     color="0.35",
     size=9,
 )

@@ -153,6 +153,14 @@ def test_twin_sites_and_gaps(z):
     assert result.same_region_probability(0, 1) == 1 and np.isfinite(result.sites["sill"]).all()
 
 
+def test_fitted_margins_stand_for_their_maxima(z):
+    margins = nsbr.fit_margins(z, "rank")
+    result = nsbr.fit(margins, regions="one", draws=20, tune=20, compare=False, seed=0)
+    assert result.margins is margins
+    with pytest.raises(nsbr.InputError, match="fitted already"):
+        nsbr.fit(margins, margins="gev")
+
+
 def test_the_smallest_data_set():
     z = nsbr.simulate(x=[0, 1, 2, 0, 1], y=[0, 0, 0, 1, 1], sill=1, range=2, n=10, seed=0)
     assert nsbr.fit(z, seed=0, executor=1, **QUICK).n_regions == 1

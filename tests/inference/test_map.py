@@ -121,6 +121,28 @@ def test_two_sites_at_one_location(small):
     assert fit.converged and len(fit.pairs) == 36 * 35 // 2 - 1
 
 
+def test_labelled_regions_are_matched_by_site_id(small):
+    z, regions, _ = small
+    named = z.assign_coords(site=[f"s{k}" for k in range(36)])
+    expected, order = nsbr.fit_map(z, regions, lam=1).objective, np.roll(np.arange(36), 8)
+    labels = named[0].copy(data=regions)[order]
+    for shuffled in (labels, labels.to_series()):
+        assert nsbr.fit_map(named, shuffled, lam=1).objective == pytest.approx(expected, abs=1e-4)
+    assert nsbr.fit_map(named, labels.values, lam=1).objective < expected - 1
+    with pytest.warns(nsbr.DataWarning, match="taken by position"):
+        nsbr.fit_map(z, z[0].copy(data=regions)[order], lam=1)
+
+
+def test_copied_series_and_data_in_their_own_units(small):
+    z, regions, _ = small
+    with pytest.warns(nsbr.DataWarning, match="Site 1 repeats the values"):
+        nsbr.fit_map(z.copy(data=z.values[:, [0, 0, *range(2, 36)]]), regions, lam=1)
+    with pytest.raises(nsbr.InputError, match="Drop the copies"):
+        nsbr.fit_map(z.copy(data=z.values[:, np.arange(36) // 4]), regions, lam=1)
+    with pytest.warns(nsbr.DataWarning, match="do not look unit Fréchet"):
+        nsbr.fit_map(30 + 5 * np.log(z), regions, lam=1)
+
+
 def test_bad_input(small):
     z, regions, _ = small
     for arguments, message in [
