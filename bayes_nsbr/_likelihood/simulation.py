@@ -115,7 +115,8 @@ class _Fields:
     """Independent Gaussian fields, made in batches so that matrix products do the work."""
 
     def __init__(self, covariance: Floats, rng: np.random.Generator) -> None:
-        self._root, self._rng = _square_root(covariance), rng
+        with serial_blas():  # OpenBLAS's threaded Cholesky crashes at about 16,000 sites
+            self._root, self._rng = _square_root(covariance), rng
         self._triangular = not self._root[0, 1:].any()
         self._stock = np.empty((0, len(covariance)))
 

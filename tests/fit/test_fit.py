@@ -67,7 +67,7 @@ def test_extremal_coefficients_follow_the_draws(small_result):
     a = oracle.a_between(s1, r1, s2, r2, np.hypot(np.diff(draws.x), np.diff(draws.y)))
     table = small_result.extremal_coefficient(3, [40, 3])
     np.testing.assert_allclose(
-        table.to_array()[:, 0], np.quantile(2 * norm.cdf(a / 2), [0.5, 0.025, 0.975])
+        table.to_dataarray()[:, 0], np.quantile(2 * norm.cdf(a / 2), [0.5, 0.025, 0.975])
     )
     assert table["extremal_coefficient"][1] == pytest.approx(1)
 
