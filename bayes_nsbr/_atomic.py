@@ -12,7 +12,7 @@ from bayes_nsbr._errors import InputError
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path beside `path`, which takes its place if the block succeeds."""
-    target = Path(path)
+    target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file.")
     draft = target.with_name(f".{secrets.token_hex(4)}.{target.name}")

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
+Part = TypeVar("Part")
 _SMALLEST_SLICE = 4000
+_SMALLEST_PART = 16_000
+_MOST_PARTS = 4
 
 
 def cores() -> int:
@@ -24,13 +27,24 @@ def cores() -> int:
 
 def in_slices(work: Callable[[slice], object], count: int) -> None:
     """Run `work`, which must release the GIL, on slices that cover `count` independent items."""
-    parts = max(1, min(cores(), count // _SMALLEST_SLICE))
+    _run(work, count, min(cores(), count // _SMALLEST_SLICE))
+
+
+def in_parts(work: Callable[[slice], Part], count: int) -> list[Part]:
+    """The same for light work whose outcomes are to be summed.
+
+    The slices depend on `count` alone, so the sum rounds alike on any number of cores.
+    """
+    return _run(work, count, min(_MOST_PARTS, 2 * (count // (2 * _SMALLEST_PART))))
+
+
+def _run(work: Callable[[slice], Part], count: int, parts: int) -> list[Part]:
+    parts = max(1, parts)
     slices = [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
-    if parts == 1:
-        work(slices[0])
-        return
-    with ThreadPoolExecutor(parts) as pool:
-        list(pool.map(work, slices))
+    if parts == 1 or cores() == 1:
+        return list(map(work, slices))
+    with ThreadPoolExecutor(min(parts, cores())) as pool:
+        return list(pool.map(work, slices))
 
 
 @cache

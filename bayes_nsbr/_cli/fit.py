@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_nsbr._cli import reading, running
@@ -42,6 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_nsbr._report.outputs import NAMES
+
+    for source in (Path(name) for name in (args.data, args.sites) if name):
+        if source.resolve() in [(args.out / name).resolve() for name in NAMES]:
+            raise InputError(
+                f"--out {args.out} would replace the input {source}. Name another folder."
+            )
     settings = dict(map(_setting, args.set))
     if args.margins is not None:
         settings["margins"] = args.margins
@@ -64,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
+    value = {"True": "true", "False": "false"}.get(value.strip(), value)
     if not equals:
         raise InputError(f"--set {text} has no value. Write KEY=VALUE.")
     try:
@@ -85,7 +94,7 @@ def fit_into_folder(
     progress, fresh = Progress(not args.quiet), not args.out.exists()
     executor = running.executor(args)
     try:
-        result, checkpoints = run_fit(
+        result, checkpoints, _ = run_fit(
             maxima, model, args.seed, progress, executor, args.out / ".stages", settings
         )
     except InputError:

@@ -169,7 +169,9 @@ def _floats(name: str, values: Any) -> Any:
 
 
 def _aligned(column: Any, ids: Any) -> Any:
-    """A pandas column in the order of `ids`, if its index holds just those ids as text."""
+    """A labelled column in the order of `ids`, if its index holds just those ids as text."""
+    if isinstance(column, xr.DataArray) and column.ndim == 1:
+        column = column.to_series()
     is_labelled = isinstance(column, pd.Series) and column.index.inferred_type == "string"
     return column.loc[ids] if is_labelled and sorted(column.index) == sorted(ids) else column
 

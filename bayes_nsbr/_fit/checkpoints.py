@@ -54,7 +54,9 @@ class Checkpoints:
         self._folder = None
         chosen = settle(seed)
         if folder is not None:
-            self._folder = Path(folder) / fingerprint(None if seed is None else chosen, *inputs)
+            self._folder = Path(folder).expanduser() / fingerprint(
+                None if seed is None else chosen, *inputs
+            )
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:

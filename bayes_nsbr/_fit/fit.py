@@ -79,14 +79,12 @@ def fit(
         if "margins" in settings:
             raise InputError("These margins are fitted already. Leave margins= out.")
         maxima, settings = maxima.maxima, settings | {"margins": maxima}
-    result, checkpoints = run_fit(
+    result, checkpoints, about_data = run_fit(
         maxima, model, seed, Progress(progress), executor, checkpoint, settings
     )
     checkpoints.clear()
     for note in result.warnings:
-        warnings.warn(
-            note, DataWarning if note in result.margins.warnings else FitWarning, stacklevel=2
-        )
+        warnings.warn(note, DataWarning if note in about_data else FitWarning, stacklevel=2)
     return result
 
 
@@ -98,13 +96,13 @@ def run_fit(
     executor: Workers,
     checkpoint: str | os.PathLike[str] | None,
     settings: dict[str, Any],
-) -> tuple[Result, Checkpoints]:
-    """`fit`, without its warnings, and with the checkpoints still on disk."""
+) -> tuple[Result, Checkpoints, set[str]]:
+    """`fit`, silent and with the checkpoints still on disk; and the warnings about the data."""
     spec, given = resolve(model, settings)
     if isinstance(executor, int):
         require_count("The number of workers", executor)
     maxima = as_maxima(maxima)
-    require_size(maxima.shape, MIN_SITES, MIN_BLOCKS)
+    require_size(maxima.values, MIN_SITES, MIN_BLOCKS)
     own = given.get("margins")
     if "margins" in given and not (isinstance(own, Margins) and own.maxima.equals(maxima)):
         raise InputError("margins must name a kind, or be what fit_margins gave for these maxima.")
@@ -144,19 +142,19 @@ def run_fit(
         warnings=tuple(dict.fromkeys([*margins.warnings, *notes, *found])),
         _given=xr.Dataset(labels),
     )
-    return result, checkpoints
+    return result, checkpoints, {*margins.warnings, *(n for n in notes if notes[n] is DataWarning)}
 
 
 @contextmanager
-def _noting() -> Iterator[list[str]]:
+def _noting() -> Iterator[dict[str, type[Warning]]]:
     """Collect the package's own warnings, for the verdict. Others pass through."""
-    notes: list[str] = []
+    notes: dict[str, type[Warning]] = {}
     with warnings.catch_warnings():
         show = warnings.showwarning
 
         def note(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
             if category in (DataWarning, FitWarning):
-                notes.append(str(message))
+                notes[str(message)] = category
             else:
                 show(message, category, *place, **more)
 

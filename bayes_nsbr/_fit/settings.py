@@ -23,10 +23,12 @@ _MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties")
 
 def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
     """The specification, and the settings that are data and so cannot be written into it."""
-    settings, given = dict(settings), {}
+    optional = ("regions", "base", "pairs", "margins")
+    settings = {k: v for k, v in settings.items() if v is not None or k not in optional}
+    given = {}
     if isinstance(settings.get("base"), int | np.integer):
         settings |= {"base": "kmeans", "base_regions": settings["base"]}
-    for key in ("regions", "base", "pairs", "margins"):
+    for key in optional:
         if not isinstance(settings.get(key, ""), str):
             given[key] = settings[key]
     if isinstance(settings.get("covariates"), dict):
@@ -52,7 +54,14 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
     check_sampler(spec.draws, spec.tune, spec.chains, spec.target_accept)
 
     if spec.regions != "search":
+        if "regions" in settings:  # which then overrides the search of the model
+            inherited = set(_SEARCH_KEYS) - set(settings)
+            spec = replace(spec, **{key: getattr(Specification, key) for key in inherited})
         _refuse(spec, _SEARCH_KEYS, 'applies only to regions="search"')
+        if spec.regions != "base" and not spec.compare and {"base", "base_regions"} & set(settings):
+            raise InputError("With these regions and compare=False no base is used. Leave it out.")
+    elif parse_lambda(spec.lam) == (np.inf, np.inf):
+        raise InputError('lam=inf makes all regions alike. Use regions="one" for that model.')
     for key, unused in (
         ("pairs", ("pair_fraction",)),
         ("base", ("base_regions",)),

@@ -59,7 +59,8 @@ class Cells:
         cost = 1 + crossing * (1 + self.sites.distance(*trial.T) / self.sites.extent)
         graph = sparse.coo_matrix((cost, tuple(trial.T)), shape=(len(self.sites),) * 2)
         tree = np.column_stack(minimum_spanning_tree(graph).nonzero())
-        return unique_edges(np.vstack([self.edges, tree[island[tree[:, 0]] != island[tree[:, 1]]]]))
+        bridges = tree[island[tree[:, 0]] != island[tree[:, 1]]]
+        return _joined(self.sites.points, unique_edges(np.vstack([self.edges, bridges])))
 
     def polygons(self, labels: Ints) -> list[shapely.Geometry]:
         """The shape of each region 0, 1, ..., in the sites' coordinates."""
@@ -141,6 +142,17 @@ class Cells:
             area = area.union(beyond.difference(shapely.multipoints(xy).convex_hull))
         shapely.prepare(area)
         return area
+
+
+def _joined(points: Floats, links: Ints) -> Ints:
+    """Link up what the triangulation dropped, as it does sites that are too close for its scale."""
+    while (piece := components(len(points), links)).any():
+        smallest = piece == np.bincount(piece).argmin()
+        inside, outside = np.flatnonzero(smallest), np.flatnonzero(~smallest)
+        distance, nearest = KDTree(points[outside]).query(points[inside])
+        k = distance.argmin()
+        links = unique_edges(np.vstack([links, [inside[k], outside[nearest[k]]]]))
+    return links
 
 
 def _spacing(tree: KDTree) -> Floats:

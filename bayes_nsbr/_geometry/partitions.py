@@ -27,7 +27,8 @@ def encode(regions: ArrayLike, sites: Sites, name: str = "regions") -> tuple[Int
     if (missing := pd.isna(labels)).any():
         raise InputError(f"{name} has no label for site {list_some(sites.ids[missing])}. Add one.")
     names, codes = np.unique(
-        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
+        labels if labels.dtype.kind in "biufU" else np.array([str(label) for label in labels]),
+        return_inverse=True,
     )
     if len(names) > MAX_REGIONS:
         raise InputError(f"{name} has {len(names)} regions. Use at most {MAX_REGIONS}.")

@@ -130,12 +130,23 @@ class Sites:
 
     def in_order(self, values: Any, name: str) -> Any:
         """Values per site. If they are labelled with these ids, the labels decide their order."""
-        index = getattr(values, "indexes", {}).get("site", getattr(values, "index", None))
-        if not isinstance(index, pd.Index) or index.inferred_type != "string":
+        if not hasattr(values, "to_numpy") or np.shape(values) != (len(self),):
             return values
-        if len(index) != len(self) or set(index) != set(self.ids) or (index == self.ids).all():
+        index = next(iter(getattr(values, "indexes", {}).values()), getattr(values, "index", None))
+        if not isinstance(index, pd.Index) or isinstance(index, pd.RangeIndex | pd.MultiIndex):
             return values
-        if (self.ids == np.arange(len(self)).astype(str)).all():  # ids that only count the sites
+        text = index.astype(object).inferred_type == "string"
+        index = pd.Index(np.asarray(index).astype(str))
+        unmatched = np.setdiff1d(self.ids, index)
+        counting = (self.ids == np.arange(len(self)).astype(str)).all()
+        if text and not counting and 0 < len(unmatched) < len(self):
+            raise InputError(
+                f"{name} is labelled by site, but has no value for site {list_some(unmatched)}. "
+                "Correct its labels, or pass its .values in the data's order."
+            )
+        if len(unmatched) or (index == self.ids).all() or (counting and not text):
+            return values
+        if counting:  # such ids may have been given afresh to sites in any order
             message = (
                 f"{name} is labelled with the sites in another order than the data, and is taken "
                 "by position. Reorder it if the labels count, or else pass its .values."

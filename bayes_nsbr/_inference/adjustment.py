@@ -10,8 +10,13 @@ With H the information, K the score variance, and b the score's bias from estima
 - "magnitude" has w = p / tr(H^-1 K), and o = c + H^-1 b takes out the bias.
 - "curvature" has C'HC = H K^-1 H (Ribatet, Cooley and Davison 2012). The centre is a penalised
   fit, where the score is not zero, so t places the posterior's mode.
+
+Far from the centre l levels off while t'(phi - c) keeps rising, which would make a false mode. So
+"curvature" is held, by a soft minimum, under a ceiling: its own quadratic approximation, a little
+higher and with half the curvature. Near the centre the ceiling has no effect.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +29,7 @@ from bayes_nsbr._types import Floats, Ints
 
 ADJUSTMENTS = ("curvature", "magnitude", "none")
 _RIDGE = 0.05  # keeps H definite along directions that the data do not inform
+_HEADROOM = 6.0  # of the ceiling, at the centre
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Adjusted:
     precision: Floats
     gradient: Floats
     weight: float  # p / tr(H^-1 K)
+    ceiling: float = math.inf  # at the centre
 
 
 def expansion(slot: Ints) -> sparse.csr_array:
@@ -54,7 +61,8 @@ class Expansion:
         expand = expansion(slot)
         self.centre, self.size = np.bincount(slot, theta) / np.bincount(slot), expand.shape[1]
         self.information = (expand.T @ surface.information(theta) @ expand).toarray()
-        self.score = expand.T @ surface.value_and_gradient(theta)[1]
+        self.loglik, slope = surface.value_and_gradient(theta)
+        self.score = expand.T @ slope
         self.weight, self.bias = 1.0, np.zeros(self.size)
         self.root = linalg.cholesky(self.information + _RIDGE * np.eye(self.size), lower=True)
         self.unroot = linalg.solve_triangular(self.root, np.eye(self.size), lower=True)
@@ -113,6 +121,7 @@ class Expansion:
         mode = back @ (share * (into @ self.centre + back.T @ (self.score - self.bias)))
         gradient = precision @ (mode - self.centre) + smoothing @ mode
         tilt = gradient - shape.T @ self.score
+        ceiling = self.loglik + _HEADROOM
         return Adjusted(
-            self.centre, 1.0, self.centre, shape, tilt, precision, gradient, self.weight
+            self.centre, 1.0, self.centre, shape, tilt, precision, gradient, self.weight, ceiling
         )

@@ -52,7 +52,8 @@ class Data:
 
     def runs(self, length: int | None) -> Ints:
         """For each block, its run of consecutive blocks. Runs are taken to be independent."""
-        count = len(self.z)
+        filled = (~np.isnan(self.z)).any(axis=1)  # an empty block joins the run before it
+        count = int(filled.sum())
         if length is None:
             length = min(self._serial_span(), max(1, count // 10))
         require_count("run_length", length)
@@ -61,7 +62,7 @@ class Data:
                 f"run_length={length} leaves {count // length} runs of the {count} blocks, "
                 "and at least 5 are needed. Use shorter runs."
             )
-        return np.arange(count) * (count // length) // count
+        return np.maximum(filled.cumsum() - 1, 0) * (count // length) // count
 
     def _serial_span(self) -> int:
         """Twice the integrated autocorrelation time, if neighbouring blocks are dependent."""
@@ -80,16 +81,17 @@ def rank_margins(frechet: xr.DataArray) -> Margins:
         return fit_margins(frechet, "rank", ties="average")
 
 
-def require_size(shape: tuple[int, ...], sites: int, blocks: int) -> None:
-    """Refuse data (time, site) that are too small for the job."""
+def require_size(values: Floats, sites: int, blocks: int) -> None:
+    """Refuse data (time, site) that are too small for the job. Empty blocks do not count."""
+    shape = max(1, int((~np.isnan(values)).any(axis=1).sum())), values.shape[1]
     if shape[1] < sites:
         raise InputError(
             f"Too few sites: the data have {shape[1]}, and this needs at least {sites}."
         )
     if shape[0] < blocks:
         raise InputError(
-            f"Too few replicates: the data have {shape[0]} blocks, and this needs at least "
-            f"{blocks}. Use a longer record or shorter blocks."
+            f"Too few replicates: the data have {shape[0]} blocks with values, and this needs "
+            f"at least {blocks}. Use a longer record or shorter blocks."
         )
 
 
@@ -103,7 +105,7 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
         )
     array = z.frechet if isinstance(z, Margins) else as_maxima(z)
     values, where = np.array(array.values, float), Sites.of(array)
-    require_size(values.shape, sites, blocks)
+    require_size(values, sites, blocks)
     if (bad := (values <= 0) | np.isinf(values)).any():
         block, site = np.argwhere(bad)[0]
         raise InputError(
@@ -123,10 +125,21 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
                 DataWarning,
                 stacklevel=3,
             )
+        _check_remote(where)
         _check_copies(values if fitted is None else fitted.maxima.values, where)
         for note in frechet_warnings(array) if fitted is None else ():
             warnings.warn(note, DataWarning, stacklevel=3)
     return Data(array, values, where, fitted)
+
+
+def _check_remote(where: Sites) -> None:
+    offset = np.linalg.norm(where.points - np.median(where.points, axis=0), axis=1)
+    if (remote := offset > 100 * np.quantile(offset, 0.9, method="lower")).any() and len(where) > 9:
+        message = (
+            f"Site {list_some(where.ids[remote])} is over 100 times as far from the middle as most "
+            "sites are, which distorts the regions. Check its coordinates, or drop it."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _check_copies(values: Floats, where: Sites) -> None:

@@ -53,6 +53,9 @@ class Target(NamedTuple):
     origin: Floats
     shape: Floats
     tilt: Floats
+    ceiling: float
+    ceiling_slope: Floats
+    ceiling_bend: Floats
     ends: Ints
     distance: Floats
     rho_power: float
@@ -95,6 +98,9 @@ def assemble(posterior: Posterior) -> tuple[Coordinates, Target, Table]:
         adjusted.origin,
         _plain(adjusted.shape),
         adjusted.tilt,
+        adjusted.ceiling - surface.likelihood.constant,
+        adjusted.gradient,
+        _plain(adjusted.precision / 2),
         surface.ends,
         surface.distance,
         surface.likelihood.power,
@@ -181,7 +187,7 @@ def log_posterior(
     for k in range(len(theta)):
         theta[k] = t.origin[t.slot[k]] + moved[t.slot[k]]
     value, slope = value_and_gradient(
-        theta, t.ends, t.distance, t.rho_power, table, np.bool_(False)
+        theta, t.ends, t.distance, t.rho_power, table, np.bool_(False), np.int64(0)
     )
     value *= t.weight
     gradient = np.zeros(size)
@@ -189,10 +195,21 @@ def log_posterior(
         gradient[t.slot[k]] += t.weight * slope[k]
     if len(t.shape):
         gradient = _transposed_times(t.shape, gradient)
+        ceiling, fall = t.ceiling, _times(t.ceiling_bend, step)
+        for k in range(size):
+            value += t.tilt[k] * step[k]
+            ceiling += (t.ceiling_slope[k] - 0.5 * fall[k]) * step[k]
+        other = math.exp(-abs(value - ceiling))
+        own = (1.0 if value < ceiling else other) / (1 + other)
+        value = min(value, ceiling) - math.log1p(other)
+        for k in range(size):
+            gradient[k] = own * (gradient[k] + t.tilt[k]) + (1 - own) * (
+                t.ceiling_slope[k] - fall[k]
+            )
     level = _times(t.level_precision, lift)
     for k in range(size):
-        value += t.tilt[k] * step[k] - 0.5 * level[k] * lift[k]
-        gradient[k] += t.tilt[k] - level[k]
+        value -= 0.5 * level[k] * lift[k]
+        gradient[k] -= level[k]
 
     lam, scale_gradient = t.lam.copy(), np.zeros(2)
     for f in learned:

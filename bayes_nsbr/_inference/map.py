@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import FitWarning
+from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.design import over_sites
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.modes import best_mode
@@ -119,6 +119,8 @@ def fit_map(
         surface, prior, labels = problem.surface, problem.prior, problem.surface.labels
         theta = None
         if start is not None:
+            if not isinstance(start, tuple | list | np.ndarray) or len(start) != 2:
+                raise InputError("start must be a pair (sill, range).")
             logs = [np.log(data.sites.per_site(value, "start")) for value in start]
             theta = np.concatenate([np.bincount(labels, v) / np.bincount(labels) for v in logs])
         mode = best_mode(surface, prior, theta)

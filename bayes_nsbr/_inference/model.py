@@ -66,8 +66,12 @@ def build_model(
 
 def _adjusted(surface: Surface, prior: Prior, adjusted: Adjusted, phi: Any) -> Any:
     step = phi - adjusted.centre
-    moved = adjusted.origin + (pt.dot(adjusted.shape, step) if len(adjusted.shape) else step)
-    return adjusted.power * loglik_tensor(surface, moved[prior.slot]) + pt.sum(adjusted.tilt * step)
+    if not len(adjusted.shape):
+        return adjusted.power * loglik_tensor(surface, (adjusted.origin + step)[prior.slot])
+    moved = adjusted.origin + pt.dot(adjusted.shape, step)
+    value = loglik_tensor(surface, moved[prior.slot]) + pt.sum(adjusted.tilt * step)
+    slope = adjusted.gradient - pt.dot(adjusted.precision / 4, step)
+    return value - pt.softplus(value - adjusted.ceiling - pt.sum(slope * step))
 
 
 def _field(posterior: Posterior, f: int) -> Any:

@@ -74,7 +74,7 @@ def run_nuts(
         tune=tune,
         chains=chains,
         cores=min(chains, cores()) if len(target.distance) > _THREADED else 1,
-        seed=seed,
+        seed=seed % 2**64,
         target_accept=target_accept,
         maxdepth=max_depth,
         save_warmup=False,
@@ -103,6 +103,8 @@ def run_nuts(
     )
     for f in prior.learned:
         result[f"log_lam_{FIELDS[f]}"] = (grid, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
+    # With text labels, the pair plot of arviz-plots 0.8 fails if a scalar comes first or last.
+    result = result[sorted(map(str, result), key=lambda name: name == "log_range")]
     statistics = {new: (grid, trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
     return xr.DataTree.from_dict(
         {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}

@@ -53,7 +53,7 @@ def _evaluate(
         flat(data), flat(weight), flat(pairs), flat(start), flat(coefficients), flat(built)
     )
     value, gradient = value_and_gradient(
-        theta.copy(), flat(ends), flat(distance), power.item(), table, np.bool_(False)
+        theta.copy(), flat(ends), flat(distance), power.item(), table, np.bool_(False), np.int64(0)
     )
     return np.asarray(value), gradient
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 import xarray as xr
@@ -67,8 +68,10 @@ def check_sampler(draws: int, tune: int, chains: int, target_accept: float | Non
     require_count("draws", draws, 8)
     require_count("tune", tune, 10)
     require_count("chains", chains)
-    if target_accept is not None and not 0 < target_accept < 1:
-        raise InputError(f"target_accept must be between 0 and 1, not {target_accept}.")
+    if target_accept is not None and not (
+        isinstance(target_accept, Real) and 0 < target_accept < 1
+    ):
+        raise InputError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
 
 
 def draw_checked(

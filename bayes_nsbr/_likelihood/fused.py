@@ -1,6 +1,7 @@
 """Geometry, table and derivatives in one pass over the pairs.
 
-`theta` holds all log-sills and then all log-ranges. `ends` gives each row's two regions.
+`theta` holds all log-sills and then all log-ranges. `ends` and `distance` give the two regions and
+the distance of each row of the table, from the row `offset` on.
 """
 
 import numpy as np
@@ -14,7 +15,13 @@ from bayes_nsbr._types import Floats, Ints
 
 @kernel
 def value_and_gradient(
-    theta: Floats, ends: Ints, distance: Floats, power: float, table: Table, build: bool
+    theta: Floats,
+    ends: Ints,
+    distance: Floats,
+    power: float,
+    table: Table,
+    build: bool,
+    offset: int,
 ) -> tuple[float, Floats]:
     """The part of the log-likelihood that depends on `theta`, and its gradient."""
     count, values = len(theta) // 2, variogram.natural(theta)
@@ -24,7 +31,7 @@ def value_and_gradient(
         size = min(CHUNK, len(distance) - first)
         part = ends[first : first + size]
         for p in range(size):
-            rows[p] = first + p
+            rows[p] = offset + first + p
         variogram.pair_geometry(values, part, distance[first : first + size], power, work)
         lookup(table, rows[:size], work[LOG_A], build, terms)
         subtotal = 0.0
@@ -50,6 +57,7 @@ def curvature_blocks(
     power: float,
     table: Table,
     build: bool,
+    offset: int,
     block: Ints,
     out: Floats,
 ) -> None:
@@ -63,7 +71,7 @@ def curvature_blocks(
     for first in range(0, len(distance), CHUNK):
         last = min(first + CHUNK, len(distance))
         for p in range(last - first):
-            rows[p] = first + p
+            rows[p] = offset + first + p
         variogram.pair_geometry(values, ends[first:last], distance[first:last], power, work)
         lookup(table, rows[: last - first], work[LOG_A], build, terms)
         for p in range(last - first):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._likelihood import fused, table, variogram
 from bayes_nsbr._likelihood.family import FAMILIES, pack, pair_sums, pair_terms
 from bayes_nsbr._likelihood.table import Table
-from bayes_nsbr._threads import in_slices
+from bayes_nsbr._threads import in_parts, in_slices
 from bayes_nsbr._types import Floats, Ints
 
 _BATCH = 8192  # pairs whose per-replicate terms are held at once
@@ -102,15 +103,26 @@ class Likelihood:
         log_a = np.ascontiguousarray(log_a)
         for first in range(0, len(self.pairs), _BATCH):
             part = slice(first, first + _BATCH)
-            out = np.empty((len(self.pairs[part]), len(self._weight)))
-            pair_terms(self._data, self.pairs[part], log_a[part], slopes, out)
-            yield part, out[:, : len(self.z)]
+            yield part, self._terms(self.pairs[part], log_a[part], slopes)
+
+    def _terms(self, pairs: Ints, log_a: Floats, slopes: bool) -> Floats:
+        out = np.empty((len(pairs), len(self._weight)))
+        pair_terms(self._data, pairs, log_a, slopes, out)
+        return out[:, : len(self.z)]
 
     def by_replicate(self, log_a: Floats) -> Floats:
         """Each replicate's unweighted log-likelihood."""
-        return sum(
-            (terms.sum(axis=0) for _, terms in self.terms(log_a, slopes=False)), self._constants
-        )
+        log_a = np.ascontiguousarray(log_a)
+
+        def total(part: slice) -> Floats:
+            batches = (
+                slice(k, min(k + _BATCH, part.stop)) for k in range(part.start, part.stop, _BATCH)
+            )
+            return np.sum(
+                [self._terms(self.pairs[b], log_a[b], False).sum(axis=0) for b in batches], axis=0
+            )
+
+        return sum(in_parts(total, len(log_a)), self._constants)
 
 
 class Surface:
@@ -140,17 +152,32 @@ class Surface:
             )
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
-        value, gradient = fused.value_and_gradient(
-            theta, self.ends, self.distance, self.likelihood.power, self.table, self._build
+        parts = in_parts(
+            lambda part: fused.value_and_gradient(theta, *self._rows(part)), len(self.ends)
         )
-        return value + self.likelihood.constant, gradient
+        values, gradients = zip(*parts, strict=True)
+        return sum(values) + self.likelihood.constant, reduce(operator.iadd, gradients)
+
+    def _rows(self, part: slice) -> tuple[Ints, Floats, float, Table, bool, int]:
+        """What the kernels take for some rows. Threads may build the panels of different rows."""
+        return (
+            self.ends[part],
+            self.distance[part],
+            self.likelihood.power,
+            self.table,
+            self._build,
+            part.start,
+        )
 
     @cached_property
     def _blocks(self) -> tuple[Ints, Ints, Ints]:
         """Each row's block, and where in theta each block's entries belong."""
-        kinds, block = np.unique(
-            self.ends[:, 0] * self.count + self.ends[:, 1], return_inverse=True
-        )
+        kind = self.ends[:, 0] * self.count + self.ends[:, 1]
+        if self.count**2 < 8 * len(kind):  # counting is then quicker than sorting
+            used = np.bincount(kind) > 0
+            kinds, block = np.flatnonzero(used), (used.cumsum() - 1)[kind]
+        else:
+            kinds, block = np.unique(kind, return_inverse=True)
         index = self._positions(np.column_stack(np.divmod(kinds, self.count)))
         return block, np.repeat(index, 4, axis=1).ravel(), np.tile(index, 4).ravel()
 
@@ -160,17 +187,13 @@ class Surface:
     def curvature_entries(self, theta: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Rows, columns and summands of the information and of the exact negative Hessian."""
         block, rows, columns = self._blocks
-        out = np.zeros((len(rows) // 16, 2, 4, 4))
-        fused.curvature_blocks(
-            theta,
-            self.ends,
-            self.distance,
-            self.likelihood.power,
-            self.table,
-            self._build,
-            block,
-            out,
-        )
+
+        def blocks(part: slice) -> Floats:
+            out = np.zeros((len(rows) // 16, 2, 4, 4))
+            fused.curvature_blocks(theta, *self._rows(part), block[part], out)
+            return out
+
+        out = reduce(operator.iadd, in_parts(blocks, len(block)))
         return rows, columns, out[:, 0].ravel(), out[:, 1].ravel()
 
     def information(self, theta: Floats) -> sparse.csr_array:

@@ -104,7 +104,7 @@ def specify(model: Model, overrides: Mapping[str, Any]) -> Specification:
 
 def _read(model: str | os.PathLike[str]) -> dict[str, Any]:
     named = shipped_models()
-    path = named.get(str(model), Path(model))
+    path = named.get(str(model), Path(str(model)).expanduser())
     if not path.is_file():
         raise InputError(
             f"The model {str(model)!r} is neither a file nor a known name. {suggest(model, named)}"

@@ -86,9 +86,10 @@ def write(parts: dict[str, Any], path: str | os.PathLike[str]) -> None:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of a Result."""
-    if Path(path).is_dir():
-        path = Path(path) / "result.nc"
-    if not Path(path).is_file():
+    path = Path(path).expanduser()
+    if path.is_dir():
+        path = path / "result.nc"
+    if not path.is_file():
         raise InputError(f"There is no file {path}. Give the result.nc that a fit wrote.")
     try:
         tree = read_tree(path)

@@ -224,6 +224,8 @@ def plan(
             'holdout must be a fraction of the replicates. A list of sites needs method="paper".'
         )
     move_sites = True if move_sites is None else move_sites
+    if not isinstance(move_sites, bool | np.bool_):
+        raise InputError(f"move_sites must be True or False, not {move_sites!r}.")
     return Search(
         Neighbourhood(data.cells),
         data.runs(run_length),

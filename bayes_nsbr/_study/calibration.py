@@ -37,6 +37,8 @@ _KNOWN: list[Task] = [
         for t, p in product(("C1", "C2"), ("l1", "l2"))
     ),
     *({"truth": t, "margins": m} for t, m in product(("C1", "C2"), ("rank", "gev"))),
+    *({"truth": t, "margins": "gev", "replicates": 30} for t in ("C1", "C2")),
+    *({"regions": "base", "margins": "gev", "replicates": n} for n in (100, 30)),
     {"penalty": "l1"},
     {"flaw": "gaps"},
     {"flaw": "serial"},

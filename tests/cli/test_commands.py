@@ -52,6 +52,13 @@ def test_fit_writes_its_outputs_and_a_summary(files, tmp_path, capsys):
     assert "2 regions" in printed.out and "Sampling" in printed.err
 
 
+def test_an_input_is_never_replaced(files, tmp_path, capsys):
+    before = (tmp_path / "sites.csv").read_bytes()
+    assert main([*files, "--out", str(tmp_path)]) == 2
+    assert "would replace the input" in capsys.readouterr().err
+    assert (tmp_path / "sites.csv").read_bytes() == before
+
+
 def test_regions_from_a_column(files, tmp_path):
     assert (
         main(

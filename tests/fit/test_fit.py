@@ -148,7 +148,7 @@ def test_twin_sites_and_gaps(z):
     odd = z.assign_coords(x=("site", np.r_[z.x[1], z.x[1:]])).where(
         np.random.default_rng(0).random(z.shape) > 0.1
     )
-    with pytest.warns(nsbr.FitWarning, match="same location"):
+    with pytest.warns(nsbr.DataWarning, match="same location"):
         result = nsbr.fit(odd, seed=0, executor=1, **QUICK)
     assert result.same_region_probability(0, 1) == 1 and np.isfinite(result.sites["sill"]).all()
 
@@ -159,6 +159,20 @@ def test_fitted_margins_stand_for_their_maxima(z):
     assert result.margins is margins
     with pytest.raises(nsbr.InputError, match="fitted already"):
         nsbr.fit(margins, margins="gev")
+
+
+def test_regions_override_the_search_of_a_model(z):
+    quick = {"margins": "frechet", "draws": 20, "tune": 20, "compare": False, "seed": 0}
+    result = nsbr.fit(z, model="paper-m-l2", regions=z.x > 0.5, base=None, **quick)
+    assert result.search is None and result.n_regions == 2
+
+
+def test_empty_blocks_do_not_narrow_the_intervals(z):
+    def spread(data):
+        draws = nsbr.sample(data, np.zeros(100), draws=200, tune=100, chains=1, seed=0)
+        return float(draws["posterior"]["log_sill"].std())
+
+    assert spread(z.where(z.time < 12)) == pytest.approx(spread(z[:12]), rel=0.1)
 
 
 def test_the_smallest_data_set():
@@ -174,6 +188,8 @@ def test_the_smallest_data_set():
         ({"draws": "many"}, "draws must be a whole number"),
         ({"regions": "one", "estimate": "map"}, "applies only to"),
         ({"tau": 0.3}, "paper"),
+        ({"lam": np.inf}, "all regions alike"),
+        ({"regions": "one", "base": 3, "compare": False}, "no base is used"),
         ({"seed": -1}, "seed"),
         ({"executor": 0}, "workers"),
         ({"model": "paper-m"}, "Did you mean"),
@@ -185,7 +201,11 @@ def test_bad_settings(z, settings, message):
 
 
 def test_too_little_data(z):
-    for small, message in ((z[:, :3], "Too few sites"), (z[:4], "Too few replicates")):
+    for small, message in (
+        (z[:, :3], "Too few sites"),
+        (z[:4], "Too few replicates"),
+        (z.where(z.time < 4), "4 blocks with values"),
+    ):
         with pytest.raises(nsbr.InputError, match=message):
             nsbr.fit(small)
 

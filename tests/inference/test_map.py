@@ -126,8 +126,15 @@ def test_labelled_regions_are_matched_by_site_id(small):
     named = z.assign_coords(site=[f"s{k}" for k in range(36)])
     expected, order = nsbr.fit_map(z, regions, lam=1).objective, np.roll(np.arange(36), 8)
     labels = named[0].copy(data=regions)[order]
-    for shuffled in (labels, labels.to_series()):
+    series = labels.to_series()
+    categorical = series.set_axis(series.index.astype("category"))
+    for shuffled in (labels, labels.rename(site="station"), series, categorical):
         assert nsbr.fit_map(named, shuffled, lam=1).objective == pytest.approx(expected, abs=1e-4)
+    numbered = z.assign_coords(site=1000 + np.arange(36))
+    by_number = nsbr.fit_map(numbered, series.set_axis(1000 + order), lam=1)
+    assert by_number.objective == pytest.approx(expected, abs=1e-4)
+    with pytest.raises(nsbr.InputError, match="no value for site s3"):
+        nsbr.fit_map(named, series.rename({"s3": "S3"}), lam=1)
     assert nsbr.fit_map(named, labels.values, lam=1).objective < expected - 1
     with pytest.warns(nsbr.DataWarning, match="taken by position"):
         nsbr.fit_map(z, z[0].copy(data=regions)[order], lam=1)

@@ -59,7 +59,7 @@ def test_the_samplers_kernel_is_the_pymc_model(small, penalty, adjustment):
     logp = nsbr.build_model(z, regions, adjustment=adjustment, **settings).compile_logp()
     parts = density.assemble(pose(prepare(z), regions, **settings).posterior(adjustment))
     offsets = []
-    for x in np.random.default_rng(0).normal(size=(4, 5)):
+    for x in np.random.default_rng(0).normal(size=(4, 5)) * [[1], [1], [5], [25]]:  # and the tails
         phi = density.unwhiten(x, parts[0])[0]
         offsets.append(
             logp({"log_sill": phi[:4], "log_range_shared": phi[4]})

@@ -36,7 +36,10 @@ def test_whitening_has_the_right_jacobian_and_gradient(penalty):
     def moved(x):
         return np.concatenate(density.unwhiten(x, coordinates)[:2])
 
-    for x in np.random.default_rng(0).normal(size=(3, 10)):
+    for x in (
+        np.random.default_rng(0).normal(size=(4, 10))
+        * np.c_[np.outer([1, 1, 6, 12], [1] * 8), np.ones((4, 2))]
+    ):
         value, gradient = density.log_density(x, *parts)
         numeric = [
             (density.log_density(x + s, *parts)[0] - density.log_density(x - s, *parts)[0]) / 2e-4
@@ -192,3 +195,22 @@ def test_strong_dependence_with_ranks_stays_near_the_truth():
         "log_sill"
     ]
     assert abs(draws.mean()) < 3 * draws.std() < 1.5
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+def test_short_records_have_no_false_mode_at_an_enormous_sill(monkeypatch):
+    x, y = np.random.default_rng(0).random((2, 48))
+    records = [
+        nsbr.simulate(x=x, y=y, sill=np.where(x < 0.5, 0.5, 4), range=0.3, n=20, seed=seed)
+        for seed in range(12)
+    ]
+    fitted = [nsbr.fit_margins(30 + 8 * np.log(z), seed=0) for z in records]
+
+    def largest_log_sill():
+        short = {"draws": 50, "tune": 150, "chains": 2, "target_accept": 0.85, "seed": 0}
+        draws = [nsbr.sample(m, x < 0.5, **short)["posterior"]["log_sill"] for m in fitted]
+        return max(float(d.median("draw").max()) for d in draws)
+
+    assert largest_log_sill() < 6
+    monkeypatch.setattr("bayes_nsbr._inference.adjustment._HEADROOM", 1e5)
+    assert largest_log_sill() > 20

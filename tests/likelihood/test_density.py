@@ -8,6 +8,7 @@ import pytest
 from scipy.special import erfcx
 
 import bayes_nsbr as nsbr
+from bayes_nsbr import _threads
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._likelihood import special
 from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
@@ -143,3 +144,25 @@ def test_values_that_are_not_frechet_name_their_site():
     z[1, 7] = 0
     with pytest.raises(nsbr.InputError, match=r"site 7 has 0 at time 1.*fit_margins"):
         nsbr.pairwise_loglik(z, 1, 1)
+
+
+def test_many_pairs_are_summed_in_parts_alike_on_any_number_of_cores(monkeypatch):
+    z, regions = oracle.quadrants(side=17, n=6)
+    pairs, theta = nsbr.select_pairs(z, "all"), np.log([1, 2, 3, 4, 0.1, 0.2, 0.3, 0.4])
+
+    def evaluate(cores):
+        monkeypatch.setenv("BAYES_NSBR_CORES", cores)
+        surface = Surface(Likelihood(z.values, Sites.of(z), pairs, "brown-resnick"), regions)
+        value, gradient = surface.value_and_gradient(theta)
+        by_replicate = surface.likelihood.by_replicate(surface.log_a(theta))
+        return np.r_[
+            value, by_replicate.sum(), gradient, surface.information(theta).toarray().ravel()
+        ]
+
+    assert len(_threads.in_parts(str, len(pairs))) > 1
+    threaded = evaluate("3")
+    assert np.array_equal(threaded, evaluate("1"))
+    slow = oracle.loglik(z, *np.exp(theta).reshape(2, -1)[:, regions], pairs)
+    np.testing.assert_allclose(threaded[:2], slow, rtol=1e-10)
+    monkeypatch.setattr(_threads, "_MOST_PARTS", 1)
+    np.testing.assert_allclose(threaded, evaluate("1"), rtol=1e-9)

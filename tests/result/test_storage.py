@@ -58,3 +58,11 @@ def test_a_site_column_named_like_a_result_is_kept(small_result):
     maxima = small_result.margins.maxima.assign_coords(region=("site", ["Alps"] * 100))
     table = with_site_coordinates(small_result.sites, maxima)
     assert table["region"].dtype.kind == "i" and (table["site_region"] == "Alps").all()
+
+
+def test_a_tilde_is_the_home_folder(small_result, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    small_result.save("~/result.nc")
+    assert nsbr.load("~/result.nc").seed == small_result.seed
+    assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]

@@ -100,3 +100,10 @@ def test_an_atypical_search_does_not_represent_the_draws():
     assert disagreement(halves, draws) == pytest.approx((1 - nsbr.rand_index(halves, odd)) / 4)
     assert np.array_equal(representative(odd, list(draws), draws), halves)
     assert np.array_equal(representative(1 - halves, list(draws), draws), 1 - halves)
+
+
+def test_a_mistyped_coordinate_is_named_and_the_search_ends():
+    x, y = np.random.default_rng(0).random((2, 48))
+    z = nsbr.simulate(x=np.r_[1e5, x[1:]], y=y, sill=2, range=0.3, n=40, seed=2)
+    with pytest.warns(nsbr.DataWarning, match="Site 0 is over 100 times as far"):
+        assert nsbr.find_partition(z, estimate="map", seed=1).path["n_regions"][-1] == 1
