@@ -19,6 +19,7 @@ from bayes_nsbr._threads import in_parts, in_slices
 from bayes_nsbr._types import Floats, Ints
 
 _BATCH = 8192  # pairs whose per-replicate terms are held at once
+_ENOUGH = 16_000  # pairs, for a rough fit of a few regions
 
 
 class Likelihood:
@@ -43,6 +44,12 @@ class Likelihood:
     def on_pairs(self, pairs: Ints) -> Likelihood:
         """The same replicates, on other pairs."""
         return Likelihood(self.z, self.sites, pairs, self.family, self.weights)
+
+    @cached_property
+    def thinned(self) -> Likelihood | None:
+        """The same on an even sample of the pairs, if there are very many."""
+        step = len(self.pairs) // _ENOUGH
+        return self.on_pairs(self.pairs[::step]) if step > 1 else None
 
     @property
     def weights(self) -> Floats:

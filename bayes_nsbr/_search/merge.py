@@ -13,7 +13,7 @@ from bayes_nsbr._geometry.graphs import region_edges, renumber
 from bayes_nsbr._inference.data import rank_margins
 from bayes_nsbr._inference.holdout import hold_out
 from bayes_nsbr._inference.modes import stationary_start, swap_neighbours
-from bayes_nsbr._inference.newton import climb
+from bayes_nsbr._inference.newton import Mode, climb
 from bayes_nsbr._inference.noise import ScoreNoise, score_noise
 from bayes_nsbr._inference.prior import Prior
 from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
@@ -64,7 +64,7 @@ class Search:
         surface, prior = Surface(likelihood, labels), self.prior(labels, likelihood)
         mode = climb(surface, prior, start, rough=True)
         if swap and prior.count < _SWAP_BELOW:
-            mode = swap_neighbours(surface, prior, mode)
+            mode = _swapped(surface, prior, mode)
         return Fitted(surface, prior, mode.theta)
 
     def settle(self, fitted: Fitted, rounds: int, weight: float | None = None) -> Fitted:
@@ -173,6 +173,18 @@ class Search:
         ):  # a part of the record
             margins = rank_margins(margins.frechet[: len(likelihood.z)].copy(data=likelihood.z))
         return score_noise(likelihood, fitted.surface.log_a(fitted.theta), self.runs, margins)
+
+
+def _swapped(surface: Surface, prior: Prior, mode: Mode) -> Mode:
+    """`swap_neighbours`. Among very many pairs, a sample is enough to find a better mode."""
+    sample = surface.likelihood.thinned
+    if sample is None:
+        return swap_neighbours(surface, prior, mode)
+    thin = Surface(sample, surface.labels)
+    start = climb(thin, prior, mode.theta, rough=True)
+    if (best := swap_neighbours(thin, prior, start)) is start:
+        return mode
+    return max(mode, climb(surface, prior, best.theta, rough=True), key=lambda m: m.value)
 
 
 def _merge_closest(fitted: Fitted, merges: int) -> Ints:

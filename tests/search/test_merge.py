@@ -6,9 +6,14 @@ import pytest
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._geometry.graphs import pieces
+from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import prepare
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._inference.modes import stationary_start
+from bayes_nsbr._inference.newton import climb
+from bayes_nsbr._inference.prior import Prior
+from bayes_nsbr._likelihood.pairwise import Likelihood, Surface
 from bayes_nsbr._search import moves
+from bayes_nsbr._search.merge import _swapped
 from bayes_nsbr._search.uncertainty import disagreement, representative
 
 
@@ -107,3 +112,21 @@ def test_a_mistyped_coordinate_is_named_and_the_search_ends():
     z = nsbr.simulate(x=np.r_[1e5, x[1:]], y=y, sill=2, range=0.3, n=40, seed=2)
     with pytest.warns(nsbr.DataWarning, match="Site 0 is over 100 times as far"):
         assert nsbr.find_partition(z, estimate="map", seed=1).path["n_regions"][-1] == 1
+
+
+def test_swaps_on_a_sample_of_the_pairs_leave_wrong_modes(monkeypatch):
+    monkeypatch.setattr("bayes_nsbr._likelihood.pairwise._ENOUGH", 700)
+    truth, gaps = np.array([[1, 3, 0.6, 4], [0.3, 0.15, 0.2, 0.4]]), []
+    prior = Prior(4, oracle.QUADRANT_EDGES, "l2", (0, 0), 1)
+    for seed in range(20):
+        z, regions = oracle.quadrants(side=14, sill=truth[0], range_=truth[1], n=80, seed=seed)
+        likelihood = Likelihood(
+            z.values, Sites.of(z), nsbr.select_pairs(z, seed=0), "brown-resnick"
+        )
+        surface = Surface(likelihood, regions)
+        single = climb(surface, prior, np.repeat(stationary_start(likelihood), 4))
+        goal = climb(surface, prior, np.log(truth).ravel()).value
+        gaps.append([goal - single.value, goal - _swapped(surface, prior, single).value])
+    before, after = np.transpose(gaps)
+    assert likelihood.thinned is not None and (after <= before).all()
+    assert (after > 1).sum() <= (before > 1).sum() / 2 > 0
