@@ -234,7 +234,7 @@ def _dependence(
         "comparison": None if comparison is None else dataset_to_frame(comparison),
         "pairs": stages.likelihood.pairs,
     }
-    return parts, doubts(idata, stages.likelihood.distance) + notes
+    return parts, doubts(idata, data, stages.likelihood.distance) + notes
 
 
 def _single(labels: Ints, idata: xr.DataTree) -> xr.Dataset:

@@ -9,12 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning, InputError, require_count
-from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.nuts import run_nuts
 from bayes_nsbr._inference.posterior import Posterior
 from bayes_nsbr._inference.prior import Lambda
 from bayes_nsbr._inference.problem import pose
-from bayes_nsbr._inference.verdict import ridge_warnings, sampler_health, sampler_warnings
+from bayes_nsbr._inference.verdict import (
+    record_warnings,
+    ridge_warnings,
+    sampler_health,
+    sampler_warnings,
+)
 from bayes_nsbr._seeds import Seed, settle
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats
@@ -59,7 +64,7 @@ def sample(
         )
         posterior = problem.posterior(adjustment)
         idata = draw_checked(posterior, problem.names, draws, tune, chains, target_accept, seed)
-    for note in doubts(idata, problem.surface.likelihood.distance):
+    for note in doubts(idata, data, problem.surface.likelihood.distance):
         warnings.warn(note, FitWarning, stacklevel=2)
     return idata
 
@@ -106,11 +111,14 @@ def draw_checked(
     return idata
 
 
-def doubts(idata: xr.DataTree, distance: Floats) -> list[str]:
+def doubts(idata: xr.DataTree, data: Data, distance: Floats) -> list[str]:
     """The warnings that draws from `draw_checked` deserve, given the pairs' distances."""
     posterior = idata["posterior"].to_dataset()
     log_sill, log_range = (np.concatenate(posterior[k].values) for k in ("log_sill", "log_range"))
     health = {key: idata.attrs[key] for key in ("rhat", "ess_bulk", "divergences")}
-    return sampler_warnings(health) + ridge_warnings(
-        log_sill, log_range, distance, posterior["region"].values
+    short = record_warnings(len(data.z), log_sill.shape[1], data.margins is not None)
+    return (
+        sampler_warnings(health)
+        + short
+        + ridge_warnings(log_sill, log_range, distance, posterior["region"].values)
     )

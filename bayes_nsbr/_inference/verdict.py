@@ -8,6 +8,7 @@ from bayes_nsbr._types import Floats
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+_SHORT_RECORD = 60
 
 
 def sampler_health(idata: xr.DataTree) -> dict[str, float]:
@@ -47,6 +48,16 @@ def sampler_warnings(health: dict[str, float]) -> list[str]:
             "of the posterior. Raise target_accept, or use fewer regions."
         )
     return found
+
+
+def record_warnings(blocks: int, regions: int, estimated_margins: bool) -> list[str]:
+    """The one case in which the calibration study finds the intervals far too narrow."""
+    if not (estimated_margins and blocks < min(_SHORT_RECORD, 2 * regions)):
+        return []
+    return [
+        f"With estimated margins, {blocks} blocks are too few for {regions} regions: the intervals "
+        "are likely too narrow, and the sills too high. Use fewer regions, or shorter blocks."
+    ]
 
 
 def ridge_warnings(

@@ -214,3 +214,12 @@ def test_short_records_have_no_false_mode_at_an_enormous_sill(monkeypatch):
     assert largest_log_sill() < 6
     monkeypatch.setattr("bayes_nsbr._inference.adjustment._HEADROOM", 1e5)
     assert largest_log_sill() > 20
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("rank", True), ("frechet", False)])
+def test_many_regions_on_a_short_record_warn_if_margins_are_estimated(kind, expected):
+    z, _ = oracle.quadrants(side=8, n=20)
+    base = nsbr.base_partition(z, "grid", count=16)
+    with pytest.warns(nsbr.FitWarning) as notes:
+        nsbr.sample(nsbr.fit_margins(z, kind), base, draws=10, tune=10, chains=1, seed=0)
+    assert any("too few for 16 regions" in str(note.message) for note in notes) == expected
