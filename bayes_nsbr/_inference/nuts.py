@@ -34,12 +34,14 @@ def run_nuts(
     seed: int,
     target_accept: float,
     max_depth: int = 8,
+    thin: int = 1,
     names: Floats | None = None,
     advance: Callable[[], None] | None = None,
 ) -> xr.DataTree:
     """Draws of log_sill and log_range over the regions `names`, and of each learned lambda.
 
-    `advance` is called after each iteration of each chain.
+    One iteration in `thin` is kept, and counts as divergent if any of them was. `advance` is called
+    after each iteration of each chain.
     """
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -70,7 +72,7 @@ def run_nuts(
     )
     sampler: Any = nutpie.sample(
         model,
-        draws=draws,
+        draws=draws * thin,
         tune=tune,
         chains=chains,
         cores=min(chains, cores()) if len(target.distance) > _THREADED else 1,
@@ -87,7 +89,7 @@ def run_nuts(
         sampler.cancel()
         raise
 
-    values, grid = trace.posterior["values"].values, ("chain", "draw")
+    values, grid = trace.posterior["values"].values[:, ::thin], ("chain", "draw")
     theta, index = values[..., prior.slot], {"chain": np.arange(chains), "draw": np.arange(draws)}
     result = xr.Dataset(
         {
@@ -105,7 +107,11 @@ def run_nuts(
         result[f"log_lam_{FIELDS[f]}"] = (grid, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
     # With text labels, the pair plot of arviz-plots 0.8 fails if a scalar comes first or last.
     result = result[sorted(map(str, result), key=lambda name: name == "log_range")]
-    statistics = {new: (grid, trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
+    statistics = {
+        new: (grid, trace.sample_stats[old].values[:, ::thin]) for old, new in _STATISTICS.items()
+    }
+    diverging = trace.sample_stats["diverging"].values.reshape(chains, draws, thin)
+    statistics["diverging"] = (grid, diverging.any(axis=2))
     return xr.DataTree.from_dict(
         {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}
     )

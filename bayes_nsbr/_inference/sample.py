@@ -15,6 +15,8 @@ from bayes_nsbr._inference.posterior import Posterior
 from bayes_nsbr._inference.prior import Lambda
 from bayes_nsbr._inference.problem import pose
 from bayes_nsbr._inference.verdict import (
+    MAX_RHAT,
+    MIN_ESS,
     record_warnings,
     ridge_warnings,
     sampler_health,
@@ -48,7 +50,7 @@ def sample(
     Pass the result of `fit_margins` as `z`, so that the margins' uncertainty counts. The DataTree's
     posterior holds `log_sill` and `log_range` over `region`, and `log_lam_sill` and `log_lam_range`
     where lambda is learned. Left unset, `target_accept` starts at 0.85 and rises if there are
-    divergences. Anything that makes the draws doubtful gives a FitWarning.
+    divergences or poor mixing, which also makes the run longer. Remaining doubts give a FitWarning.
     """
     check_sampler(draws, tune, chains, target_accept)
     data, seed = prepare(z, blocks=MIN_BLOCKS), settle(seed)
@@ -93,6 +95,7 @@ def draw_checked(
 
     `start_run` is called before each run of the sampler, and may return its progress callback.
     """
+    thin = 1
     for accept in (0.85, 0.95, 0.99) if target_accept is None else (target_accept,):
         idata = run_nuts(
             posterior,
@@ -101,12 +104,18 @@ def draw_checked(
             chains=chains,
             seed=seed,
             target_accept=accept,
+            thin=thin,
             names=names,
             advance=start_run(),
         )
         health = sampler_health(idata)
-        if not health["divergences"]:
+        # In a run that is long enough to pass, poor mixing earns a longer one, thinned.
+        slow = chains * draws >= 5 * MIN_ESS and (
+            health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS
+        )
+        if not (health["divergences"] or slow):
             break
+        thin += slow
     idata.attrs.update(health, target_accept=accept, likelihood_weight=posterior.adjusted.weight)
     return idata
 

@@ -1,3 +1,5 @@
+import sys
+
 import arviz_plots
 import arviz_stats
 import matplotlib.pyplot as plt
@@ -223,3 +225,21 @@ def test_many_regions_on_a_short_record_warn_if_margins_are_estimated(kind, expe
     with pytest.warns(nsbr.FitWarning) as notes:
         nsbr.sample(nsbr.fit_margins(z, kind), base, draws=10, tune=10, chains=1, seed=0)
     assert any("too few for 16 regions" in str(note.message) for note in notes) == expected
+
+
+def test_poor_mixing_earns_a_longer_run(monkeypatch):
+    module, runs = sys.modules[nsbr.sample.__module__], []
+    real = module.run_nuts
+
+    def stuck_at_first(posterior, **options):
+        runs.append((options["target_accept"], options["thin"]))
+        idata = real(posterior, **options)
+        if len(runs) == 1:
+            idata["posterior"]["log_sill"].values[0] += 1
+        return idata
+
+    monkeypatch.setattr(module, "run_nuts", stuck_at_first)
+    z, _ = oracle.quadrants(side=8, sill=2)
+    idata = nsbr.sample(z, np.zeros(64), draws=1000, chains=2, seed=0)
+    assert runs == [(0.85, 1), (0.95, 2)] and idata.attrs["rhat"] < 1.01
+    assert idata["posterior"].sizes["draw"] == idata["sample_stats"].sizes["draw"] == 1000

@@ -26,12 +26,11 @@ def test_the_default_file_is_the_default_and_names_every_key():
 def test_shipped_models_run(name):
     z, _ = oracle.quadrants(side=16, n=60)
     smaller = {"pair_fraction": 0.3} if name == "nepal" else {}
+    smaller |= {} if name == "paper-s" else {"base": "grid", "base_regions": 16}
     result = nsbr.fit(
         z,
         model=name,
         margins="frechet",
-        base="grid",
-        base_regions=16,
         draws=30,
         tune=30,
         chains=1,
