@@ -43,7 +43,7 @@ SAVED = {
     "B,2002-09-15,1234.25\nB,2003-06-01,8\n",
     "pandas pivot": WIDE.replace("year,013816,B", "site,013816,B\nyear,,"),
     "names above ids": "name,Highland Home,Basel\n" + WIDE,
-    "gzip": gzip.compress(WIDE.encode()),
+    "gzip": gzip.compress(WIDE.encode(), mtime=0),
     "bzip2": bz2.compress(WIDE.encode()),
     "xz": lzma.compress(WIDE.encode()),
 }
@@ -230,7 +230,7 @@ def test_western_code_page_is_read_with_a_warning(write):
         ("site,time,v\nB,one,T\nB,two,2\nB,three,3\n", "line 2, column 'v': 'T'"),
         ("1.5,2.5\n3.5,4.5\n", "Add a header row"),
         ("site,year,lon,lat,v\nB,2001,1,2,3\nB,2002,1.5,2,4\n", "line 3.*B is at 1.5"),
-        (gzip.compress(WIDE.encode())[:-12], "Is it complete"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-12], "Is it complete"),
         (b"\xd0\xcf\x11\xe0....", "Save it as .xlsx"),
         (bytes(range(256)), "not CSV"),
     ],
