@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_nsbr._cli import reading
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._cli import reading, running
+from bayes_nsbr._errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +95,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._margins.fit import fit_margins
     from bayes_nsbr._seeds import settle
 
-    if args.workers is not None:
-        require_count("--workers", args.workers)
+    executor = running.executor(args)
     if args.out is not None:
         if args.out.is_dir():
             raise InputError(f"--out {args.out} is a folder. Name a CSV file.")
@@ -107,7 +106,7 @@ def run(args: argparse.Namespace) -> None:
         fit_margins(reading.read(args), args.margins, trend=args.trend, seed=seed),
         args.base_regions,
         seed=seed,
-        executor=args.workers if args.scheduler is None else args.scheduler,
+        executor=executor,
         **{name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None},
     )
     print(_text(table, args.reference or "the best model"))

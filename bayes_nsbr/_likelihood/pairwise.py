@@ -105,29 +105,24 @@ class Likelihood:
         """The log-likelihood, with no table."""
         return float(self.by_pair(log_a)[:, 0].sum() + self.constant)
 
-    def terms(self, log_a: Floats, *, slopes: bool) -> Iterator[tuple[slice, Floats]]:
-        """Batches of pairs, each with its unweighted terms or slopes (pair, time)."""
+    def terms(
+        self, log_a: Floats, *, slopes: bool, within: slice = slice(None)
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Batches of the pairs `within`, each with its unweighted terms or slopes (pair, time)."""
         log_a = np.ascontiguousarray(log_a)
-        for first in range(0, len(self.pairs), _BATCH):
-            part = slice(first, first + _BATCH)
-            yield part, self._terms(self.pairs[part], log_a[part], slopes)
-
-    def _terms(self, pairs: Ints, log_a: Floats, slopes: bool) -> Floats:
-        out = np.empty((len(pairs), len(self._weight)))
-        pair_terms(self._data, pairs, log_a, slopes, out)
-        return out[:, : len(self.z)]
+        start, stop, _ = within.indices(len(self.pairs))
+        for first in range(start, stop, _BATCH):
+            part = slice(first, min(first + _BATCH, stop))
+            out = np.empty((part.stop - first, len(self._weight)))
+            pair_terms(self._data, self.pairs[part], log_a[part], slopes, out)
+            yield part, out[:, : len(self.z)]
 
     def by_replicate(self, log_a: Floats) -> Floats:
         """Each replicate's unweighted log-likelihood."""
-        log_a = np.ascontiguousarray(log_a)
 
         def total(part: slice) -> Floats:
-            batches = (
-                slice(k, min(k + _BATCH, part.stop)) for k in range(part.start, part.stop, _BATCH)
-            )
-            return np.sum(
-                [self._terms(self.pairs[b], log_a[b], False).sum(axis=0) for b in batches], axis=0
-            )
+            batches = self.terms(log_a, slopes=False, within=part)
+            return np.sum([terms.sum(axis=0) for _, terms in batches], axis=0)
 
         return sum(in_parts(total, len(log_a)), self._constants)
 
