@@ -193,7 +193,7 @@ class Sites:
             return values
         text = index.astype(object).inferred_type == "string"
         index = pd.Index(np.asarray(index).astype(str))
-        unmatched = np.setdiff1d(self.ids, index)
+        unmatched = np.setdiff1d(self.ids, index.to_numpy(str))
         counting = (self.ids == np.arange(len(self)).astype(str)).all()
         if text and not counting and 0 < len(unmatched) < len(self):
             raise InputError(
