@@ -4,15 +4,23 @@ import csv
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from types import SimpleNamespace
 
 import psutil
 
 
+@lru_cache(maxsize=1)
+def _processes(second):
+    """Listed once a second, as that is slow enough to hold up what is measured."""
+    here = psutil.Process()
+    return here, *here.children(recursive=True)
+
+
 def _resident():
     """Megabytes held by this process and its workers."""
-    here, total = psutil.Process(), 0
-    for process in (here, *here.children(recursive=True)):
+    total = 0
+    for process in _processes(int(time.monotonic())):
         with suppress(psutil.Error):
             total += process.memory_info().rss
     return total / 2**20
