@@ -1,7 +1,8 @@
 """The shared terms under which to search for regions.
 
 A boundary can stand in for a nugget, and a nugget for a boundary. So the terms are first chosen on
-one region, and then again on the regions that a search finds under them, until they stay the same.
+one region, and then again on the regions that a search finds under them, until they stay the same
+or none is left.
 """
 
 import numpy as np
@@ -39,6 +40,8 @@ def terms_for_search(
                 break
             before, process = process, choose(labels := found)
             same = process.active == before.active and process.family is before.family
-            if same and np.allclose(process.start, before.start, atol=_SAME):
+            if not process.learned or (
+                same and np.allclose(process.start, before.start, atol=_SAME)
+            ):
                 break
     return process
