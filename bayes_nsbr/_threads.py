@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -13,6 +14,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from loky import cpu_count
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
 Part = TypeVar("Part")
 _SMALLEST_SLICE = 100_000  # terms
 _SMALLEST_PART = 16_000
@@ -67,6 +69,28 @@ def _run(work: Callable[[slice], Part], count: int, parts: int) -> list[Part]:
         return list(map(work, slices))
     with ThreadPoolExecutor(min(parts, cores())) as pool:
         return list(pool.map(work, slices))
+
+
+def side_by_side(
+    work: Callable[[Item], Part], items: Iterable[Item], threaded: bool = True
+) -> Iterator[Part]:
+    """`map` on a few threads, while this one goes on to make the next `items`."""
+    count = min(cores(), _MOST_PARTS)  # Each item under way holds memory.
+    if count == 1 or not threaded:
+        yield from map(work, items)
+        return
+
+    def alone(item: Item) -> Part:
+        with one_core():
+            return work(item)
+
+    waiting = deque[Future[Part]]()
+    with ThreadPoolExecutor(count) as pool:
+        for item in items:
+            waiting.append(pool.submit(alone, item))
+            if len(waiting) > count:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
 
 
 @cache

@@ -5,7 +5,6 @@ import numpy as np
 from bayes_nsbr._errors import list_some
 from bayes_nsbr._inference.adjust.adjustment import expansion
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.adjust.score_variance import slopes
 from bayes_nsbr._types import Floats
 
 _SUSPECTS = 32  # the sites whose pairs pull hardest, and the shortest pairs
@@ -35,7 +34,7 @@ def influence_warnings(posterior: Posterior, names: Floats) -> list[str]:
     def gradients(by_pair: Floats) -> Floats:
         return expand.T @ surface.pull_back(theta, np.pad(by_pair, ((0, 1), (0, 0))))
 
-    pull, found = slopes(likelihood, log_a)[:-1], []
+    pull, found = likelihood.slopes(log_a)[:-1], []
     total = np.bincount(pairs.ravel(), np.abs(pull).repeat(2), len(ids))
     sites = np.argsort(-total, kind="stable")[:_SUSPECTS]
     own = (pairs[:, :1] == sites) | (pairs[:, 1:] == sites)
@@ -51,7 +50,7 @@ def influence_warnings(posterior: Posterior, names: Floats) -> list[str]:
         )
 
     short = np.argsort(likelihood.distance, kind="stable")[:_SUSPECTS]
-    below = slopes(likelihood.on_pairs(pairs[short]), log_a[short] - _STEP)[:-1]
+    below = likelihood.on_pairs(pairs[short]).slopes(log_a[short] - _STEP)[:-1]
     own = gradients(1.0 * (np.arange(len(pairs))[:, None] == short))
     leverage = (below - pull[short]) / _STEP * (own * (inverse @ own)).sum(axis=0)
     if len(alone := pairs[short[leverage > _LEVERAGE]]):

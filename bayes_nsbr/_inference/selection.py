@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance, slopes
+from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import best_mode, spread_sample, stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
 from bayes_nsbr._likelihood.pairwise import Likelihood
@@ -70,13 +70,17 @@ class _Fit:
         # Only in the weight is the likelihood far from a parabola.
         if self.process.family is not other.process.family:
             near = self.place - _NUDGE * step
-            there = self.surface.likelihood.under(self.process.without(WEIGHT, near[-1]))
-            change = slopes(there, near[:-1]) - slopes(self.surface.at(self.theta), self.place[:-1])
+            there = self.surface.likelihood.under(_at_weight(self.process, near[-1]))
+            change = there.slopes(near[:-1]) - self.surface.at(self.theta).slopes(self.place[:-1])
             curvature = max(curvature, change @ step / _NUDGE)
         error = max(
             np.linalg.norm(step.astype(np.float32) @ variance.deviations), math.sqrt(curvature)
         )
         return float((math.sqrt(2 * gain * curvature) - step @ variance.bias) / error)
+
+
+def _at_weight(process: Process, weight: float) -> Process:
+    return replace(process, given=process.values | {WEIGHT: weight})
 
 
 def _climbed(
@@ -91,9 +95,7 @@ def _climbed(
         if len(nodes) == 1 or nodes[0] <= likelihood.under(process).nodes[1] <= nodes[2]:
             break
         reach = logit(nodes[1]) + np.array([-_LONGEST_SHIFT, _LONGEST_SHIFT])
-        process = replace(
-            process, given=process.values | {WEIGHT: np.clip(process.weight, *expit(reach))}
-        )
+        process = _at_weight(process, np.clip(process.weight, *expit(reach)))
     return fit
 
 

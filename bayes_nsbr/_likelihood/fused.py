@@ -152,6 +152,7 @@ def curvature(
     build: bool,
     start: int,
     stop: int,
+    exact: bool,
     block: Ints,
     out: Floats,
     corner: Floats,
@@ -161,6 +162,7 @@ def curvature(
     Those among the shared parameters go to `corner` (2, shared, shared). The first of the two is
     the information sum_p -l_p'' (grad log a_p)(grad log a_p)', kept positive semi-definite but for
     a mixture weight. The second is the exact negative Hessian, with that of log a by differences.
+    That takes most of the time, and is right only if `exact` asks for it.
     """
     layered, learned = len(rows.nodes) > 1, len(v.learned)
     size, width = len(theta) - learned - layered, 4 + learned
@@ -176,12 +178,12 @@ def curvature(
         moved.append(prepare(there, free, v))
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
     shares = _shares(theta[-1], rows.nodes) if layered else one
-    here, near = np.empty((width, CHUNK)), np.empty((width, width, CHUNK))
+    here, near = np.empty((width, CHUNK)), np.zeros((width, width, CHUNK))
     for first in range(start, stop, CHUNK):
         ends = rows.ends[first : min(first + CHUNK, stop)]
         count, part = len(ends), np.arange(first, first + len(ends))
         load_features(work, rows.features, part)
-        for k in range(width):
+        for k in range(width * exact):
             other, other_shared, other_slopes = moved[k // 2 if k < 4 else k - 2]
             left, right = values if k in (1, 3) else other, values if k in (0, 2) else other
             evaluate(work, left, right, ends, other_shared, v.pairs)
@@ -194,26 +196,30 @@ def curvature(
             lookup(table, part, work[LOG_A], build, terms)
         for p in range(count):
             b, slope, steep = np.uint64(block[first + p]), terms[1, p] / _STEP, -terms[2, p]
+            by_field = (here[0, p], here[1, p], here[2, p], here[3, p])
             for k in range(width):
+                own = here[k, p]
                 for n in range(4):
-                    outer = here[k, p] * here[n, p]
-                    out[b, 0, k, n] += max(steep, 0.0) * outer
-                    out[b, 1, k, n] += steep * outer - slope * (near[n, k, p] - here[k, p])
+                    out[b, 0, k, n] += max(steep, 0.0) * own * by_field[n]
+                if exact:
+                    for n in range(4):
+                        change = near[n, k, p] - own
+                        out[b, 1, k, n] += steep * own * by_field[n] - slope * change
             for n in range(4 * layered):
                 out[b, 0, width, n] -= terms[4, p] * here[n, p]
                 out[b, 1, width, n] -= terms[4, p] * here[n, p]
         for k in range(learned + layered):
             for n in range(k + 1):
-                known, exact = 0.0, 0.0
+                known, whole = 0.0, 0.0
                 if k < learned:
                     for p in range(count):
                         outer = here[4 + k, p] * here[4 + n, p]
                         bend = (near[4 + n, 4 + k, p] - here[4 + k, p]) / _STEP
                         known += max(-terms[2, p], 0.0) * outer
-                        exact -= terms[2, p] * outer + terms[1, p] * bend
+                        whole -= terms[2, p] * outer + terms[1, p] * bend
                 else:
                     for p in range(count):
-                        exact -= terms[4, p] * here[4 + n, p] if n < learned else terms[5, p]
-                    known = exact
+                        whole -= terms[4, p] * here[4 + n, p] if n < learned else terms[5, p]
+                    known = whole
                 corner[0, k, n] = corner[0, n, k] = corner[0, k, n] + known
-                corner[1, k, n] = corner[1, n, k] = corner[1, k, n] + exact
+                corner[1, k, n] = corner[1, n, k] = corner[1, k, n] + whole

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -11,11 +12,11 @@ from scipy.special import expit
 from scipy.stats import rankdata
 
 from bayes_nsbr._geometry.graphs import incidence
-from bayes_nsbr._likelihood import table
+from bayes_nsbr._likelihood import ranks, table
 from bayes_nsbr._likelihood.table import Table
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.callbacks import address
-from bayes_nsbr._model.families.base import PAIR_SUM, VALUE
+from bayes_nsbr._model.families.base import BY_WEIGHT, PAIR_SUM, SLOPE, VALUE
 from bayes_nsbr._model.process import WEIGHT, Process
 from bayes_nsbr._threads import in_parts, in_slices
 from bayes_nsbr._types import Floats, Ints
@@ -30,8 +31,8 @@ _ENOUGH = 16_000  # pairs, for a rough fit of a few regions
 def ranked(z: Floats) -> Floats:
     """Unit Fréchet values from the ranks in each column of `z`."""
     gaps = np.isnan(z)
-    ranks = rankdata(np.where(gaps, np.inf, z), axis=0)
-    return -1 / np.log(np.where(gaps, np.nan, ranks) / (len(z) + 1 - gaps.sum(axis=0)))
+    order = rankdata(np.where(gaps, np.inf, z), axis=0)
+    return -1 / np.log(np.where(gaps, np.nan, order) / (len(z) + 1 - gaps.sum(axis=0)))
 
 
 class Likelihood:
@@ -52,7 +53,7 @@ class Likelihood:
         self.z, self.process, self.sites, self.estimated = z, process, process.sites, estimated
         self.pairs = np.array(pairs, np.int64, order="C")
         self.weights = np.ones(len(z)) if weights is None else weights
-        self._tables: dict[tuple[object, ...], Table] = {}
+        self._tables = OrderedDict[tuple[object, ...], Table]()
 
     def __reduce__(self) -> tuple[object, ...]:
         """Tables are large, and hold addresses, so a worker or a copy makes its own."""
@@ -112,6 +113,16 @@ class Likelihood:
     def _packed(self) -> tuple[Floats, Floats]:
         return self.process.family.pack(self.z, self.process.weight)
 
+    def _ranks_at(self, weight: float) -> ranks.RankTerms | None:
+        if not self.estimated:
+            return None
+        return ranks.rank_terms(self.z, self.process.family, weight, len(self.pairs))
+
+    @cached_property
+    def _ranks(self) -> ranks.RankTerms | None:
+        """A learned weight is seldom the same twice, so polynomials for it would not pay."""
+        return None if WEIGHT in self.process.learned else self._ranks_at(self.process.weight)
+
     def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> Table:
         weights = np.pad(self.weights, (0, data.shape[2] - len(self.z)))
         kernel = address(self.process.family.pair_sum, PAIR_SUM)
@@ -120,18 +131,23 @@ class Likelihood:
     @property
     def table(self) -> Table:
         key = self.process.family.name, *self.nodes
-        found = self._tables.pop(key, None)
-        if found is None:
-            data, pairs = self._packed[0], self.pairs
-            if len(self.nodes) > 1:
-                data = np.empty((len(self.nodes) * len(data), *data.shape[1:]))
-                for layer, weight in zip(np.split(data, len(self.nodes)), self.nodes, strict=True):
-                    layer[:] = self.process.family.pack(self.z, weight)[0]
-                pairs = np.vstack([pairs + k * len(self.sites) for k in range(len(self.nodes))])
-            found = self._table_of(data, pairs)
-        self._tables[key] = found
+        if key not in self._tables:
+            self._tables[key] = self._new_table()
+        self._tables.move_to_end(key)
         if len(self._tables) > _KEPT_TABLES:
-            del self._tables[next(iter(self._tables))]
+            self._tables.popitem(last=False)
+        return self._tables[key]
+
+    def _new_table(self) -> Table:
+        if len(self.nodes) == 1:
+            found, shared = self._table_of(self._packed[0], self.pairs), [self._ranks]
+        else:
+            data = np.vstack([self.process.family.pack(self.z, w)[0] for w in self.nodes])
+            pairs = np.vstack([self.pairs + k * len(self.sites) for k in range(len(self.nodes))])
+            found, shared = self._table_of(data, pairs), list(map(self._ranks_at, self.nodes))
+        for layer, terms in enumerate(shared):
+            if terms is not None:
+                ranks.fill(terms, found, layer * len(self.pairs), self.pairs)
         return found
 
     def forget_tables(self) -> None:
@@ -178,13 +194,31 @@ class Likelihood:
         self, log_a: Floats, which: int, within: slice = slice(None)
     ) -> Iterator[tuple[slice, Floats]]:
         """Batches of the pairs `within`, each with `which` of its unweighted terms (pair, time)."""
-        log_a, data = np.ascontiguousarray(log_a), self._packed[0]
-        start, stop, _ = within.indices(len(self.pairs))
+        log_a, (start, stop, _) = np.ascontiguousarray(log_a), within.indices(len(self.pairs))
         for first in range(start, stop, _BATCH):
             part = slice(first, min(first + _BATCH, stop))
-            out = np.empty((part.stop - first, data.shape[2]))
-            self.process.family.pair_terms(data, self.pairs[part], log_a[part], which, out)
-            yield part, out[:, : len(self.z)]
+            pairs, own = self.pairs[part], log_a[part]
+            if self._ranks is None or which == BY_WEIGHT:
+                yield part, self._direct_terms(pairs, own, which)
+                continue
+            out = np.empty((len(pairs), len(self.z)))
+            if (left := ranks.terms(self._ranks, pairs, own, which, out)).any():
+                out[left] = self._direct_terms(pairs[left], own[left], which)
+            yield part, out
+
+    def _direct_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
+        out = np.empty((len(pairs), self._packed[0].shape[2]))
+        self.process.family.pair_terms(self._packed[0], pairs, log_a, which, out)
+        return out[:, : len(self.z)]
+
+    def slopes(self, log_a: Floats) -> Floats:
+        """The slope in each pair's log a, and last in the mixture weight if that is learned."""
+        if self._ranks is not None:
+            return np.concatenate([*(t @ self.weights for _, t in self.terms(log_a, SLOPE)), [0.0]])
+        sums = self.by_pair(log_a)
+        return np.append(
+            sums[:, SLOPE], sums[:, BY_WEIGHT].sum() * (WEIGHT in self.process.learned)
+        )
 
     def by_replicate(self, log_a: Floats, which: int = VALUE) -> Floats:
         """Each replicate's unweighted log-likelihood, or one of its slopes."""

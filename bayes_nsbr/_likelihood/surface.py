@@ -11,7 +11,7 @@ from bayes_nsbr._likelihood.fused import Rows
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.geometry import log_a_and_gradient
 from bayes_nsbr._model.special import kernel
-from bayes_nsbr._threads import in_parts, in_slices
+from bayes_nsbr._threads import cores, in_parts, in_slices
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -69,6 +69,8 @@ class Surface:
 
     def build_at(self, theta: Floats) -> None:
         """Build the table's panels for `theta` on all cores, ahead of their use."""
+        if cores() == 1:
+            return
         in_slices(
             lambda part: fused.value_and_gradient(*self._arguments(theta, part)),
             len(self.rows.ends),
@@ -98,13 +100,15 @@ class Surface:
         index = self._positions(np.column_stack(np.divmod(kinds, self.regions)))
         return block, np.repeat(index, 4, axis=1).ravel(), np.tile(index, 4).ravel()
 
-    def curvature_entries(self, theta: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """Rows, columns and summands of the information and of the exact negative Hessian."""
+    def curvature_entries(
+        self, theta: Floats, exact: bool = True
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """Rows, columns and summands of the information and of the `exact` negative Hessian."""
         (block, rows, columns), shared = self._blocks, len(self.process.free)
 
         def blocks(part: slice) -> tuple[Floats, Floats]:
             out = np.zeros((len(rows) // 16, 2, 4 + shared, 4)), np.zeros((2, shared, shared))
-            fused.curvature(*self._arguments(theta, part), block, *out)
+            fused.curvature(*self._arguments(theta, part), exact, block, *out)
             return out
 
         out, corner = (
@@ -139,7 +143,7 @@ class Surface:
 
     def information(self, theta: Floats) -> sparse.csr_array:
         """The sensitivity matrix H, which is positive semi-definite."""
-        rows, columns, values, _ = self.curvature_entries(theta)
+        rows, columns, values, _ = self.curvature_entries(theta, exact=False)
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(theta),) * 2)
         if self.rows.layers > 1:  # The weight's row is exact, and so may need raising.
             dense = matrix.toarray()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from bayes_nsbr._likelihood.prefetch import prefetcher
 from bayes_nsbr._model.families.base import call_pair_sum
 from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -22,6 +23,11 @@ _NODES = np.cos(np.pi * (np.arange(TERMS // 2) + 0.5) / (TERMS // 2))
 _POWERS = polynomial.polyvander(_NODES, TERMS - 1)
 _SLOPES = 2 * np.arange(TERMS) * np.roll(_POWERS, 1, axis=1)
 _HERMITE = np.ascontiguousarray(np.linalg.inv(np.vstack([_POWERS, _SLOPES])).T)
+KNOTS = _LOWEST + np.arange(PANELS)[:, None] + 0.5 + 0.5 * _NODES  # log a, (panel, node)
+# Rows lie in different panels, so a large table is read at the speed of memory unless its
+# polynomials are asked for ahead.
+_AHEAD = 12  # rows
+fetch = prefetcher(TERMS)
 
 
 class Table(NamedTuple):
@@ -41,6 +47,13 @@ def empty_table(pair_sum: int, data: Floats, weight: Floats, pairs: Ints, panels
     count = len(pairs)
     coefficients, built = np.zeros((panels, count, TERMS)), np.zeros((panels, count), bool)
     return Table(pair_sum, data, weight, pairs, np.arange(count + 1), coefficients, built)
+
+
+def interpolate(values: Floats, slopes: Floats) -> Floats:
+    """Coefficients (n, TERMS) from the values and slopes (node, n) at one panel's KNOTS."""
+    coefficients = np.vstack([values - values[0], slopes]).T @ _HERMITE
+    coefficients[:, 0] += values[0]
+    return coefficients
 
 
 def pool(table: Table, order: Ints, start: Ints) -> Table:
@@ -88,7 +101,7 @@ def _build(table: Table, row: int, panel: int) -> None:
     out, half = table.coefficients[panel, row], TERMS // 2
     level = 0.0
     for node in range(half):
-        value, slope = _direct(table, row, _LOWEST + panel + 0.5 + 0.5 * _NODES[node])
+        value, slope = _direct(table, row, KNOTS[panel, node])
         if node == 0:
             level = value  # taken out, so that rounding scales with the variation alone
         for k in range(TERMS):
@@ -107,7 +120,7 @@ def complete(table: Table, first: int, last: int) -> None:
 
 
 @inline
-def _locate(log_a: float) -> tuple[int, float]:
+def locate(log_a: float) -> tuple[int, float]:
     """The panel (-1 outside them) and the position in it, from -1 to 1."""
     offset = log_a - _LOWEST
     if not 0 <= offset < PANELS:
@@ -131,19 +144,28 @@ def lookup(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) ->
 def _read(coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, out: Floats) -> bool:
     """Evaluate the built panels and mark the other rows. True if there are no others."""
     whole = True
-    for p in range(len(rows)):
+    for p in range(-_AHEAD, len(rows)):
+        later = p + _AHEAD
+        if later < len(rows):
+            fetch(coefficients, (locate(log_a[later])[0] * built.shape[1] + rows[later]) * TERMS)
+        if p < 0:
+            continue
         row = np.uint64(rows[p])
-        panel, x = _locate(log_a[p])
+        panel, x = locate(log_a[p])
         if panel < 0 or not built[panel, row]:
             whole = False
             out[0, p] = math.inf
             continue
-        value, slope, bend = coefficients[panel, row, TERMS - 1], 0.0, 0.0
-        for k in range(TERMS - 2, -1, -1):
-            bend = bend * x + slope
-            slope = slope * x + value
-            value = value * x + coefficients[panel, row, k]
-        out[0, p], out[1, p], out[2, p] = value, 2 * slope, 8 * bend
+        # The even and the odd powers run side by side, as polynomials in y.
+        at, y = np.uint64(panel), x * x
+        even, odd = coefficients[at, row, TERMS - 2], coefficients[at, row, TERMS - 1]
+        even1 = odd1 = even2 = odd2 = 0.0
+        for k in range(TERMS - 4, -1, -2):
+            even2, odd2 = even2 * y + even1, odd2 * y + odd1
+            even1, odd1 = even1 * y + even, odd1 * y + odd
+            even, odd = even * y + coefficients[at, row, k], odd * y + coefficients[at, row, k + 1]
+        out[0, p], out[1, p] = even + x * odd, 2 * odd + 4 * x * (even1 + x * odd1)
+        out[2, p] = 8 * even1 + 24 * x * odd1 + 32 * y * (even2 + x * odd2)
     return whole
 
 
@@ -158,7 +180,11 @@ def blend(
     """
     size = np.uint64(built.shape[1] // 3)
     for p in range(len(log_a)):
-        low, (panel, x) = np.uint64(first + p), _locate(log_a[p])
+        later = min(p + _AHEAD // 2, len(log_a) - 1)
+        coming = locate(log_a[later])[0] * built.shape[1] + first + later
+        for layer in range(3):
+            fetch(coefficients, (coming + layer * np.int64(size)) * TERMS)
+        low, (panel, x) = np.uint64(first + p), locate(log_a[p])
         middle, high, at = low + size, low + size + size, np.uint64(panel)
         if panel < 0 or not (built[at, low] and built[at, middle] and built[at, high]):
             return False
@@ -180,7 +206,7 @@ def _fill_in(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) 
     grown = False
     for p in range(len(rows)):
         if out[0, p] == math.inf:
-            panel = _locate(log_a[p])[0]
+            panel = locate(log_a[p])[0]
             if panel < 0 or not build:
                 out[0, p], out[1, p] = _direct(table, rows[p], log_a[p])
                 out[2, p] = (_direct(table, rows[p], log_a[p] + 1e-6)[1] - out[1, p]) * 1e6

@@ -94,6 +94,13 @@ def log(x: float) -> float:
 
 
 @inline
+def log_rest(p: float, rest: float) -> float:
+    """log(1 - p), accurate for a tiny `p` too, given `rest` = 1 - p."""
+    s = p / (2 - p)
+    return -s * _atanh_series(s * s) if p < 0.25 else log(rest)
+
+
+@inline
 def mills(x: float) -> float:
     """Mills' ratio Phi(-x) / phi(x), for x >= 0."""
     inverse = 1 / (x + _PIVOT)

@@ -12,6 +12,7 @@ from bayes_nsbr._inference.sampling.mean import posterior_mean
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
+from bayes_nsbr._seeds import whole_seed
 from bayes_nsbr._types import Floats
 
 ESTIMATES = ("posterior-mean", "map")
@@ -19,7 +20,10 @@ ESTIMATES = ("posterior-mean", "map")
 
 class Estimator(Protocol):
     def __call__(self, surface: Surface, prior: Prior, mode: Floats) -> Floats:
-        """The estimate of theta that is scored, given the penalised fit `mode`."""
+        """The estimate of theta that is scored, given the penalised fit `mode`.
+
+        After the first call on a likelihood, threads may make the others at once, in any order.
+        """
 
 
 def estimator(estimate: str, rng: np.random.Generator) -> Estimator:
@@ -38,7 +42,7 @@ class PosteriorMean:
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self._seed = whole_seed(rng)
         self._noise: WeakKeyDictionary[Likelihood, ScoreVariance] = WeakKeyDictionary()
 
     def __call__(self, surface: Surface, prior: Prior, mode: Floats) -> Floats:
@@ -48,4 +52,4 @@ class PosteriorMean:
             return self._noise[data]
 
         posterior = make_posterior(surface, prior, "magnitude", noise, start=mode, tuned=True)
-        return posterior_mean(posterior, self._rng)
+        return posterior_mean(posterior, np.random.default_rng([self._seed, len(mode)]))

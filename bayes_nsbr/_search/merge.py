@@ -7,6 +7,7 @@ The shared terms are held throughout: see `terms.py`.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._search.boundaries import Fitted, Judge, local_wald
 from bayes_nsbr._search.estimators import Estimator
 from bayes_nsbr._search.moves import Neighbourhood, site_weight
+from bayes_nsbr._threads import side_by_side
 from bayes_nsbr._types import Floats, Ints
 
 DEFAULT_LAMBDA = {"l1": (2.0, 2.0), "l2": (4.0, 4.0)}
@@ -32,6 +34,7 @@ _SWAP_BELOW = 7
 _FINER = 6  # regions
 _UNCONFIRMED = 3.0  # log odds against a region that the held-out blocks did not ask for
 _SETBACKS = 3  # rounds in which splitting may undo the merges
+_THREADED = 2000  # pairs, below which threads only queue for the interpreter
 
 
 @dataclass(frozen=True)
@@ -119,14 +122,20 @@ class Search:
             likelihood.replicates(np.flatnonzero(rows)) for rows in (~held_out, held_out)
         )
         run = renumber(self.runs[held_out])
-        labels, thetas, scores = [], [], []
-        for fitted in self.candidates(train, base):
+
+        def scored(fitted: Fitted) -> tuple[Ints, Floats, Floats]:
             theta = estimate(fitted.surface, fitted.prior, fitted.theta)
-            labels.append(fitted.labels)
+            score = np.bincount(run, held.by_replicate(fitted.surface.log_a(theta)))
+            return fitted.labels, theta, score
+
+        labels, thetas, scores, candidates = [], [], [], self.candidates(train, base)
+        first, threaded = scored(next(candidates)), len(train.pairs) >= _THREADED
+        for own, theta, score in chain([first], side_by_side(scored, candidates, threaded)):
+            labels.append(own)
             thetas.append(theta)
-            scores.append(np.bincount(run, held.by_replicate(fitted.surface.log_a(theta))))
+            scores.append(score)
             if report is not None:
-                report(1 - math.log(fitted.prior.count) / math.log(max(base.max() + 1, 2)))
+                report(1 - math.log(own.max() + 1) / math.log(max(base.max() + 1, 2)))
         by_run = np.array(scores)
         gaps = by_run[by_run.sum(axis=1).argmax()] - by_run
         error = gaps.std(axis=1, ddof=1) * math.sqrt(gaps.shape[1])

@@ -8,7 +8,6 @@ import numpy as np
 from bayes_nsbr._diagnostics.recovery import integrated_rmse
 from bayes_nsbr._geometry.graphs import region_edges
 from bayes_nsbr._geometry.pairs import draw_pairs
-from bayes_nsbr._inference.adjust.score_variance import slopes
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.optimise.newton import climb
@@ -74,7 +73,7 @@ def maximise(
     pilot = Surface(likelihood.on_pairs(some), labels)
     theta = start = best_mode(pilot, prior).theta
     for _ in range(_STEPS):
-        gradient = surface.pull_back(theta, slopes(likelihood, surface.log_a(theta))[:, None])[:, 0]
+        gradient = surface.pull_back(theta, likelihood.slopes(surface.log_a(theta))[:, None])[:, 0]
         curvature = pilot.information(theta).toarray() * count / _TABULATED
         step = np.linalg.lstsq(curvature, gradient)[0]
         theta = theta + step / max(1, 2 * np.abs(step).max())

@@ -10,7 +10,6 @@ from scipy.special import erfcx
 import bayes_nsbr as nsbr
 from bayes_nsbr import _threads
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._inference.adjust.score_variance import slopes
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model import special
@@ -112,7 +111,7 @@ def test_hessian_and_scores_are_derivatives(gappy, worldwide):
         up, down = (surface.value_and_gradient(theta + s) for s in (step, -step))
         assert gradient[k] == pytest.approx((up[0] - down[0]) / 2e-4, rel=1e-5, abs=1e-3)
         np.testing.assert_allclose(hessian[k], (down[1] - up[1]) / 2e-4, rtol=1e-4, atol=1e-2)
-    scores = surface.pull_back(theta, slopes(surface.likelihood, surface.log_a(theta))[:, None])
+    scores = surface.pull_back(theta, surface.likelihood.slopes(surface.log_a(theta))[:, None])
     np.testing.assert_allclose(scores[:, 0], gradient, rtol=1e-6, atol=1e-5)
 
 

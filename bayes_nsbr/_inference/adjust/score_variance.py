@@ -16,11 +16,13 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._margins.jackknife import leave_out
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import BY_WEIGHT, SLOPE
+from bayes_nsbr._threads import side_by_side
 from bayes_nsbr._types import Floats, Ints
 
 _MOST_GROUPS = 256
 _MOST_REFITS = 64
 _MOST_KEPT = 20_000_000  # values, or 160 MB
+_THREADED = 100_000  # terms in a pass, below which threads do not pay
 _kept: WeakKeyDictionary[Margins, tuple[Ints, list[Floats]]] = WeakKeyDictionary()
 
 
@@ -33,12 +35,6 @@ class ScoreVariance:
 
     deviations: Floats
     bias: Floats
-
-
-def slopes(likelihood: Likelihood, log_a: Floats) -> Floats:
-    """The log-likelihood's slope in each pair's log a, and last in the mixture weight."""
-    sums = likelihood.by_pair(log_a)
-    return np.append(sums[:, SLOPE], sums[:, BY_WEIGHT].sum())
 
 
 def _refits(margins: Margins, groups: Ints) -> Iterable[Floats] | None:
@@ -61,7 +57,7 @@ def score_variance(
     groups = runs * count // (runs.max() + 1)
     sizes = np.bincount(groups, (~np.isnan(likelihood.z)).any(axis=1))  # without empty blocks
     scale = sizes.sum() / np.maximum(sizes.sum() - sizes, 1)
-    total = slopes(likelihood, log_a)
+    total = likelihood.slopes(log_a)
     shifts = np.zeros((len(total), count), np.float32)
     refits = None if margins is None else _refits(margins, groups)
     if refits is None:
@@ -73,9 +69,13 @@ def score_variance(
             own = likelihood.by_replicate(log_a, BY_WEIGHT) @ member
             shifts[-1] = (total[-1] - own) * scale - total[-1]
     else:
-        for group, z in enumerate(refits):
-            refit = Likelihood(z, likelihood.process, likelihood.pairs)
-            shifts[:, group] = slopes(refit, log_a) * scale[group] - total
+
+        def slopes(z: Floats) -> Floats:
+            return Likelihood(z, likelihood.process, likelihood.pairs, estimated=True).slopes(log_a)
+
+        threaded = len(log_a) * len(groups) >= _THREADED
+        for group, own in enumerate(side_by_side(slopes, refits, threaded)):
+            shifts[:, group] = own * scale[group] - total
     mean = shifts.mean(axis=1, dtype=float)
     shifts -= mean[:, None]
     shifts *= np.sqrt((count - 1) / count)

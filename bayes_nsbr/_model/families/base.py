@@ -54,10 +54,8 @@ class Family:
 
     def pack(self, z: Floats, weight: float) -> tuple[Floats, Floats]:
         """`columns` of z (time, site) as (site, column, padded time), ending with its presence."""
-        present = ~np.isnan(z)
-        columns, own = self.columns(np.where(present, z, 1.0), weight)
-        data = np.zeros((z.shape[1], len(columns) + 1, -(-len(z) // _LANES) * _LANES))
-        for row, values in enumerate((*columns, present)):
-            data[:, row, : len(z)] = values.T
-        data[:, :-1, len(z) :] = data[:, :-1, :1]
-        return data, own * present
+        padded = np.full((z.shape[1], -(-len(z) // _LANES) * _LANES), np.nan)
+        padded[:, : len(z)] = z.T
+        present = ~np.isnan(padded)
+        columns, own = self.columns(np.where(present, padded, 1.0), weight)
+        return np.stack([*columns, present], axis=1), (own * present)[:, : len(z)].T

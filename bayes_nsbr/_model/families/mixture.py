@@ -21,9 +21,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_nsbr._model.families.base import SLOPE, VALUE, Family
-from bayes_nsbr._model.families.inverted import exponential, invert
+from bayes_nsbr._model.families.inverted import invert
 from bayes_nsbr._model.parameters import Parameter
-from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, mills
+from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, log_rest, mills
 from bayes_nsbr._types import Floats, Ints
 
 # The columns. K is the derivative of log s in w.
@@ -145,6 +145,19 @@ def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Float
             out[p, t] = row[t]
 
 
+@kernel
+def _columns(x: Floats, v: float) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """log x, s, log s, p and 1 - p."""
+    log_x, s, log_s, p, not_p = [np.empty_like(x) for _ in range(5)]
+    for n in range(len(x)):
+        p[n], not_p[n] = decay(v * x[n])
+    for n in range(len(x)):
+        s[n] = -log_rest(p[n], not_p[n])
+    for n in range(len(x)):
+        log_x[n], log_s[n] = log(x[n]), log(s[n])
+    return log_x, s, log_s, p, not_p
+
+
 class Mixture(Family):
     name = "mixture"
     title = "max-mixture"
@@ -155,8 +168,8 @@ class Mixture(Family):
     def columns(self, z: Floats, weight: float) -> tuple[list[Floats], Floats]:
         w = min(max(weight, 1e-12), 1 - 1e-12)
         x = np.minimum(1 / z, 150.0)  # A value this low has a chance of 1e-65.
-        p, not_p, s = np.exp((w - 1) * x), -np.expm1((w - 1) * x), exponential(1 / ((1 - w) * x))
-        columns = [x, np.log(x), s, np.log(s), p, not_p, p * x / (not_p * s), np.full_like(x, w)]
+        log_x, s, log_s, p, not_p = (c.reshape(z.shape) for c in _columns(x.ravel(), 1 - w))
+        columns = [x, log_x, s, log_s, p, not_p, p * x / (not_p * s), np.full_like(x, w)]
         return columns, -2 * np.log(z) - 1 / z
 
     def joint_exceedance(self, a: Floats, chance: Floats, weight: Floats) -> Floats:
