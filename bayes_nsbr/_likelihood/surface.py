@@ -38,19 +38,27 @@ class Surface:
             self.table = likelihood.table
 
     def _pool(self) -> None:
-        features, layers = self.rows.features, self.rows.layers
+        features = self.rows.features
         mantissa, exponent = np.frexp(features * 1.2345)  # Powers of two are common, and an edge.
         keys = np.vstack([np.ldexp(mantissa.round(11), exponent), self._ends.T[::-1]])
         order = np.lexsort(keys)
         start = np.flatnonzero(np.r_[True, np.diff(keys[:, order]).any(axis=0)])
-        shifts = len(order) * np.arange(layers)[:, None]
+        self._sum_rows(self.likelihood.complete_table, order, start)
+
+    def _sum_rows(self, whole: table.Table, order: Ints, start: Ints) -> None:
+        """The pair at each `start` of the `order` stands for all up to the next."""
+        shifts, kept = len(order) * np.arange(self.rows.layers)[:, None], order[start]
         self.table = table.pool(
-            self.likelihood.complete_table,
-            (order + shifts).ravel(),
-            np.append(start + shifts, len(order) * layers),
+            whole, (order + shifts).ravel(), np.append(start + shifts, len(order) * len(shifts))
         )
-        kept = order[start]
-        self.rows = self.rows._replace(ends=self._ends[kept], features=features[:, kept].copy("C"))
+        features = self.rows.features[:, kept].copy("C")
+        self.rows = self.rows._replace(ends=self._ends[kept], features=features)
+
+    def grouped(self, group: Ints, rank: Floats) -> "Surface":
+        """An approximation, in which each `group` of pairs has the a of its first in `rank`."""
+        other, order = Surface(self.likelihood, self.design), np.lexsort([rank, group])
+        other._sum_rows(self.table, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
+        return other
 
     def at(self, theta: Floats) -> Likelihood:
         """The likelihood whose sums without a table are those at the weight in theta."""
@@ -152,6 +160,14 @@ class Surface:
             return sparse.csr_array(dense)
         return matrix
 
+    def negative_hessian(self, theta: Floats) -> Floats:
+        rows, columns, _, values = self.curvature_entries(theta)
+        return sparse.coo_array((values, (rows, columns)), shape=(len(theta),) * 2).toarray()
+
+    def geometry(self, theta: Floats) -> Floats:
+        """Each pair's log a, its four derivatives in the fields, and those in the learned terms."""
+        return self._geometry(theta, 5 + len(self.compiled.learned))
+
     def _geometry(self, theta: Floats, rows: int) -> Floats:
         shared, out = len(self.process.free), np.empty((rows, len(self._ends)))
         fields, free = (
@@ -171,7 +187,7 @@ class Surface:
 
     def pull_back(self, theta: Floats, slopes: Floats) -> Floats:
         """Gradients in theta from `slopes` (pair + 1, n): in each log a, and last in the weight."""
-        geometry = self._geometry(theta, 5 + len(self.compiled.learned)).astype(slopes.dtype)
+        geometry = self.geometry(theta).astype(slopes.dtype)
         values, columns = geometry[1:5].T.ravel(), self._positions(self._ends).ravel()
         start, shape = np.arange(0, len(values) + 1, 4), (len(self._ends), 2 * self.regions)
         jacobian = sparse.csr_array((values, columns, start), shape=shape)

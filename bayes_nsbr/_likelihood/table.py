@@ -49,6 +49,13 @@ def empty_table(pair_sum: int, data: Floats, weight: Floats, pairs: Ints, panels
     return Table(pair_sum, data, weight, pairs, np.arange(count + 1), coefficients, built)
 
 
+def unshared(table: Table) -> Table:
+    """A table that another thread may use: a copy, unless nothing is left to build."""
+    if table.built.all():
+        return table
+    return table._replace(coefficients=table.coefficients.copy(), built=table.built.copy())
+
+
 def interpolate(values: Floats, slopes: Floats) -> Floats:
     """Coefficients (n, TERMS) from the values and slopes (node, n) at one panel's KNOTS."""
     coefficients = np.vstack([values - values[0], slopes]).T @ _HERMITE
@@ -57,20 +64,21 @@ def interpolate(values: Floats, slopes: Floats) -> Floats:
 
 
 def pool(table: Table, order: Ints, start: Ints) -> Table:
-    """Sum the rows `order[start[k]:start[k + 1]]` of a complete table into row k."""
+    """Sum the rows `order[start[k]:start[k + 1]]` into row k, in the panels that all have built."""
     sums = np.zeros((PANELS, len(start) - 1, TERMS))
-    _add_rows(table.coefficients, order, start, sums)
-    built = np.ones(sums.shape[:2], bool)
+    built = np.logical_and.reduceat(table.built[:, order], start[:-1], axis=1).copy("C")
+    _add_rows(table.coefficients, order, start, built, sums)
     return Table(table.pair_sum, table.data, table.weight, table.pairs[order], start, sums, built)
 
 
 @kernel
-def _add_rows(coefficients: Floats, order: Ints, start: Ints, sums: Floats) -> None:
+def _add_rows(coefficients: Floats, order: Ints, start: Ints, built: Bools, sums: Floats) -> None:
     for panel in range(PANELS):
         for row in range(len(start) - 1):
-            for p in order[start[row] : start[row + 1]]:
-                for k in range(TERMS):
-                    sums[panel, row, k] += coefficients[panel, p, k]
+            if built[panel, row]:
+                for p in order[start[row] : start[row + 1]]:
+                    for k in range(TERMS):
+                        sums[panel, row, k] += coefficients[panel, p, k]
 
 
 @inline

@@ -57,6 +57,7 @@ class Target(NamedTuple):
     origin: Floats
     shape: Floats
     tilt: Floats
+    bend: Floats  # what a coarse table's curvature lacks, or empty
     ceiling: float
     ceiling_slope: Floats
     ceiling_bend: Floats
@@ -71,8 +72,11 @@ class Target(NamedTuple):
     rank: int
 
 
-def assemble(posterior: Posterior, *, brief: bool = False) -> tuple[Coordinates, Target, Table]:
-    """The arguments of `log_density`. A `brief` run would not repay the pooling of pairs."""
+Parts = tuple[Coordinates, Target, Table]
+
+
+def assemble(posterior: Posterior, *, pooled: bool = True) -> Parts:
+    """The arguments of `log_density`. Threads may share only a complete table, as if `pooled`."""
     prior, adjusted, gaussian = posterior.prior, posterior.adjusted, posterior.gaussian
     mean, sd = gaussian.log_scale
     _, roughness, axes, linear = gaussian.sills_given(math.exp(-2 * mean[1]))
@@ -93,8 +97,7 @@ def assemble(posterior: Posterior, *, brief: bool = False) -> tuple[Coordinates,
         mean,
         sd,
     )
-    surface = Surface(posterior.surface.likelihood, posterior.surface.design, pooled=not brief)
-    table = surface.likelihood.complete_table if brief else surface.table
+    surface = Surface(posterior.surface.likelihood, posterior.surface.design, pooled=pooled)
     target = Target(
         prior.slot,
         adjusted.magnitude,
@@ -102,6 +105,7 @@ def assemble(posterior: Posterior, *, brief: bool = False) -> tuple[Coordinates,
         adjusted.origin,
         _plain(adjusted.shape),
         adjusted.tilt,
+        np.empty((0, 0)),
         adjusted.ceiling - surface.likelihood.constant,
         adjusted.gradient,
         _plain(adjusted.precision / 2),
@@ -115,7 +119,7 @@ def assemble(posterior: Posterior, *, brief: bool = False) -> tuple[Coordinates,
         prior.power,
         prior.rank,
     )
-    return Coordinates(*map(_plain, coordinates)), target, table
+    return Coordinates(*map(_plain, coordinates)), target, surface.table
 
 
 def bound(*parts: Any) -> Callable[[Floats], tuple[float, Floats]]:
@@ -196,7 +200,7 @@ def log_posterior(
     for k in range(len(theta)):
         theta[k] = t.origin[t.slot[k]] + moved[t.slot[k]]
     value, slope = value_and_gradient(
-        theta, t.variogram, t.rows, table, np.bool_(False), np.int64(0), len(t.rows.ends)
+        theta, t.variogram, t.rows, table, np.bool_(True), np.int64(0), len(t.rows.ends)
     )
     value *= t.weight
     gradient = np.zeros(size)
@@ -204,17 +208,19 @@ def log_posterior(
         gradient[t.slot[k]] += t.weight * slope[k]
     if len(t.shape):
         gradient = _transposed_times(t.shape, gradient)
+    lacking = _times(t.bend, step) if len(t.bend) else np.zeros(size)
+    for k in range(size):
+        value += (t.tilt[k] - 0.5 * lacking[k]) * step[k]
+        gradient[k] += t.tilt[k] - lacking[k]
+    if len(t.shape):
         ceiling, fall = t.ceiling, _times(t.ceiling_bend, step)
         for k in range(size):
-            value += t.tilt[k] * step[k]
             ceiling += (t.ceiling_slope[k] - 0.5 * fall[k]) * step[k]
         other = math.exp(-abs(value - ceiling))
         own = (1.0 if value < ceiling else other) / (1 + other)
         value = min(value, ceiling) - math.log1p(other)
         for k in range(size):
-            gradient[k] = own * (gradient[k] + t.tilt[k]) + (1 - own) * (
-                t.ceiling_slope[k] - fall[k]
-            )
+            gradient[k] = own * gradient[k] + (1 - own) * (t.ceiling_slope[k] - fall[k])
     level = _times(t.level_precision, lift)
     for k in range(size):
         value -= 0.5 * level[k] * lift[k]

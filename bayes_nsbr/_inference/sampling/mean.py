@@ -26,9 +26,10 @@ _ACCEPTANCE = 0.8
 
 def posterior_mean(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """The mean of theta. The run ends when batch means put its Monte Carlo error below _ERROR."""
-    coordinates, target, table = assemble(posterior, brief=True)
+    coordinates, target, _ = assemble(posterior, pooled=False)  # too brief to repay the pooling
+    table = posterior.surface.likelihood.complete_table
     size = len(target.centre) + len(posterior.prior.learned)
-    chain = _chain(bound(coordinates, target, table), np.zeros(size), rng)
+    chain = short_chain(bound(coordinates, target, table), np.zeros(size), rng)
     batches = []
     while True:
         batches.append(list(islice(chain, _BATCH)))
@@ -42,7 +43,7 @@ def posterior_mean(posterior: Posterior, rng: np.random.Generator) -> Floats:
                 return unwhiten(means.mean(axis=0), coordinates)[0][posterior.prior.slot]
 
 
-def _chain(
+def short_chain(
     density: Callable[[Floats], tuple[float, Floats]], start: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Draws of x, each with its gradient. The number of steps adapts, ever more slowly."""

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.density import assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.coarse import error
+from bayes_nsbr._inference.sampling.density import Parts, assemble, bound, unwhiten
+from bayes_nsbr._likelihood.table import unshared
 from bayes_nsbr._model.prior import FIELDS
 from bayes_nsbr._threads import cores
 from bayes_nsbr._types import Floats
@@ -27,6 +29,7 @@ _STATISTICS = {
 
 def run_nuts(
     posterior: Posterior,
+    coarse: Parts | None = None,
     *,
     draws: int,
     tune: int,
@@ -41,33 +44,40 @@ def run_nuts(
     """Draws of the fields over the regions `names`, and of each learned term and lambda.
 
     One iteration in `thin` is kept, and counts as divergent if any of them was. `advance` is called
-    after each iteration of each chain.
+    after each iteration of each chain. With a `coarse` density, the attribute `density_error` is
+    its `error` at the draws.
     """
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
     prior = posterior.prior
-    coordinates, target, table = assemble(posterior)
+    coordinates, target, table = coarse or assemble(posterior)
     size = len(target.centre) + len(prior.learned)
     # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
-    log_density = bound(coordinates, target, table)
-    offset = log_density(np.zeros(size))[0]
+    offset = bound(coordinates, target, table)(np.zeros(size))[0]
+    threaded = len(table.start) > _THREADED
 
-    def density(x: Floats) -> tuple[float, Floats]:
-        value, gradient = log_density(x)
-        return value - offset, gradient
+    def make_density() -> Callable[[Floats], tuple[float, Floats]]:
+        """A chain may build the missing panels of its table, so it needs its own."""
+        log_density = bound(coordinates, target, unshared(table))
+
+        def density(x: Floats) -> tuple[float, Floats]:
+            value, gradient = log_density(x)
+            return value - offset, gradient
+
+        return density
 
     def expand(x: Floats) -> dict[str, Floats]:
         if advance is not None:
             advance()
-        return {"values": np.concatenate(unwhiten(np.array(x), coordinates)[:2])}
+        return {"values": np.concatenate([*unwhiten(np.array(x), coordinates)[:2], x])}
 
     model = from_pyfunc(
         size,
-        lambda: density,
+        make_density,
         lambda *_: expand,
         [np.dtype(float)],
-        [(len(target.centre) + 2,)],
+        [(len(target.centre) + 2 + size,)],
         ["values"],
         make_initial_point_fn=lambda start: np.random.default_rng(start).standard_normal(size),
     )
@@ -76,7 +86,7 @@ def run_nuts(
         draws=draws * thin,
         tune=tune,
         chains=chains,
-        cores=min(chains, cores()) if len(table.start) > _THREADED else 1,
+        cores=min(chains, cores()) if threaded else 1,
         seed=seed % 2**64,
         target_accept=target_accept,
         maxdepth=max_depth,
@@ -91,6 +101,7 @@ def run_nuts(
         raise
 
     values, grid = trace.posterior["values"].values[:, ::thin], ("chain", "draw")
+    values, xs = values[..., :-size], np.concatenate(values[..., -size:])
     theta, index = values[..., prior.slot], {"chain": np.arange(chains), "draw": np.arange(draws)}
     result = xr.Dataset(
         {
@@ -115,6 +126,9 @@ def run_nuts(
     }
     diverging = trace.sample_stats["diverging"].values.reshape(chains, draws, thin)
     statistics["diverging"] = (grid, diverging.any(axis=2))
-    return xr.DataTree.from_dict(
+    idata = xr.DataTree.from_dict(
         {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}
     )
+    if coarse is not None:
+        idata.attrs["density_error"] = error(posterior, coarse, xs)
+    return idata

@@ -14,6 +14,7 @@ from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.influence import influence_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling.coarse import TOLERANCE, coarse_parts
 from bayes_nsbr._inference.sampling.nuts import run_nuts
 from bayes_nsbr._inference.verdict import (
     MAX_RHAT,
@@ -101,6 +102,8 @@ def sample(
         Draws for ArviZ. The group `posterior` holds `log_sill` and `log_range` over (chain, draw,
         region), each learned term, and `log_lam_sill` and `log_lam_range` where lambda is learned.
         The attributes hold the worst `rhat`, the least `ess_bulk` and the `divergences`.
+        If like pairs were pooled for speed, `density_error` bounds what that moves any mean by, in
+        posterior standard deviations. It is at most 0.03.
 
     Examples
     --------
@@ -155,12 +158,19 @@ def draw_checked(
     `start_run` is called before each run of the sampler, and may return its progress callback.
     """
     thin = 1
+    coarse = None if sampler == "pymc" else coarse_parts(posterior, np.random.default_rng(seed))
 
     def run(**options: Any) -> xr.DataTree:
+        nonlocal coarse
         if sampler == "pymc":
             from bayes_nsbr._inference.pymc.sampler import run_pymc
 
             return run_pymc(posterior, **options)
+        if coarse is not None:
+            idata = run_nuts(posterior, coarse, advance=start_run(), **options)
+            if idata.attrs["density_error"] <= TOLERANCE:
+                return idata
+            coarse = None
         return run_nuts(posterior, advance=start_run(), **options)
 
     for accept in (0.85, 0.95, 0.99) if target_accept is None else (target_accept,):

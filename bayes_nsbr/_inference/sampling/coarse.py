@@ -1,0 +1,85 @@
+"""A quicker copy of the posterior's density, for data with many pairs.
+
+Pairs that respond alike to the parameters share a row of the table, and a quadratic makes up the
+difference in value, gradient and Hessian at the centre. If the rest has the standard deviation e
+over the posterior, then to first order no mean moves by more than e posterior standard deviations.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from bayes_nsbr._inference.adjust.adjustment import expansion
+from bayes_nsbr._inference.adjust.posterior import Posterior
+from bayes_nsbr._inference.sampling.density import Parts, Target, assemble, bound
+from bayes_nsbr._inference.sampling.mean import short_chain
+from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._likelihood.table import Table
+from bayes_nsbr._types import Floats, Ints
+
+TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws
+_FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
+_MANY_PAIRS = 2000
+_TRIALS = 64  # draws at which the error is measured
+
+
+def coarse_parts(posterior: Posterior, rng: np.random.Generator) -> Parts | None:
+    """The coarsest arguments for `log_density` that a short run finds well within TOLERANCE."""
+    surface = posterior.surface
+    if len(surface.rows.ends) < _MANY_PAIRS:
+        return None
+    coordinates, target, table = assemble(posterior, pooled=False)
+    exact, size = bound(coordinates, target, table), len(target.centre) + len(coordinates.learned)
+    trials = [x for x, _ in islice(short_chain(exact, np.zeros(size), rng), _TRIALS)]
+    values = np.array([exact(x)[0] for x in trials])
+    for parts in _ever_finer(surface, target):
+        density = bound(coordinates, *parts)
+        if np.std(values - [density(x)[0] for x in trials]) < TOLERANCE / 2:
+            return coordinates, *parts
+    return None
+
+
+def error(posterior: Posterior, parts: Parts, draws: Floats) -> float:
+    """The standard deviation of the log density's error, over some of the `draws` (n, x)."""
+    exact, coarse = bound(*assemble(posterior, pooled=False)), bound(*parts)
+    return float(np.std([exact(x)[0] - coarse(x)[0] for x in draws[:: len(draws) // 200 + 1]]))
+
+
+def _ever_finer(exact: Surface, target: Target) -> Iterator[tuple[Target, Table]]:
+    """Copies of the `target` with ever more rows, up to two for every three pairs."""
+    theta, size = target.origin[target.slot], len(target.centre)
+    move = expansion(target.slot) @ (target.shape if len(target.shape) else np.eye(size))
+    (value, slope), bend = exact.value_and_gradient(theta), exact.negative_hessian(theta)
+    regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
+    for group, rank in _splits(exact.geometry(theta), regions):
+        rough = exact.grouped(group, rank)
+        own, own_slope = rough.value_and_gradient(theta)
+        lacking = target.weight * move.T @ (bend - rough.negative_hessian(theta)) @ move
+        mended = target._replace(
+            rows=rough.rows,
+            tilt=target.tilt + target.weight * move.T @ (slope - own_slope),
+            bend=(lacking + lacking.T) / 2,
+            ceiling=target.ceiling - target.weight * (value - own),
+        )
+        yield mended, rough.table
+
+
+def _splits(points: Floats, group: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """Ever finer groups of `points` (axis, n), and each point's distance from its group's mean.
+
+    Each step cuts the most spread half of the groups across their widest standardised axis.
+    """
+    points = points / np.maximum(points.std(axis=1, keepdims=True), 1e-12)
+    while 3 * (count := group.max() + 1) <= 2 * len(group):
+        means = np.array([np.bincount(group, axis) for axis in points]) / np.bincount(group)
+        offsets = points - means[:, group]
+        spread = np.array([np.bincount(group, axis**2) for axis in offsets])
+        total = spread.sum(axis=0)
+        cut = (total >= np.median(total)) & (total > 1e-12)
+        if count >= _FEWEST_ROWS or not cut.any():
+            yield group, np.square(offsets).sum(axis=0)
+        upper = cut[group] & (offsets[spread.argmax(axis=0)[group], np.arange(len(group))] > 0)
+        if not upper.any():
+            return
+        group = np.unique(2 * group + upper, return_inverse=True)[1]
