@@ -22,6 +22,7 @@ from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.sample import draw_checked
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._memory import release_memory
 from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._result.specification import Specification
@@ -172,6 +173,7 @@ class Stages:
             if self.likelihood.thinned:  # With so many pairs, the workers need the memory.
                 del self.__dict__["_last"]
                 self.likelihood.forget_tables()
+                release_memory()
             for position, table in run_tasks(resampler, todo, self.executor):
                 tables[todo[position][0]] = table
                 checkpoints.put(f"draws-{todo[position][0]}", xr.DataTree(table))
@@ -278,4 +280,5 @@ class Stages:
 def _after_repeats(task: Callable[[], Any]) -> Any:
     """Run a task on a worker that may still hold the tables of the repeated searches."""
     forget_tables()
+    release_memory()
     return task()

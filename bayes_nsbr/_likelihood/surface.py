@@ -54,10 +54,15 @@ class Surface:
         features = self.rows.features[:, kept].copy("C")
         self.rows = self.rows._replace(ends=self._ends[kept], features=features)
 
-    def grouped(self, group: Ints, rank: Floats) -> "Surface":
-        """An approximation, in which each `group` of pairs has the a of its first in `rank`."""
+    def grouped(self, group: Ints, rank: Floats, theta: Floats) -> "Surface":
+        """An approximation, in which each `group` of pairs has the a of its first in `rank`.
+
+        It takes over only the panels at `theta`, so that its rounding has no history.
+        """
+        self.value_and_gradient(theta)  # which builds them
+        known = table.only_at(self.table, np.tile(self.log_a(theta), self.rows.layers))
         other, order = Surface(self.likelihood, self.design), np.lexsort([rank, group])
-        other._sum_rows(self.table, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
+        other._sum_rows(known, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
         return other
 
     def at(self, theta: Floats) -> Likelihood:

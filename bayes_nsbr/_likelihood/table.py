@@ -56,6 +56,12 @@ def unshared(table: Table) -> Table:
     return table._replace(coefficients=table.coefficients.copy(), built=table.built.copy())
 
 
+def only_at(table: Table, log_a: Floats) -> Table:
+    """A view for reading, in which each row has at most the panel that holds its `log_a`."""
+    holds = np.floor(log_a - _LOWEST) == np.arange(PANELS)[:, None]
+    return table._replace(built=table.built & holds)
+
+
 def interpolate(values: Floats, slopes: Floats) -> Floats:
     """Coefficients (n, TERMS) from the values and slopes (node, n) at one panel's KNOTS."""
     coefficients = np.vstack([values - values[0], slopes]).T @ _HERMITE

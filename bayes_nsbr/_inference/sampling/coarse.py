@@ -53,7 +53,7 @@ def _ever_finer(exact: Surface, target: Target) -> Iterator[tuple[Target, Table]
     (value, slope), bend = exact.value_and_gradient(theta), exact.negative_hessian(theta)
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
     for group, rank in _splits(exact.geometry(theta), regions):
-        rough = exact.grouped(group, rank)
+        rough = exact.grouped(group, rank, theta)
         own, own_slope = rough.value_and_gradient(theta)
         lacking = target.weight * move.T @ (bend - rough.negative_hessian(theta)) @ move
         mended = target._replace(
