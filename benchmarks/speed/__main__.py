@@ -19,6 +19,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         ratios.density,
+        ratios.sampler,
         ratios.simulation,
         fits.startup,
         fits.search,

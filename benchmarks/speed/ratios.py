@@ -1,6 +1,8 @@
 """This package against plain code, side by side. All data are simulated."""
 
 import time
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -59,6 +61,33 @@ def density(meter, folder):
             f"  {len(pairs):,} pairs: {slow / same:.0f} times faster ({slow / short:.0f} "
             f"for the default model); 1,000 replicates take {long / short:.2f} times as long"
         )
+
+
+def sampler(meter, folder):
+    """the log density and gradient that `fit` itself calls, at 1,600 scattered sites"""
+    from bayes_nsbr._inference.data import prepare
+    from bayes_nsbr._inference.problem import likelihood_of, pose
+    from bayes_nsbr._inference.sampling.coarse import coarse_parts
+    from bayes_nsbr._inference.sampling.density import assemble, bound
+
+    z = nsbr.simulate(**quadrants(40, jitter=0.3), n=100, seed=0)
+    data, pairs = prepare(z), nsbr.select_pairs(z, seed=0)
+    richer = {"family": "mixture", "terms": {"nugget": "learn", "anisotropy": "learn"}}
+    models = {"the paper's": {"family": "brown-resnick", "terms": {}}, "richer": richer}
+    calls = {}
+    for (name, model), count in product(models.items(), (100, 4)):
+        regions = nsbr.base_partition(z, "grid", count=count).values
+        likelihood = likelihood_of(data, pairs, **model)
+        posed = pose(data, likelihood, regions, penalty="l2", lam="learn", run_length=None)
+        posterior = posed.posterior("curvature")
+        pooled = coarse_parts(posterior, np.random.default_rng(0))
+        for kind, parts in (("every pair", assemble(posterior)), ("pooled", pooled)):
+            if parts is not None:
+                x = np.zeros(len(parts[1].centre) + len(parts[0].learned))
+                label = f"{name}, {count} regions, {kind} ({len(parts[1].rows.ends):,})"
+                calls[label] = partial(bound(*parts), x)
+    for name, value in _seconds(calls).items():
+        meter.record(name, value)
 
 
 def simulation(meter, folder):

@@ -102,8 +102,8 @@ def sample(
         Draws for ArviZ. The group `posterior` holds `log_sill` and `log_range` over (chain, draw,
         region), each learned term, and `log_lam_sill` and `log_lam_range` where lambda is learned.
         The attributes hold the worst `rhat`, the least `ess_bulk` and the `divergences`.
-        If like pairs were pooled for speed, `density_error` bounds what that moves any mean by, in
-        posterior standard deviations. It is at most 0.03.
+        If like pairs were pooled for speed, `density_error` estimates the most that this moves any
+        mean, in posterior standard deviations. It is at most 0.03.
 
     Examples
     --------

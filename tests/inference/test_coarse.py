@@ -1,0 +1,98 @@
+"""NUTS on pooled pairs, against the exact density and the slow likelihood."""
+
+import numpy as np
+import oracle
+import pytest
+
+import bayes_nsbr as nsbr
+from bayes_nsbr._inference.data import prepare
+from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling import coarse, sample
+from bayes_nsbr._inference.sampling.density import assemble, bound
+from bayes_nsbr._inference.sampling.nuts import run_nuts
+
+SHORT = {"draws": 300, "tune": 150, "chains": 2, "seed": 0, "target_accept": 0.85}
+
+
+@pytest.fixture(scope="module")
+def scattered():
+    """No two of its 3,160 pairs are exactly alike."""
+    x, y = np.random.default_rng(0).random((2, 80))
+    return nsbr.simulate(x=x, y=y, sill=np.where(x < 0.5, 1, 3), range=0.3, n=50, seed=0), x < 0.5
+
+
+def posterior_of(z, regions, adjustment="curvature", family="brown-resnick", **terms):
+    data = prepare(z)
+    likelihood = likelihood_of(data, "all", family, terms)
+    return pose(data, likelihood, regions, penalty="l2", lam=2, run_length=1).posterior(adjustment)
+
+
+def fields(idata):
+    names = ("log_sill", "log_range")
+    return np.hstack([np.concatenate(idata["posterior"][name].values) for name in names])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{}, {"adjustment": "magnitude"}, {"family": "mixture", "nugget": "learn"}],
+    ids=["curvature", "magnitude", "mixture"],
+)
+def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, model):
+    posterior = posterior_of(*scattered, **model)
+    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
+    whole = assemble(posterior)
+    assert len(target.rows.ends) < len(whole[1].rows.ends) / 2
+    points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
+    exact, rough = bound(*whole), bound(coordinates, target, table)
+    assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < coarse.TOLERANCE
+
+    for x in points[:3]:
+        steps = 1e-4 * np.eye(len(x))
+        numeric = [(rough(x + s)[0] - rough(x - s)[0]) / 2e-4 for s in steps]
+        np.testing.assert_allclose(rough(x)[1], numeric, atol=1e-4)
+
+    bare = target._replace(tilt=whole[1].tilt, bend=whole[1].bend)
+    assert coarse.error(posterior, (coordinates, bare, table), points) > coarse.TOLERANCE
+
+
+def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered):
+    z, regions = scattered
+    idata = nsbr.sample(z, regions, pairs="all", lam=0, adjustment="none", **SHORT)
+    assert 0 < idata.attrs["density_error"] <= coarse.TOLERANCE
+    pairs, draws = np.transpose(np.triu_indices(80, 1)), np.exp(fields(idata)[::30])
+    slow = [oracle.loglik(z, d[:2][1 * regions], d[2:][1 * regions], pairs) for d in draws]
+    sampled = idata["sample_stats"]["lp"].values.ravel()[::30]
+    assert np.std(sampled - slow) < 0.05 < 0.5 < np.std(slow)  # The weak level prior is left in.
+
+
+def test_a_coarse_density_that_fails_its_check_gives_way_to_the_exact_one(scattered, monkeypatch):
+    posterior = posterior_of(*scattered)
+    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
+    wrong = coordinates, target._replace(tilt=target.tilt + 5), table
+    assert run_nuts(posterior, wrong, **SHORT).attrs["density_error"] > 10 * coarse.TOLERANCE
+
+    monkeypatch.setattr(sample, "coarse_parts", lambda *_: wrong)
+    idata = sample.draw_checked(posterior, np.arange(2), **SHORT)
+    assert "density_error" not in idata.attrs
+    np.testing.assert_array_equal(fields(idata), fields(run_nuts(posterior, **SHORT)))
+
+
+def test_the_draws_do_not_depend_on_where_the_likelihood_was_evaluated_before(scattered):
+    fresh, used = posterior_of(*scattered), posterior_of(*scattered)
+    for shift in (-2, -1, 1, 2):
+        used.surface.value_and_gradient(used.centre + shift)
+    first, second = (sample.draw_checked(p, np.arange(2), **SHORT) for p in (fresh, used))
+    assert "density_error" in first.attrs
+    np.testing.assert_array_equal(fields(first), fields(second))
+
+
+def test_few_pairs_are_never_pooled():
+    assert "density_error" not in nsbr.sample(*oracle.quadrants(side=6), **SHORT).attrs
+
+
+def test_a_saved_fit_keeps_the_error(scattered, tmp_path):
+    z, regions = scattered
+    result = nsbr.fit(z, regions=regions, pairs="all", draws=300, seed=0, progress=False)
+    result.save(tmp_path / "result.nc")
+    kept = nsbr.load(tmp_path / "result.nc").idata.attrs["density_error"]
+    assert 0 < kept == result.idata.attrs["density_error"] <= coarse.TOLERANCE
