@@ -44,7 +44,8 @@ def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, 
     assert len(target.rows.ends) < len(whole[1].rows.ends) / 2
     points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
     exact, rough = bound(*whole), bound(coordinates, target, table)
-    assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < coarse.TOLERANCE
+    error = np.std([exact(x)[0] - rough(x)[0] for x in points])
+    assert error < coarse.TOLERANCE
 
     for x in points[:3]:
         steps = 1e-4 * np.eye(len(x))
@@ -52,7 +53,7 @@ def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, 
         np.testing.assert_allclose(rough(x)[1], numeric, atol=1e-4)
 
     bare = target._replace(tilt=whole[1].tilt, bend=whole[1].bend)
-    assert coarse.error(posterior, (coordinates, bare, table), points) > coarse.TOLERANCE
+    assert coarse.error(posterior, (coordinates, bare, table), points) > 10 * error
 
 
 def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered):
@@ -87,7 +88,7 @@ def test_the_draws_do_not_depend_on_where_the_likelihood_was_evaluated_before(sc
 
 
 def test_few_pairs_are_never_pooled():
-    assert "density_error" not in nsbr.sample(*oracle.quadrants(side=6), **SHORT).attrs
+    assert "density_error" not in nsbr.sample(*oracle.quadrants(side=6), seed=0).attrs
 
 
 def test_a_saved_fit_keeps_the_error(scattered, tmp_path):
