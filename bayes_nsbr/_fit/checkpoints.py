@@ -7,12 +7,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._atomic import as_path
+from bayes_nsbr._atomic import as_path, replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._result.storage import read_tree, write_tree
 from bayes_nsbr._seeds import Seed, whole_seed
@@ -78,6 +79,26 @@ class Checkpoints:
     def put(self, stage: str, tree: xr.DataTree) -> None:
         if self._folder is not None:
             write_tree(tree, self._folder / f"{stage}.nc")
+
+    def get_table(self, stage: str) -> xr.Dataset | None:
+        if self._folder is None:
+            return None
+        with (
+            suppress(OSError, ValueError, EOFError, BadZipFile),
+            (self._folder / f"{stage}.npz").open("rb") as file,
+        ):
+            arrays = [(key.split(" "), values) for key, values in np.load(file).items()]
+            return xr.Dataset({name: (dims, values) for (name, *dims), values in arrays})
+        return None
+
+    def put_table(self, stage: str, table: xr.Dataset) -> None:
+        """Numbers alone, in a small part of the time that NetCDF takes."""
+        if self._folder is not None:
+            arrays: dict[str, Any] = {
+                " ".join(map(str, (name, *v.dims))): v.values for name, v in table.variables.items()
+            }
+            with replacing(self._folder / f"{stage}.npz") as draft:
+                np.savez(draft, **arrays)
 
     def keep(self, stage: str, compute: Callable[[], xr.DataTree]) -> xr.DataTree:
         """The stage's saved outcome, or else a fresh one, which is then saved."""

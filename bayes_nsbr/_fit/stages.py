@@ -166,8 +166,8 @@ class Stages:
     def resample(self, regions: Ints, report: Report) -> list[xr.Dataset]:
         """Each repeated search's draws of the partition."""
         total, checkpoints = self.spec.partition_searches or 0, self.checkpoints
-        saved = {k: checkpoints.get(f"draws-{k}") for k in range(total)}
-        tables = {k: tree.to_dataset() for k, tree in saved.items() if tree is not None}
+        saved = {k: checkpoints.get_table(f"draws-{k}") for k in range(total)}
+        tables = {k: table for k, table in saved.items() if table is not None}
         if todo := [(k, self.base(k)) for k in range(total) if k not in tables]:
             resampler = self._resampler(regions)
             if self.likelihood.thinned:  # With so many pairs, the workers need the memory.
@@ -176,7 +176,7 @@ class Stages:
                 release_memory()
             for position, table in run_tasks(resampler, todo, self.executor):
                 tables[todo[position][0]] = table
-                checkpoints.put(f"draws-{todo[position][0]}", xr.DataTree(table))
+                checkpoints.put_table(f"draws-{todo[position][0]}", table)
                 report(len(tables) / total)
         forget_tables()
         return [tables[k] for k in range(total)]
@@ -187,15 +187,14 @@ class Stages:
         noise = posterior.noise or score_variance(
             surface, posterior.centre, search.runs, data.margins
         )
-        weight = site_weight(surface, posterior.centre, noise)
         return Resampler(
             self.likelihood,
             data.cells.edges,
-            replace(search, margins=None),  # `noise` has all that is needed of them
+            replace(search, margins=None),  # The judge has all that is needed of them
             posterior.prior,
             spec.adjustment,
-            noise,
-            weight,
+            search.judge(surface, posterior.centre, noise),
+            site_weight(surface, posterior.centre, noise),
             self.seed,
         )
 

@@ -34,6 +34,8 @@ _NEEDED = {1: 2.58, 2: 3.03}
 # So it leaves either end at the one-sided 5% point.
 _ENDS = {1.0: 1.645, 0.0: 1.645}
 _NUDGE = 0.1  # of d, over which H is measured
+_ENOUGH_TERMS = 1_000_000  # pairs times blocks
+_FEWEST_PAIRS = 5000
 _MOST_SHIFTS = 8
 _LONGEST_SHIFT = 1.5  # in the weight's logit
 
@@ -99,6 +101,14 @@ def _climbed(
     return fit
 
 
+def _enough(likelihood: Likelihood) -> Likelihood:
+    """An even sample of very many pairs. Each block adds to a pair's cost, so they count too."""
+    likelihood = likelihood.thinned or likelihood
+    count = len(likelihood.pairs)
+    step = min(count * len(likelihood.z) // _ENOUGH_TERMS, count // _FEWEST_PAIRS)
+    return likelihood.on_pairs(likelihood.pairs[::step]) if step > 1 else likelihood
+
+
 def choose_terms(
     likelihood: Likelihood,
     design: Ints | Basis,
@@ -113,7 +123,7 @@ def choose_terms(
     process = likelihood.process
     if not process.learned:
         return process
-    likelihood, one = likelihood.thinned or likelihood, np.zeros(len(process.sites), np.int64)
+    likelihood, one = _enough(likelihood), np.zeros(len(process.sites), np.int64)
     sample = spread_sample(likelihood)
     held = process.starting_at(process.join(np.zeros(2))).held()
     fields = held.split(stationary_start(sample.under(held)))[0]

@@ -147,7 +147,7 @@ class Search:
         self,
         likelihood: Likelihood,
         path: Path,
-        noise: ScoreVariance | None = None,
+        judge: Judge | None = None,
         doubt: float = 0.0,
     ) -> Fitted:
         """The chosen candidate, refitted, moved and pruned on all replicates.
@@ -165,11 +165,10 @@ class Search:
         if fitted.prior.count == 1:
             return fitted
         surface, theta = fitted.surface, fitted.theta
-        noise = noise or score_variance(surface, theta, self.runs, self.margins_of(likelihood))
-        weight = site_weight(surface, theta, noise)
-        # The judge's first test answers for the margins, so its second takes them as known.
-        plain = score_variance(surface, theta, self.runs, None) if noise.bias.any() else noise
-        judge = Judge(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
+        if judge is None:
+            noise = score_variance(surface, theta, self.runs, self.margins_of(likelihood))
+            judge = self.judge(surface, theta, noise)
+        weight = site_weight(surface, theta, judge.noise)
 
         def without(fitted: Fitted, edge: Ints) -> Fitted:
             merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
@@ -185,6 +184,11 @@ class Search:
             if fitted is before:
                 break
         return fitted
+
+    def judge(self, surface: Surface, theta: Floats, noise: ScoreVariance) -> Judge:
+        """Its first test answers for the margins, so its second takes them as known."""
+        plain = score_variance(surface, theta, self.runs, None) if noise.bias.any() else noise
+        return Judge(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
 
     def margins_of(self, likelihood: Likelihood) -> Margins | None:
         """The estimated margins behind a likelihood, which may be on a part of the record."""

@@ -24,6 +24,7 @@ from bayes_nsbr._types import Floats, Ints
 STRUCTURES = ("constant", "smooth", "regions")
 FOLDS, ROUNDS = 3, 2
 FEWEST_RUNS = 9  # three to a fold
+_GROUPS = 20  # in a fold's jackknife, which only sets how stiff its smooth field is
 # The errors from runs leave out those of the margins and of the fits, and are about half too small.
 _SPREAD = 2.0
 # A weak step is placed so poorly that a smooth field beats it by about 2, as on a true gradient.
@@ -85,8 +86,9 @@ class FoldScorer:
         fixed = train.under(process.held())
         found = next(f for f in search.candidates(fixed, base) if f.prior.count <= self.count)
         few = (train.thinned or train).under(process)
+        groups = renumber(search.runs * _GROUPS // (search.runs.max() + 1))
         smooth = smooth_posterior(
-            few, self.basis, self.penalty, "magnitude", search.runs, search.margins_of(train)
+            few, self.basis, self.penalty, "magnitude", groups, search.margins_of(train)
         )
 
         def freed(labels: Ints, prior: Prior, fields: Floats) -> tuple[Ints, Floats]:

@@ -15,12 +15,12 @@ import xarray as xr
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.posterior import make_posterior
-from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.variograms.base import Values
+from bayes_nsbr._search.boundaries import Judge
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
 from bayes_nsbr._seeds import Stream, generator
@@ -45,7 +45,7 @@ class Resampler:
     search: Search
     prior: Prior  # for its penalty and lambda
     adjustment: str
-    noise: ScoreVariance
+    judge: Judge
     weight: float
     seed: int
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -57,7 +57,7 @@ class Resampler:
         held = free.under(free.process.held())
         path = search.run(held, base, at_mode, rng, tolerance=0.0)
         # A logistic doubt keeps each boundary with the probability that its log odds give it.
-        fitted = search.finish(held, path, self.noise, rng.logistic())
+        fitted = search.finish(held, path, self.judge, rng.logistic())
         found, posterior, partitions, draws = fitted.labels, None, [], []
         for _ in range(BOUNDARY_DRAWS):
             labels = fitted.labels
@@ -76,7 +76,7 @@ class Resampler:
                     Surface(free, labels),
                     prior,
                     self.adjustment,
-                    lambda _: self.noise,
+                    lambda _: self.judge.noise,
                     start=free.process.join(fitted.theta),
                 )
             partitions.append(labels)

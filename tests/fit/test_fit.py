@@ -113,7 +113,7 @@ def interrupt(monkeypatch, z, folder, **settings):
 @pytest.mark.parametrize("seed", [1, None])
 def test_an_interrupted_fit_goes_on(z, tmp_path, monkeypatch, seed):
     later = interrupt(monkeypatch, z, tmp_path / "stages", seed=seed, **QUICK)
-    next(tmp_path.glob("stages/*/draws-1.nc")).write_bytes(b"damaged")
+    next(tmp_path.glob("stages/*/draws-1.npz")).write_bytes(b"damaged")
     with monkeypatch.context() as patch:
         patch.setattr(Stages, "search", None)
         resumed = nsbr.fit(z, checkpoint=tmp_path / "stages", executor=1, seed=seed, **QUICK)

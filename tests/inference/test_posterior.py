@@ -257,7 +257,7 @@ def test_poor_mixing_earns_a_longer_run_but_no_hopeless_one(monkeypatch, stuck):
     monkeypatch.setattr(module, "run_nuts", stuck_at_first)
     z, _ = oracle.quadrants(side=8, sill=2)
     idata = nsbr.sample(z, np.zeros(64), draws=1000, chains=2, seed=0)
-    assert runs == [(0.85, 1), (0.95, 2)] and (idata.attrs["rhat"] < 1.01) == (stuck == 1)
+    assert runs == [(0.85, 1), (0.95, 3)] and (idata.attrs["rhat"] < 1.01) == (stuck == 1)
     assert idata["posterior"].sizes["draw"] == idata["sample_stats"].sizes["draw"] == 1000
 
 

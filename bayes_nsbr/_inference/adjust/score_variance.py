@@ -4,7 +4,7 @@ The score is sum_p l_p' grad log a_p. So the variation of each pair's slope l_p'
 runs of blocks gives the score variance K for any regions whose a are about the same.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -44,8 +44,16 @@ def _refits(margins: Margins, groups: Ints) -> Iterable[Floats] | None:
     refits = leave_out(margins, groups)
     if refits is None or margins.frechet.size * (groups.max() + 1) > _MOST_KEPT:
         return refits
-    _kept[margins] = groups, (values := list(refits))
-    return values
+    return _keeping(margins, groups, refits)
+
+
+def _keeping(margins: Margins, groups: Ints, refits: Iterable[Floats]) -> Iterator[Floats]:
+    """One at a time, so that threads can use each while the next is made."""
+    values = []
+    for z in refits:
+        values.append(z)
+        yield z
+    _kept[margins] = groups, values
 
 
 def score_variance(

@@ -15,6 +15,7 @@ from bayes_nsbr._threads import cores
 from bayes_nsbr._types import Floats
 
 _THREADED = 4000  # with fewer rows of pairs, threads only queue for the interpreter
+_LONG_TUNING = 200  # steps, which are enough to learn a few correlations
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -90,6 +91,8 @@ def run_nuts(
         seed=seed % 2**64,
         target_accept=target_accept,
         maxdepth=max_depth,
+        # Shared terms trade against the fields in ways that the whitening partly misses.
+        low_rank_modified_mass_matrix=bool(posterior.process.learned) and tune >= _LONG_TUNING,
         save_warmup=False,
         progress_bar=False,
         blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial trace

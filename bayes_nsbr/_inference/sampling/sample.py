@@ -192,7 +192,8 @@ def draw_checked(
             slow = False  # The chains hop between modes too rarely for the next run to pass.
         if not (health["divergences"] or slow):
             break
-        thin += slow
+        if slow:  # Twice as long would leave a run that fell far short on the edge of passing.
+            thin += 1 + (thin == 1 and health["ess_bulk"] < 0.7 * MIN_ESS)
     idata.attrs.update(health, target_accept=accept, likelihood_weight=posterior.adjusted.weight)
     return idata
 
