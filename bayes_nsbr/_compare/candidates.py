@@ -87,6 +87,6 @@ def _entries(
     penalty = smooth.prior.penalty.upper()
     models = {f"B-{penalty}": smooth, f"M-{penalty}": merged}
     if baselines:  # Each has shared terms of its own.
-        fitting = parts.fitting.under(learning)
+        fitting = ((brief and parts.fitting.thinned) or parts.fitting).under(learning)
         models["S"], models["power"] = stationary(fitting), power(fitting)
     return {name: parts.score(model, brief=brief) for name, model in models.items()}

@@ -25,6 +25,7 @@ _BATCH = 8192  # pairs whose per-replicate terms are held at once
 LAYER_STEP = 0.3  # between the logits of a learned weight's layers
 _OUTERMOST = 12  # steps from a weight of 1/2
 _KEPT_TABLES = 3
+_LARGE = 400_000  # values, at which a mixture's table takes 100 MB
 _ENOUGH = 16_000  # pairs, for a rough fit of a few regions
 
 
@@ -134,7 +135,7 @@ class Likelihood:
         if key not in self._tables:
             self._tables[key] = self._new_table()
         self._tables.move_to_end(key)
-        if len(self._tables) > _KEPT_TABLES:
+        if len(self._tables) > (_KEPT_TABLES if self.z.size < _LARGE else 2):
             self._tables.popitem(last=False)
         return self._tables[key]
 
@@ -142,16 +143,28 @@ class Likelihood:
         if len(self.nodes) == 1:
             found, shared = self._table_of(self._packed[0], self.pairs), [self._ranks]
         else:
-            data = np.vstack([self.process.family.pack(self.z, w)[0] for w in self.nodes])
-            pairs = np.vstack([self.pairs + k * len(self.sites) for k in range(len(self.nodes))])
-            found, shared = self._table_of(data, pairs), list(map(self._ranks_at, self.nodes))
+            found, shared = self._table_of(*self._layers()), list(map(self._ranks_at, self.nodes))
         for layer, terms in enumerate(shared):
             if terms is not None:
                 ranks.fill(terms, found, layer * len(self.pairs), self.pairs)
         return found
 
+    def _layers(self) -> tuple[Floats, Ints]:
+        """The packed data at each of the `nodes` in turn, and the pairs in that array."""
+        used, pairs = np.unique(self.pairs, return_inverse=True)
+        data, z, count = np.empty(0), self.z[:, used], len(self.nodes)
+        for layer, weight in enumerate(self.nodes):
+            own = self.process.family.pack(z, weight)[0]
+            data = data if layer else np.empty((count, *own.shape))
+            data[layer] = own
+        pairs = np.vstack([pairs.reshape(-1, 2) + layer * len(used) for layer in range(count)])
+        return data.reshape(-1, *data.shape[2:]), pairs
+
     def forget_tables(self) -> None:
+        """Free whatever is large and can be made again."""
         self._tables.clear()
+        for name in ("_packed", "complete_table", "thinned"):
+            vars(self).pop(name, None)
 
     @cached_property
     def complete_table(self) -> Table:
@@ -167,7 +180,10 @@ class Likelihood:
         graph = sparse.csr_array(
             (np.ones(len(self.pairs)), tuple(self.pairs.T)), shape=(count, count)
         )
-        return np.einsum("ts,st->t", self._packed[1], (graph + graph.T) @ ~np.isnan(self.z.T))
+        own = (vars(self).get("_packed") or self.process.family.pack(self.z, self.process.weight))[
+            1
+        ]
+        return np.einsum("ts,st->t", own, (graph + graph.T) @ ~np.isnan(self.z.T))
 
     @cached_property
     def constant(self) -> float:

@@ -57,6 +57,9 @@ def run_nuts(
     # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
     offset = bound(coordinates, target, table)(np.zeros(size))[0]
     threaded = len(table.start) > _THREADED
+    # Shared terms trade against the fields in ways that the whitening partly misses. Learning that
+    # saves steps, but now and then strands a chain, so a rerun after poor mixing does without.
+    low_rank = bool(posterior.process.learned) and tune >= _LONG_TUNING and thin == 1
 
     def make_density() -> Callable[[Floats], tuple[float, Floats]]:
         """A chain may build the missing panels of its table, so it needs its own."""
@@ -91,8 +94,7 @@ def run_nuts(
         seed=seed % 2**64,
         target_accept=target_accept,
         maxdepth=max_depth,
-        # Shared terms trade against the fields in ways that the whitening partly misses.
-        low_rank_modified_mass_matrix=bool(posterior.process.learned) and tune >= _LONG_TUNING,
+        low_rank_modified_mass_matrix=low_rank,
         save_warmup=False,
         progress_bar=False,
         blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial trace
