@@ -57,6 +57,9 @@ def on_replicates(
     parts = parts_by_replicate(fitting, runs, held_out, validation, unseen_runs)
     merged = from_partition(partition, fitting, links, search.penalty).refit(fitting)
     smooth = tuned_base(parts, base, links, search.penalty)
+    if brief:  # Nothing more is fitted on their pairs.
+        for part in (fitting, parts.folds[0].train, parts.folds[0].held):
+            part.forget_tables()
     return _entries(parts, process, smooth, merged, baselines, brief)
 
 

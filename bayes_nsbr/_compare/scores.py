@@ -39,7 +39,8 @@ class Model:
 
     def by_run(self, likelihood: Likelihood, runs: Ints) -> Floats:
         """The log-likelihood of each run of blocks."""
-        terms = self.on(likelihood).by_replicate(self.theta)
+        surface = Surface(likelihood.under(self.prior.process), self.labels, tabled=False)
+        terms = surface.by_replicate(self.theta)
         return np.bincount(renumber(runs), terms * likelihood.weights)
 
     def refit(self, likelihood: Likelihood) -> Model:

@@ -19,10 +19,13 @@ class Surface:
     """A `design` is a region per site, or a basis (site, column) for the fields.
 
     A `pooled` surface is complete and read-only, and pairs that share their regions and their
-    features are summed into one row. It costs more to make and less to evaluate.
+    features are summed into one row. It costs more to make and less to evaluate. One that is not
+    `tabled` costs nothing, and serves only for `log_a` and `by_replicate`.
     """
 
-    def __init__(self, likelihood: Likelihood, design: Floats, *, pooled: bool = False) -> None:
+    def __init__(
+        self, likelihood: Likelihood, design: Floats, *, pooled: bool = False, tabled: bool = True
+    ) -> None:
         self.likelihood, self.design, self.process = likelihood, design, likelihood.process
         smooth = design.ndim == 2
         self.labels = np.arange(len(design)) if smooth else design
@@ -34,7 +37,7 @@ class Surface:
         self.compiled, self._build = self.process.compiled, not pooled
         if pooled:
             self._pool()
-        else:
+        elif tabled:
             self.table = likelihood.table
 
     def _pool(self) -> None:

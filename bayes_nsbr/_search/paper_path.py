@@ -40,7 +40,7 @@ def run_paper(
         steps = partition_update(folds, base, links, settings, sampler, executor, report)
 
     def by_run(part: Likelihood, labels: Ints, theta: Floats) -> Floats:
-        terms = part.by_replicate(Surface(part, labels).log_a(theta))
+        terms = part.by_replicate(Surface(part, labels, tabled=False).log_a(theta))
         return np.bincount(runs, terms * part.weights)
 
     held = np.array(

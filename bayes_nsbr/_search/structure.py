@@ -100,7 +100,7 @@ class FoldScorer:
             (self.basis.matrix, smooth.centre),
             freed(found.labels, found.prior, found.theta),
         )
-        scores = [Surface(held, design).by_replicate(theta) for design, theta in fits]
+        scores = [Surface(held, design, tabled=False).by_replicate(theta) for design, theta in fits]
         return np.array([np.bincount(runs[unseen], terms, runs.max() + 1) for terms in scores])
 
 
