@@ -257,8 +257,35 @@ def test_poor_mixing_earns_a_longer_run_but_no_hopeless_one(monkeypatch, stuck):
     monkeypatch.setattr(module, "run_nuts", stuck_at_first)
     z, _ = oracle.quadrants(side=8, sill=2)
     idata = nsbr.sample(z, np.zeros(64), draws=1000, chains=2, seed=0)
-    assert runs == [(0.85, 1), (0.95, 3)] and (idata.attrs["rhat"] < 1.01) == (stuck == 1)
+    assert runs == [(0.85, 1), (0.95, 2)] and (idata.attrs["rhat"] < 1.01) == (stuck == 1)
     assert idata["posterior"].sizes["draw"] == idata["sample_stats"].sizes["draw"] == 1000
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.parametrize(
+    ("outcomes", "reruns"),
+    [
+        ([(900, 0)], []),
+        ([(300, 0), (900, 0)], [(0.95, 3)]),
+        ([(150, 0), (380, 0), (390, 0)], [(0.95, 4), (0.95, 5)]),
+        ([(900, 4), (900, 1), (900, 1)], [(0.95, 1), (0.99, 1)]),
+    ],
+)
+def test_a_rerun_answers_what_went_wrong(monkeypatch, outcomes, reruns):
+    module, runs = sys.modules[nsbr.sample.__module__], []
+    real = module.run_nuts
+
+    def brief(posterior, **options):
+        runs.append((options["target_accept"], options["thin"]))
+        return real(posterior, **options | {"draws": 10, "tune": 10})
+
+    def health(_):
+        return dict(zip(("ess_bulk", "divergences"), outcomes[len(runs) - 1], strict=True), rhat=1)
+
+    monkeypatch.setattr(module, "run_nuts", brief)
+    monkeypatch.setattr(module, "sampler_health", health)
+    idata = nsbr.sample(oracle.quadrants(side=6)[0], np.zeros(36), seed=0)
+    assert runs == [(0.85, 1), *reruns] and idata.attrs["target_accept"] == runs[-1][0]
 
 
 @pytest.mark.parametrize(

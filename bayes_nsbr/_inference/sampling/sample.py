@@ -1,5 +1,6 @@
 """The posterior on given regions."""
 
+import math
 import warnings
 from collections.abc import Callable
 from numbers import Real
@@ -32,6 +33,8 @@ from bayes_nsbr._types import Floats
 
 MIN_BLOCKS = 10
 SAMPLERS = ("compiled", "pymc")
+_ACCEPT = (0.85, 0.95, 0.99)
+_LONGEST = 4  # times as long as the first run, for the second
 
 
 @takes_terms
@@ -173,7 +176,8 @@ def draw_checked(
             coarse = None
         return run_nuts(posterior, advance=start_run(), **options)
 
-    for accept in (0.85, 0.95, 0.99) if target_accept is None else (target_accept,):
+    accept = _ACCEPT[0] if target_accept is None else target_accept
+    for tries_left in reversed(range(len(_ACCEPT) if target_accept is None else 1)):
         idata = run(
             draws=draws,
             tune=tune,
@@ -184,18 +188,24 @@ def draw_checked(
             names=names,
         )
         health = sampler_health(idata)
-        # In a run that is long enough to pass, poor mixing earns a longer one, thinned.
-        slow = chains * draws >= 5 * MIN_ESS and (
-            health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS
-        )
-        if thin > 1 and health["ess_bulk"] * (thin + 1) < thin * MIN_ESS:
-            slow = False  # The chains hop between modes too rarely for the next run to pass.
-        if not (health["divergences"] or slow):
+        longer = _thinning(health, thin) if chains * draws >= 5 * MIN_ESS else thin
+        if not tries_left or (longer == thin and not health["divergences"]):
             break
-        if slow:  # Twice as long would leave a run that fell far short on the edge of passing.
-            thin += 1 + (thin == 1 and health["ess_bulk"] < 0.7 * MIN_ESS)
+        # The last rate doubles the steps, and helps only against divergences.
+        accept = _ACCEPT[min(_ACCEPT.index(accept) + 1, 2 if health["divergences"] else 1)]
+        thin = longer
     idata.attrs.update(health, target_accept=accept, likelihood_weight=posterior.adjusted.weight)
     return idata
+
+
+def _thinning(health: dict[str, float], thin: int) -> int:
+    """For the next run: `thin` again, unless this one mixed poorly and a longer one may pass."""
+    if not (health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS):
+        return thin
+    least = MIN_ESS * thin / health["ess_bulk"]
+    if not least < max(_LONGEST, thin + 1):  # A chain was stranded, or they seldom change modes.
+        return max(thin, 2)
+    return max(thin + 1, min(math.ceil(2 * least), _LONGEST))  # The effective size is noisy.
 
 
 def posterior_warnings(idata: xr.DataTree, data: Data, posterior: Posterior) -> list[str]:
