@@ -103,7 +103,11 @@ def value_and_gradient(
         evaluate(work, values, values, ends, shared, v.pairs)
         if layered:
             log_a = work[LOG_A, : len(ends)]
-            if not blend(table.coefficients, table.built, first, log_a, shares, terms):
+            # The two round differently. So blend again once the panels are built, or the value
+            # would depend on where the table had been used before.
+            for _ in range(1 + build):
+                if blend(table.coefficients, table.built, first, log_a, shares, terms):
+                    break
                 _terms(table, part, work[LOG_A], build, shares, terms, one)
             gradient[-1] += terms[3, : len(ends)].sum()
         else:

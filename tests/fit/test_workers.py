@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._search.uncertainty import Resampler, forget_tables
 from bayes_nsbr._workers import run_tasks
 
 SETTINGS = {
@@ -47,6 +48,20 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fit():
     assert lost
     assert shared.partitions["region"].equals(alone.partitions["region"])
     assert abs(shared.sites["sill_upper"] / alone.sites["sill_upper"] - 1).max() < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+def test_a_repeat_with_learned_terms_does_not_depend_on_those_that_its_worker_ran(monkeypatch):
+    x, y, _ = oracle.grid(9)
+    terms = {"family": "mixture", "nugget": 0.2, "anisotropy": (2, 30)}
+    z = nsbr.simulate(
+        x=x, y=y, sill=1 + 3 * (x > 0.5), range=0.3, mixture_weight=0.5, **terms, seed=0
+    )
+    settings = SETTINGS | {"model": None, "partition_searches": 4, "structure": "regions"}
+    settings |= dict.fromkeys(terms, "learn") | {"family": "mixture", "compare": False}
+    in_turn, real = nsbr.fit(z, executor=1, **settings), Resampler.__call__
+    monkeypatch.setattr(Resampler, "__call__", lambda *task: forget_tables() or real(*task))
+    assert nsbr.fit(z, executor=1, **settings).partitions.identical(in_turn.partitions)
 
 
 def test_a_task_that_fails_in_a_worker_raises_here():
