@@ -4,11 +4,14 @@ A task carries its own seed, so its result does not depend on where or when it r
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any, TypeVar
 
 from bayes_nsbr._errors import InputError, require_count
@@ -21,7 +24,8 @@ Workers = Any
 
 _WORTH_PROCESSES = 8.0  # seconds of work that repay starting them
 _MOST_EARLY = 32  # processes, as a default fit has no more tasks
-_kept = ContextVar[tuple[ExitStack, list[Executor]] | None]("kept", default=None)
+_Helpers = tuple[Executor, int]  # local processes, and how many
+_kept = ContextVar[tuple[ExitStack, list[_Helpers]] | None]("kept", default=None)
 
 
 @contextmanager
@@ -35,46 +39,96 @@ def keeping_processes() -> Iterator[None]:
 def expect_work(seconds: float, module: str) -> None:
     """If that is worth it, start the kept processes now, to import `module` in the meantime."""
     if (kept := _kept.get()) and not kept[1] and cores() > 1 and seconds > _WORTH_PROCESSES:
-        kept[1].append(kept[0].enter_context(open_executor(min(cores(), _MOST_EARLY))))
-        kept[1][0].submit(_load, module)
+        pool, count = _start_helpers(*kept, _MOST_EARLY)
+        for _ in range(count):
+            pool.submit(_load, module)
 
 
 def _load(module: str) -> None:
     import_module(module)
 
 
+def _start_helpers(stack: ExitStack, started: list[_Helpers], tasks: int) -> _Helpers:
+    """A process for each core but this one's."""
+    count = min(cores(), tasks) - 1
+    started.append((stack.enter_context(open_executor(count)), count))
+    return started[0]
+
+
 def run_tasks(
     work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: Workers = None
 ) -> Iterator[tuple[int, Outcome]]:
-    """Yield (position, `work(task)`) as the tasks finish. `work` and the tasks must pickle.
+    """(position, `work(task)`) as the tasks finish. `work` and the tasks must pickle.
 
-    By default tasks run in this process for as long as the rest look quick.
+    By default tasks run in this process, alone for as long as the rest look quick. Kept processes
+    begin on them at once, so the caller may do something else before it reads the outcomes.
     """
-    done, kept = 0, _kept.get() if executor is None else None
-    if kept and kept[1]:
-        executor = kept[1][0]
+    if executor is None and cores() > 1:
+        if (kept := _kept.get()) and kept[1]:
+            return _with_helpers(kept[1][0], work, tasks, 0)
+        return _here_at_first(work, tasks)
     if executor is None or (isinstance(executor, int) and executor == 1):
-        for task in tasks:
-            started = time.perf_counter()
-            outcome = _call(work, task)
-            left = (time.perf_counter() - started) * (len(tasks) - done - 1)
-            yield done, outcome
-            done += 1
-            if (
-                executor is None
-                and cores() > 1
-                and left > _WORTH_PROCESSES
-                and len(tasks) - done > 1
-            ):
-                break
-        else:
+        return ((position, _call(work, task)) for position, task in enumerate(tasks))
+    return _on_executor(executor, work, tasks)
+
+
+def _here_at_first(
+    work: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Iterator[tuple[int, Outcome]]:
+    for position, task in enumerate(tasks):
+        started, left = time.perf_counter(), len(tasks) - position - 1
+        outcome = _call(work, task)
+        worth = left > 1 and left * (time.perf_counter() - started) > _WORTH_PROCESSES
+        yield position, outcome
+        if worth:
+            with ExitStack() as stack:
+                helpers = _start_helpers(*(_kept.get() or (stack, [])), left)
+                yield from _with_helpers(helpers, work, tasks, position + 1)
             return
-    if executor is None:
-        executor = min(cores(), len(tasks) - done)
-        if kept:
-            kept[1].append(executor := kept[0].enter_context(open_executor(executor)))
+
+
+def _with_helpers(
+    helpers: _Helpers, work: Callable[[Task], Outcome], tasks: Sequence[Task], first: int
+) -> Iterator[tuple[int, Outcome]]:
+    """The helpers begin now, and this process joins in while the outcomes are being read."""
+    (pool, count), waiting = helpers, deque(range(first, len(tasks)))
+    finished = SimpleQueue[tuple[int, Outcome] | BaseException]()
+
+    def take() -> Iterator[int]:
+        with suppress(IndexError):
+            while True:
+                yield waiting.popleft()
+
+    def feed() -> None:
+        try:
+            for k in take():
+                finished.put((k, pool.submit(_call_on_worker, work, tasks[k]).result()))
+        except BaseException as error:
+            finished.put(error)
+
+    def outcomes() -> Iterator[tuple[int, Outcome]]:
+        own = take()
+        try:
+            for _ in range(first, len(tasks)):
+                if finished.empty() and (k := next(own, None)) is not None:
+                    yield k, _call_on_worker(work, tasks[k])
+                elif isinstance(found := finished.get(), BaseException):
+                    raise found
+                else:
+                    yield found
+        finally:
+            waiting.clear()
+
+    for _ in range(count):
+        Thread(target=feed, daemon=True).start()
+    return outcomes()
+
+
+def _on_executor(
+    executor: Workers, work: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Iterator[tuple[int, Outcome]]:
     with open_executor(executor) as pool:
-        futures = {pool.submit(_call_on_worker, work, tasks[k]): k for k in range(done, len(tasks))}
+        futures = {pool.submit(_call_on_worker, work, task): k for k, task in enumerate(tasks)}
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()

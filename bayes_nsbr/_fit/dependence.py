@@ -37,12 +37,13 @@ def fit_dependence(stages: Stages, progress: Progress) -> tuple[dict[str, Any], 
                 (time.perf_counter() - started) / 8 * (spec.partition_searches or 0), __name__
             )
         regions, search, partitions = _regions(stages, progress)
+        if (unseen := checkpoints.get("unseen")) is None:
+            finish = stages.start_unseen_scores(len(np.unique(regions)))
+        with progress.stage("Sampling") as report:
+            idata = checkpoints.keep("posterior", lambda: stages.sample(regions, report))
         with progress.stage("Scores on unseen blocks") as report:
-            unseen = checkpoints.keep(
-                "unseen", lambda: stages.unseen_scores(len(np.unique(regions)), report)
-            )
-    with progress.stage("Sampling") as report:
-        idata = checkpoints.keep("posterior", lambda: stages.sample(regions, report))
+            if unseen is None:
+                checkpoints.put("unseen", unseen := finish(report))
     notes = posterior_warnings(idata, data, stages.posterior(regions)[0])
     if partitions is None:
         partitions = one_partition(encode(regions, data.sites)[0], idata, process)

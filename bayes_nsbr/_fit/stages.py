@@ -240,10 +240,11 @@ class Stages:
         theta = posterior.gaussian.draw(2 * _DRAWS, generator(self.seed, Stream.STRUCTURE))
         return xr.DataTree(basis.table(self.likelihood.process, theta))
 
-    def unseen_scores(self, regions: int, report: Report) -> xr.DataTree:
+    def start_unseen_scores(self, regions: int) -> Callable[[Report], xr.DataTree]:
         """How the baselines, and the structures with so many `regions`, do on unseen blocks.
 
-        They are independent tasks. The structures' scores are means for each run of blocks.
+        They are independent tasks, on which idle processes begin. The function that is returned
+        finishes them. The structures' scores are means for each run of blocks.
         """
         spec, tasks, folds = self.spec, list[Callable[[], Any]](), 0
         if spec.compare:  # the longest, so the first
@@ -264,16 +265,23 @@ class Stages:
             )
             folds = structure.FOLDS * structure.ROUNDS
             tasks += [partial(scorer, (k, self.base(k))) for k in range(folds)]
-        found, tree = {}, xr.DataTree()
-        for position, outcome in run_tasks(_after_repeats, tasks, self.executor if folds else 1):
-            found[position] = outcome
-            report(len(found) / len(tasks))
-        if spec.compare:
-            tree["comparison"] = xr.DataTree(frame_to_dataset(found.pop(0)))
-        if folds:
-            total = sum(found[k] for k in sorted(found)) / structure.ROUNDS
-            tree["structures"] = xr.DataTree(xr.Dataset({"score": (("structure", "run"), total)}))
-        return tree
+        outcomes = run_tasks(_after_repeats, tasks, self.executor if folds else 1)
+
+        def finish(report: Report) -> xr.DataTree:
+            found, tree = {}, xr.DataTree()
+            for position, outcome in outcomes:
+                found[position] = outcome
+                report(len(found) / len(tasks))
+            if spec.compare:
+                tree["comparison"] = xr.DataTree(frame_to_dataset(found.pop(0)))
+            if folds:
+                total = sum(found[k] for k in sorted(found)) / structure.ROUNDS
+                tree["structures"] = xr.DataTree(
+                    xr.Dataset({"score": (("structure", "run"), total)})
+                )
+            return tree
+
+        return finish
 
 
 def _after_repeats(task: Callable[[], Any]) -> Any:

@@ -1,3 +1,4 @@
+import os
 import threading
 import time
 
@@ -6,8 +7,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_nsbr as nsbr
+from bayes_nsbr import _workers
 from bayes_nsbr._search.uncertainty import Resampler, forget_tables
-from bayes_nsbr._workers import run_tasks
+from bayes_nsbr._workers import expect_work, keeping_processes, run_tasks
 
 SETTINGS = {
     "model": {"format": 1},
@@ -67,6 +69,44 @@ def test_a_repeat_with_learned_terms_does_not_depend_on_those_that_its_worker_ra
 def test_a_task_that_fails_in_a_worker_raises_here():
     with pytest.raises(ValueError, match="invalid literal"):
         list(run_tasks(int, ["1", "one"], 2))
+
+
+def slow_pid(task):
+    time.sleep(0.3)
+    return int(task), os.getpid()
+
+
+@pytest.fixture
+def helped(monkeypatch):
+    """Two cores, with a kept process on the other."""
+    monkeypatch.setenv("BAYES_NSBR_CORES", "2")
+    with keeping_processes():
+        expect_work(60, __name__)
+        yield
+
+
+def test_a_kept_process_begins_at_once_and_this_one_joins_in(helped):
+    outcomes = run_tasks(slow_pid, range(6))
+    time.sleep(0.1)
+    found = sorted(outcomes)
+    assert [(k, task) for k, (task, _) in found] == [(k, k) for k in range(6)]
+    pids = [pid for _, (_, pid) in found]
+    assert pids[0] != os.getpid() and os.getpid() in pids
+
+
+def test_a_task_that_fails_in_a_kept_process_raises_here(helped):
+    outcomes = run_tasks(int, ["one", "1"])
+    time.sleep(0.1)
+    with pytest.raises(ValueError, match="invalid literal"):
+        list(outcomes)
+
+
+def test_slow_tasks_spread_over_the_cores(monkeypatch):
+    monkeypatch.setenv("BAYES_NSBR_CORES", "2")
+    monkeypatch.setattr(_workers, "_WORTH_PROCESSES", 0.5)
+    found = dict(run_tasks(slow_pid, range(5)))
+    assert [found[k][0] for k in range(5)] == list(range(5))
+    assert len({pid for _, pid in found.values()}) == 2
 
 
 def test_an_unknown_executor():

@@ -56,7 +56,7 @@ def run_nuts(
     size = len(target.centre) + len(prior.learned)
     # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
     offset = bound(coordinates, target, table)(np.zeros(size))[0]
-    threaded = len(table.start) > _THREADED
+    threaded = len(target.rows.ends) > _THREADED
     # Shared terms trade against the fields in ways that the whitening partly misses. Learning that
     # saves steps, but now and then strands a chain, so a rerun after poor mixing does without.
     low_rank = bool(posterior.process.learned) and tune >= _LONG_TUNING and thin == 1
