@@ -37,7 +37,8 @@ def fields(idata):
     [{}, {"adjustment": "magnitude"}, {"family": "mixture", "nugget": "learn"}],
     ids=["curvature", "magnitude", "mixture"],
 )
-def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, model):
+def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, model, monkeypatch):
+    monkeypatch.setattr(coarse, "_FEWEST_ROWS", 10)
     posterior = posterior_of(*scattered, **model)
     coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
     whole = assemble(posterior)

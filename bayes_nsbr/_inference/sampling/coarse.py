@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_nsbr._inference.adjust.adjustment import expansion
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.density import Parts, Target, assemble, bound
+from bayes_nsbr._inference.sampling.density import Parts, Target, assemble, bound, unwhiten
 from bayes_nsbr._inference.sampling.mean import short_chain
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import Table
@@ -21,6 +21,7 @@ from bayes_nsbr._types import Floats, Ints
 TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws
 _FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
 _MANY_PAIRS = 2000
+_AXES = 8
 _TRIALS = 64  # draws at which the error is measured
 
 
@@ -33,7 +34,8 @@ def coarse_parts(posterior: Posterior, rng: np.random.Generator) -> Parts | None
     exact, size = bound(coordinates, target, table), len(target.centre) + len(coordinates.learned)
     trials = [x for x, _ in islice(short_chain(exact, np.zeros(size), rng), _TRIALS)]
     values = np.array([exact(x)[0] for x in trials])
-    for parts in _ever_finer(surface, target):
+    phi = np.array([unwhiten(x, coordinates)[0] for x in trials[::2]])
+    for parts in _ever_finer(surface, target, phi - target.centre):
         density = bound(coordinates, *parts)
         if np.std(values - [density(x)[0] for x in trials]) < TOLERANCE / 2:
             return coordinates, *parts
@@ -46,13 +48,16 @@ def error(posterior: Posterior, parts: Parts, draws: Floats) -> float:
     return float(np.std([exact(x)[0] - coarse(x)[0] for x in draws[:: len(draws) // 200 + 1]]))
 
 
-def _ever_finer(exact: Surface, target: Target) -> Iterator[tuple[Target, Table]]:
-    """Copies of the `target` with ever more rows, up to two for every three pairs."""
+def _ever_finer(exact: Surface, target: Target, steps: Floats) -> Iterator[tuple[Target, Table]]:
+    """Copies of the `target` with ever more rows, up to two for every three pairs.
+
+    The `steps` (n, parameter) lead from its centre to typical draws.
+    """
     theta, size = target.origin[target.slot], len(target.centre)
     move = expansion(target.slot) @ (target.shape if len(target.shape) else np.eye(size))
     (value, slope), bend = exact.value_and_gradient(theta), exact.negative_hessian(theta)
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
-    for group, rank in _splits(exact.geometry(theta), regions):
+    for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions):
         rough = exact.grouped(group, rank, theta)
         own, own_slope = rough.value_and_gradient(theta)
         lacking = target.weight * move.T @ (bend - rough.negative_hessian(theta)) @ move
@@ -65,16 +70,24 @@ def _ever_finer(exact: Surface, target: Target) -> Iterator[tuple[Target, Table]
         yield mended, rough.table
 
 
-def _splits(points: Floats, group: Ints) -> Iterator[tuple[Ints, Floats]]:
+def _responses(surface: Surface, theta: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """Each pair's log a and the main ways in which `steps` change it, and how much they do."""
+    log_a = surface.log_a(theta)
+    changes = np.array([surface.log_a(theta + step) - log_a for step in steps])
+    changes /= max(np.linalg.norm(changes) / np.sqrt(len(log_a)), 1e-12)
+    axes = np.linalg.eigh(changes @ changes.T)[1][:, -_AXES:]
+    return np.vstack([log_a, axes.T @ changes]), np.square(changes).sum(axis=0) + 1e-3
+
+
+def _splits(points: Floats, weight: Floats, group: Ints) -> Iterator[tuple[Ints, Floats]]:
     """Ever finer groups of `points` (axis, n), and each point's distance from its group's mean.
 
-    Each step cuts the most spread half of the groups across their widest standardised axis.
+    Each step cuts the most spread half of the groups across their widest axis.
     """
-    points = points / np.maximum(points.std(axis=1, keepdims=True), 1e-12)
     while 3 * (count := group.max() + 1) <= 2 * len(group):
-        means = np.array([np.bincount(group, axis) for axis in points]) / np.bincount(group)
-        offsets = points - means[:, group]
-        spread = np.array([np.bincount(group, axis**2) for axis in offsets])
+        sums = np.array([np.bincount(group, weight * axis) for axis in points])
+        offsets = points - (sums / np.bincount(group, weight))[:, group]
+        spread = np.array([np.bincount(group, weight * axis**2) for axis in offsets])
         total = spread.sum(axis=0)
         cut = (total >= np.median(total)) & (total > 1e-12)
         if count >= _FEWEST_ROWS or not cut.any():
