@@ -8,7 +8,7 @@ import bayes_nsbr as nsbr
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling import coarse, sample
-from bayes_nsbr._inference.sampling.density import assemble, bound
+from bayes_nsbr._inference.sampling.density import assemble, bound, log_posterior
 from bayes_nsbr._inference.sampling.nuts import run_nuts
 
 SHORT = {"draws": 300, "tune": 150, "chains": 2, "seed": 0, "target_accept": 0.85}
@@ -37,24 +37,39 @@ def fields(idata):
     [{}, {"adjustment": "magnitude"}, {"family": "mixture", "nugget": "learn"}],
     ids=["curvature", "magnitude", "mixture"],
 )
-def test_the_coarse_density_is_the_exact_one_thanks_to_its_quadratic(scattered, model, monkeypatch):
-    monkeypatch.setattr(coarse, "_FEWEST_ROWS", 10)
+def test_the_coarse_density_is_close_to_the_exact_one(scattered, model):
     posterior = posterior_of(*scattered, **model)
     coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
     whole = assemble(posterior)
     assert len(target.rows.ends) < len(whole[1].rows.ends) / 2
     points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
     exact, rough = bound(*whole), bound(coordinates, target, table)
-    error = np.std([exact(x)[0] - rough(x)[0] for x in points])
-    assert error < coarse.TOLERANCE
+    assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < coarse.TOLERANCE
 
     for x in points[:3]:
         steps = 1e-4 * np.eye(len(x))
         numeric = [(rough(x + s)[0] - rough(x - s)[0]) / 2e-4 for s in steps]
         np.testing.assert_allclose(rough(x)[1], numeric, atol=1e-4)
 
-    bare = target._replace(tilt=whole[1].tilt, bend=whole[1].bend)
-    assert coarse.error(posterior, (coordinates, bare, table), points) > 10 * error
+
+@pytest.mark.parametrize("adjustment", ["curvature", "magnitude"])
+def test_the_quadratic_leaves_only_a_cubic_error_near_the_centre(scattered, adjustment):
+    posterior = posterior_of(*scattered, adjustment)
+    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
+    _, whole, exact = assemble(posterior)
+    step = 0.01 * np.random.default_rng(1).normal(size=len(target.centre))
+
+    def growth(own):
+        """How many times the error grows when the step is doubled."""
+        level, near, far = (
+            log_posterior(phi, np.zeros(2), coordinates.learned, own, table)[0]
+            - log_posterior(phi, np.zeros(2), coordinates.learned, whole, exact)[0]
+            for phi in target.centre + np.outer([0, 1, 2], step)
+        )
+        return (far - level) / (near - level)
+
+    assert growth(target) == pytest.approx(8, rel=0.25)
+    assert growth(target._replace(bend=whole.bend)) == pytest.approx(4, rel=0.25)
 
 
 def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered):
@@ -94,7 +109,7 @@ def test_few_pairs_are_never_pooled():
 
 def test_a_saved_fit_keeps_the_error(scattered, tmp_path):
     z, regions = scattered
-    result = nsbr.fit(z, regions=regions, pairs="all", draws=300, seed=0, progress=False)
+    result = nsbr.fit(z, regions=regions, pairs="all", seed=0, progress=False)
     result.save(tmp_path / "result.nc")
     kept = nsbr.load(tmp_path / "result.nc").idata.attrs["density_error"]
     assert 0 < kept == result.idata.attrs["density_error"] <= coarse.TOLERANCE

@@ -122,12 +122,12 @@ def test_the_searchs_quick_mean_is_that_of_a_long_run_and_not_the_mode(penalty):
 def test_repeated_blocks_add_no_certainty():
     z, regions = oracle.quadrants(n=80)  # Tripled, each block is still a group of the jackknife.
     tripled = nsbr.as_maxima(np.repeat(z.values, 3, axis=0), x=z.x.values, y=z.y.values)
-    honest, found, told, naive = (
-        spread_of(problem(v, regions, run_length=length)).mean()
+    honest, found, told, naive = (  # A smoothing prior would not triple with the data.
+        spread_of(problem(v, regions, run_length=length, lam=0)).mean()
         for v, length in ((z, 1), (tripled, None), (tripled, 3), (tripled, 1))
     )
     assert told == pytest.approx(honest, rel=0.05) and found == pytest.approx(honest, rel=0.25)
-    assert naive == pytest.approx(honest / np.sqrt(3), rel=0.1)
+    assert naive == pytest.approx(honest / np.sqrt(3), rel=0.05)
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
