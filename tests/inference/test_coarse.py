@@ -57,16 +57,17 @@ def test_the_quadratic_leaves_only_a_cubic_error_near_the_centre(scattered, adju
     posterior = posterior_of(*scattered, adjustment)
     coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
     _, whole, exact = assemble(posterior)
-    step = 0.01 * np.random.default_rng(1).normal(size=len(target.centre))
+    steps = 0.01 * np.random.default_rng(1).normal(size=(20, len(target.centre)))
 
     def growth(own):
-        """How many times the error grows when the step is doubled."""
-        level, near, far = (
-            log_posterior(phi, np.zeros(2), coordinates.learned, own, table)[0]
-            - log_posterior(phi, np.zeros(2), coordinates.learned, whole, exact)[0]
-            for phi in target.centre + np.outer([0, 1, 2], step)
-        )
-        return (far - level) / (near - level)
+        """How many times the error grows when the steps are doubled."""
+
+        def gap(step):
+            at = target.centre + step, np.zeros(2), coordinates.learned
+            return log_posterior(*at, own, table)[0] - log_posterior(*at, whole, exact)[0]
+
+        level, near, far = (np.array([gap(k * step) for step in steps]) for k in range(3))
+        return np.linalg.norm(far - level) / np.linalg.norm(near - level)
 
     assert growth(target) == pytest.approx(8, rel=0.25)
     assert growth(target._replace(bend=whole.bend)) == pytest.approx(4, rel=0.25)
