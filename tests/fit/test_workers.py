@@ -71,9 +71,10 @@ def test_a_task_that_fails_in_a_worker_raises_here():
         list(run_tasks(int, ["1", "one"], 2))
 
 
-def slow_pid(task):
-    time.sleep(0.3)
-    return int(task), os.getpid()
+@pytest.fixture
+def slow_pid():
+    """Local, so that it is sent whole: a worker cannot import this module."""
+    return lambda task: time.sleep(0.3) or (task, os.getpid())
 
 
 @pytest.fixture
@@ -81,11 +82,11 @@ def helped(monkeypatch):
     """Two cores, with a kept process on the other."""
     monkeypatch.setenv("BAYES_NSBR_CORES", "2")
     with keeping_processes():
-        expect_work(60, __name__)
+        expect_work(60, "bayes_nsbr")
         yield
 
 
-def test_a_kept_process_begins_at_once_and_this_one_joins_in(helped):
+def test_a_kept_process_begins_at_once_and_this_one_joins_in(helped, slow_pid):
     outcomes = run_tasks(slow_pid, range(6))
     time.sleep(0.1)
     found = sorted(outcomes)
@@ -101,7 +102,7 @@ def test_a_task_that_fails_in_a_kept_process_raises_here(helped):
         list(outcomes)
 
 
-def test_slow_tasks_spread_over_the_cores(monkeypatch):
+def test_slow_tasks_spread_over_the_cores(monkeypatch, slow_pid):
     monkeypatch.setenv("BAYES_NSBR_CORES", "2")
     monkeypatch.setattr(_workers, "_WORTH_PROCESSES", 0.5)
     found = dict(run_tasks(slow_pid, range(5)))
