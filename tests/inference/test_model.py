@@ -197,10 +197,15 @@ def test_a_result_gives_its_model_and_can_be_sampled_by_pymc(small, tmp_path):
         for name in ("compiled", "pymc")
     )
     assert theirs.idata["posterior"].attrs["inference_library"] == "pymc"
+    # The range has so long a tail, at low smoothness, that one chain cannot measure its variance.
     for name in ("log_sill", "log_range", "smoothness"):
-        one, other = (result.idata["posterior"][name][0] for result in (ours, theirs))
-        assert (abs(one.mean("draw") - other.mean("draw")) < 0.35 * one.std("draw")).all()
-        np.testing.assert_allclose(other.std("draw"), one.std("draw"), rtol=0.25)
+        one, other = (
+            np.quantile(result.idata["posterior"][name][0], [0.25, 0.5, 0.75], axis=0)
+            for result in (ours, theirs)
+        )
+        spread = [(q[2] - q[0]) / 1.349 for q in (one, other)]  # the sd, were they normal
+        assert (abs(one - other) < 0.35 * spread[0]).all()
+        np.testing.assert_allclose(spread[1], spread[0], rtol=0.25)
 
     theirs.save(tmp_path / "result.nc")
     saved = nsbr.load(tmp_path)
