@@ -46,7 +46,11 @@ def on_replicates(
     *,
     brief: bool = False,
 ) -> Entries:
-    """Models B and M of the default `search`, which never sees the `unseen` blocks."""
+    """Models B and M of the default `search`, which never sees the `unseen` blocks.
+
+    If `brief`, only the validation scores are found, and the baselines are fitted to a sample of
+    very many pairs.
+    """
     fitting, validation = (likelihood.replicates(np.flatnonzero(r)) for r in (~unseen, unseen))
     runs, links = renumber(search.runs[~unseen]), search.neighbourhood.links
     search, unseen_runs = replace(search, runs=runs), search.runs[unseen]

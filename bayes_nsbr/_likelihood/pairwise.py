@@ -180,10 +180,9 @@ class Likelihood:
         graph = sparse.csr_array(
             (np.ones(len(self.pairs)), tuple(self.pairs.T)), shape=(count, count)
         )
-        own = (vars(self).get("_packed") or self.process.family.pack(self.z, self.process.weight))[
-            1
-        ]
-        return np.einsum("ts,st->t", own, (graph + graph.T) @ ~np.isnan(self.z.T))
+        # The packed data are large, and are not kept for this alone.
+        packed = vars(self).get("_packed") or self.process.family.pack(self.z, self.process.weight)
+        return np.einsum("ts,st->t", packed[1], (graph + graph.T) @ ~np.isnan(self.z.T))
 
     @cached_property
     def constant(self) -> float:

@@ -172,11 +172,8 @@ class Surface:
         rows, columns, _, values = self.curvature_entries(theta)
         return sparse.coo_array((values, (rows, columns)), shape=(len(theta),) * 2).toarray()
 
-    def geometry(self, theta: Floats) -> Floats:
-        """Each pair's log a, its four derivatives in the fields, and those in the learned terms."""
-        return self._geometry(theta, 5 + len(self.compiled.learned))
-
     def _geometry(self, theta: Floats, rows: int) -> Floats:
+        """The first `rows` of: log a, its four slopes in the fields, and those in learned terms."""
         shared, out = len(self.process.free), np.empty((rows, len(self._ends)))
         fields, free = (
             fused.site_fields(theta, shared, self.rows.basis),
@@ -195,7 +192,7 @@ class Surface:
 
     def pull_back(self, theta: Floats, slopes: Floats) -> Floats:
         """Gradients in theta from `slopes` (pair + 1, n): in each log a, and last in the weight."""
-        geometry = self.geometry(theta).astype(slopes.dtype)
+        geometry = self._geometry(theta, 5 + len(self.compiled.learned)).astype(slopes.dtype)
         values, columns = geometry[1:5].T.ravel(), self._positions(self._ends).ravel()
         start, shape = np.arange(0, len(values) + 1, 4), (len(self._ends), 2 * self.regions)
         jacobian = sparse.csr_array((values, columns, start), shape=shape)
