@@ -243,7 +243,7 @@ def test_many_regions_on_a_short_record_warn_if_margins_are_estimated(kind, expe
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
 @pytest.mark.parametrize("stuck", [1, 3])
-def test_poor_mixing_earns_a_longer_run_but_no_hopeless_one(monkeypatch, stuck):
+def test_a_stuck_chain_earns_at_most_two_more_runs(monkeypatch, stuck):
     module, runs = sys.modules[nsbr.sample.__module__], []
     real = module.run_nuts
 
@@ -257,7 +257,8 @@ def test_poor_mixing_earns_a_longer_run_but_no_hopeless_one(monkeypatch, stuck):
     monkeypatch.setattr(module, "run_nuts", stuck_at_first)
     z, _ = oracle.quadrants(side=8, sill=2)
     idata = nsbr.sample(z, np.zeros(64), draws=1000, chains=2, seed=0)
-    assert runs == [(0.85, 1), (0.95, 2)] and (idata.attrs["rhat"] < 1.01) == (stuck == 1)
+    assert runs == [(0.85, 1), (0.85, 2), (0.95, 2)][: stuck + 1]
+    assert (idata.attrs["rhat"] < 1.01) == (stuck == 1)
     assert idata["posterior"].sizes["draw"] == idata["sample_stats"].sizes["draw"] == 1000
 
 
@@ -266,8 +267,11 @@ def test_poor_mixing_earns_a_longer_run_but_no_hopeless_one(monkeypatch, stuck):
     ("outcomes", "reruns"),
     [
         ([(900, 0)], []),
-        ([(300, 0), (900, 0)], [(0.95, 3)]),
-        ([(150, 0), (380, 0), (390, 0)], [(0.95, 4), (0.95, 5)]),
+        ([(300, 0), (900, 0)], [(0.85, 2)]),
+        ([(150, 0), (380, 0), (390, 0)], [(0.85, 2), (0.95, 4)]),
+        ([(8, 0), (9, 0), (9, 0)], [(0.85, 2), (0.95, 2)]),
+        ([(8, 3), (9, 0)], [(0.95, 2)]),
+        ([(900, 4), (300, 0), (900, 0)], [(0.95, 1), (0.95, 3)]),
         ([(900, 4), (900, 1), (900, 1)], [(0.95, 1), (0.99, 1)]),
     ],
 )

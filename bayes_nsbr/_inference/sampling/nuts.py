@@ -1,12 +1,14 @@
 """NUTS through nutpie. What differs between versions of nutpie and ArviZ stays in this module."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
+from bayes_nsbr._inference.sampling.bridge import Bridge, Density
 from bayes_nsbr._inference.sampling.coarse import error
 from bayes_nsbr._inference.sampling.density import Parts, assemble, bound, unwhiten
 from bayes_nsbr._likelihood.table import unshared
@@ -16,6 +18,7 @@ from bayes_nsbr._types import Floats
 
 _THREADED = 4000  # with fewer rows of pairs, threads only queue for the interpreter
 _LONG_TUNING = 200  # steps, which are enough to learn a few correlations
+_GRID = ("chain", "draw")
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -41,27 +44,23 @@ def run_nuts(
     thin: int = 1,
     names: Floats | None = None,
     advance: Callable[[], None] | None = None,
+    visited: list[Floats] | None = None,
 ) -> xr.DataTree:
     """Draws of the fields over the regions `names`, and of each learned term and lambda.
 
     One iteration in `thin` is kept, and counts as divergent if any of them was. `advance` is called
     after each iteration of each chain. With a `coarse` density, the attribute `density_error` is
     its `error` at the draws.
-    """
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
 
+    The run adds its draws to `visited`. A thinned one tries a `Bridge` over those already there.
+    """
     prior = posterior.prior
     coordinates, target, table = coarse or assemble(posterior)
     size = len(target.centre) + len(prior.learned)
     # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
     offset = bound(coordinates, target, table)(np.zeros(size))[0]
-    threaded = len(target.rows.ends) > _THREADED
-    # Shared terms trade against the fields in ways that the whitening partly misses. Learning that
-    # saves steps, but now and then strands a chain, so a rerun after poor mixing does without.
-    low_rank = bool(posterior.process.learned) and tune >= _LONG_TUNING and thin == 1
 
-    def make_density() -> Callable[[Floats], tuple[float, Floats]]:
+    def make_density() -> Density:
         """A chain may build the missing panels of its table, so it needs its own."""
         log_density = bound(coordinates, target, unshared(table))
 
@@ -71,47 +70,95 @@ def run_nuts(
 
         return density
 
+    # Shared terms trade against the fields in ways that the whitening partly misses. Learning that
+    # saves steps, but now and then strands a chain, so a rerun after poor mixing does without.
+    low_rank = bool(posterior.process.learned) and tune >= _LONG_TUNING and thin == 1
+    run = partial(
+        _chains,
+        size=size,
+        advance=advance,
+        draws=draws * thin,
+        tune=tune,
+        chains=chains,
+        cores=min(chains, cores()) if len(target.rows.ends) > _THREADED else 1,
+        seed=seed % 2**64,
+        target_accept=target_accept,
+        maxdepth=max_depth,
+        low_rank_modified_mass_matrix=low_rank,
+    )
+    places = None
+    if visited and thin > 1:
+        bridge = Bridge(np.vstack(visited), make_density(), np.random.default_rng([seed, thin]))
+        xs, statistics = run(lambda: bridge.added_to(make_density()))
+        places, statistics["lp"] = bridge.keep(xs, draws)
+    if places is None:
+        xs, statistics = run(make_density)
+        places = np.tile(thin * np.arange(draws), (chains, 1))
+    diverging = statistics["diverging"].reshape(chains, draws, thin).any(axis=2)
+    statistics = {k: np.take_along_axis(v, places, axis=1) for k, v in statistics.items()}
+    xs = np.concatenate(np.take_along_axis(xs, places[..., None], axis=1))
+    if visited is not None:
+        visited.append(xs)
+
+    values = np.array([np.concatenate(unwhiten(x, coordinates)[:2]) for x in xs])
+    result = _named(posterior, values.reshape(chains, draws, -1), names, tune)
+    stats = {k: (_GRID, v) for k, v in (statistics | {"diverging": diverging}).items()}
+    idata = xr.DataTree.from_dict(
+        {"posterior": result, "sample_stats": xr.Dataset(stats, {k: result[k] for k in _GRID})}
+    )
+    if coarse is not None:
+        idata.attrs["density_error"] = error(posterior, coarse, xs)
+    return idata
+
+
+def _chains(
+    make_density: Callable[[], Density],
+    *,
+    size: int,
+    advance: Callable[[], None] | None,
+    **options: Any,
+) -> tuple[Floats, dict[str, Floats]]:
+    """The iterations (chain, n, x) after tuning, and the sampler's statistics at each."""
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
     def expand(x: Floats) -> dict[str, Floats]:
         if advance is not None:
             advance()
-        return {"values": np.concatenate([*unwhiten(np.array(x), coordinates)[:2], x])}
+        return {"x": np.array(x)}
 
     model = from_pyfunc(
         size,
         make_density,
         lambda *_: expand,
         [np.dtype(float)],
-        [(len(target.centre) + 2 + size,)],
-        ["values"],
+        [(size,)],
+        ["x"],
         make_initial_point_fn=lambda start: np.random.default_rng(start).standard_normal(size),
     )
+    # When it blocks, nutpie answers Ctrl-C with a partial trace.
     sampler: Any = nutpie.sample(
-        model,
-        draws=draws * thin,
-        tune=tune,
-        chains=chains,
-        cores=min(chains, cores()) if threaded else 1,
-        seed=seed % 2**64,
-        target_accept=target_accept,
-        maxdepth=max_depth,
-        low_rank_modified_mass_matrix=low_rank,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial trace
+        model, save_warmup=False, progress_bar=False, blocking=False, **options
     )
     try:
         trace = sampler.wait()
     except BaseException:
         sampler.cancel()
         raise
+    statistics = {new: trace.sample_stats[old].values for old, new in _STATISTICS.items()}
+    return trace.posterior["x"].values, statistics
 
-    values, grid = trace.posterior["values"].values[:, ::thin], ("chain", "draw")
-    values, xs = values[..., :-size], np.concatenate(values[..., -size:])
-    theta, index = values[..., prior.slot], {"chain": np.arange(chains), "draw": np.arange(draws)}
+
+def _named(posterior: Posterior, values: Floats, names: Floats | None, tune: int) -> xr.Dataset:
+    """The posterior group, from `values` (chain, draw, n) of phi and the two log tau."""
+    import nutpie
+
+    prior = posterior.prior
+    index = dict(zip(_GRID, map(np.arange, values.shape), strict=False))
     result = xr.Dataset(
         {
-            name: ((*grid, "region")[: draws_.ndim], draws_)
-            for name, draws_ in posterior.process.decode(theta).items()
+            name: ((*_GRID, "region")[: draws.ndim], draws)
+            for name, draws in posterior.process.decode(values[..., prior.slot]).items()
         },
         coords={**index, "region": np.arange(prior.count) if names is None else names},
         attrs={
@@ -121,19 +168,8 @@ def run_nuts(
         },
     )
     for f in prior.learned:
-        result[f"log_lam_{FIELDS[f]}"] = (grid, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
+        result[f"log_lam_{FIELDS[f]}"] = (_GRID, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
     # With text labels, the pair plot of arviz-plots 0.8 fails if a scalar comes first or last.
-    result = result[
+    return result[
         sorted(map(str, result), key=lambda name: name == prior.process.variogram.fields[1])
     ]
-    statistics = {
-        new: (grid, trace.sample_stats[old].values[:, ::thin]) for old, new in _STATISTICS.items()
-    }
-    diverging = trace.sample_stats["diverging"].values.reshape(chains, draws, thin)
-    statistics["diverging"] = (grid, diverging.any(axis=2))
-    idata = xr.DataTree.from_dict(
-        {"posterior": result, "sample_stats": xr.Dataset(statistics, coords=index)}
-    )
-    if coarse is not None:
-        idata.attrs["density_error"] = error(posterior, coarse, xs)
-    return idata

@@ -34,7 +34,7 @@ from bayes_nsbr._types import Floats
 MIN_BLOCKS = 10
 SAMPLERS = ("compiled", "pymc")
 _ACCEPT = (0.85, 0.95, 0.99)
-_LONGEST = 4  # times as long as the first run, for the second
+_LONGEST = 4  # times as long as the first run, for the last
 
 
 @takes_terms
@@ -160,7 +160,7 @@ def draw_checked(
 
     `start_run` is called before each run of the sampler, and may return its progress callback.
     """
-    thin = 1
+    thin, visited = 1, list[Floats]()
     coarse = None if sampler == "pymc" else coarse_parts(posterior, np.random.default_rng(seed))
 
     def run(**options: Any) -> xr.DataTree:
@@ -170,11 +170,11 @@ def draw_checked(
 
             return run_pymc(posterior, **options)
         if coarse is not None:
-            idata = run_nuts(posterior, coarse, advance=start_run(), **options)
+            idata = run_nuts(posterior, coarse, advance=start_run(), visited=visited, **options)
             if idata.attrs["density_error"] <= TOLERANCE:
                 return idata
             coarse = None
-        return run_nuts(posterior, advance=start_run(), **options)
+        return run_nuts(posterior, advance=start_run(), visited=visited, **options)
 
     accept = _ACCEPT[0] if target_accept is None else target_accept
     for tries_left in reversed(range(len(_ACCEPT) if target_accept is None else 1)):
@@ -188,24 +188,32 @@ def draw_checked(
             names=names,
         )
         health = sampler_health(idata)
-        longer = _thinning(health, thin) if chains * draws >= 5 * MIN_ESS else thin
-        if not tries_left or (longer == thin and not health["divergences"]):
+        if not tries_left:
             break
-        # The last rate doubles the steps, and helps only against divergences.
-        accept = _ACCEPT[min(_ACCEPT.index(accept) + 1, 2 if health["divergences"] else 1)]
-        thin = longer
+        again = _remedy(health, chains * draws, accept, thin, last=tries_left == 1)
+        if again == (accept, thin):
+            break
+        accept, thin = again
     idata.attrs.update(health, target_accept=accept, likelihood_weight=posterior.adjusted.weight)
     return idata
 
 
-def _thinning(health: dict[str, float], thin: int) -> int:
-    """For the next run: `thin` again, unless this one mixed poorly and a longer one may pass."""
-    if not (health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS):
-        return thin
+def _remedy(
+    health: dict[str, float], draws: int, accept: float, thin: int, *, last: bool
+) -> tuple[float, int]:
+    """The rate and the thinning for the next run: the same again, if another would not help."""
+    poor = draws >= 5 * MIN_ESS and (health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS)
+    if health["divergences"]:
+        accept = _ACCEPT[_ACCEPT.index(accept) + 1]
+    elif poor and last:  # The highest rate doubles the steps, and helps only against divergences.
+        accept = _ACCEPT[1]
+    if not poor:
+        return accept, thin
     least = MIN_ESS * thin / health["ess_bulk"]
-    if not least < max(_LONGEST, thin + 1):  # A chain was stranded, or they seldom change modes.
-        return max(thin, 2)
-    return max(thin + 1, min(math.ceil(2 * least), _LONGEST))  # The effective size is noisy.
+    # Length alone will not free a stranded chain, and a first bridge seldom needs it.
+    if not last or not least < _LONGEST:
+        return accept, 2
+    return accept, max(thin + 1, min(math.ceil(2 * least), _LONGEST))  # The size is noisy.
 
 
 def posterior_warnings(idata: xr.DataTree, data: Data, posterior: Posterior) -> list[str]:
