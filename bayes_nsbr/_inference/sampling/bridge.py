@@ -5,15 +5,13 @@ draw is then kept with the chance p / (p + q). Those kept follow p exactly, what
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 from scipy.special import expit, logsumexp
 
+from bayes_nsbr._inference.sampling.density import Density
 from bayes_nsbr._types import Floats, Ints
-
-Density = Callable[[Floats], tuple[float, Floats]]
 
 _MASS = 1 / 3  # of q against p, so that about three draws in four are kept
 _TRIALS = 500  # draws of q, which estimate the mass of p

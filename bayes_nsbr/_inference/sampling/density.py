@@ -73,6 +73,7 @@ class Target(NamedTuple):
 
 
 Parts = tuple[Coordinates, Target, Table]
+Density = Callable[[Floats], tuple[float, Floats]]  # a log density and its gradient
 
 
 def assemble(posterior: Posterior, *, pooled: bool = True) -> Parts:
@@ -122,7 +123,7 @@ def assemble(posterior: Posterior, *, pooled: bool = True) -> Parts:
     return Coordinates(*map(_plain, coordinates)), target, surface.table
 
 
-def bound(*parts: Any) -> Callable[[Floats], tuple[float, Floats]]:
+def bound(*parts: Any) -> Density:
     """`log_density` of x alone. A plain call would spend a fifth of its time on the types."""
     entry = log_density.compile(tuple(map(numba.typeof, (np.zeros(1), *parts))))
     return lambda x: entry(np.array(x, float), *parts)

@@ -8,13 +8,13 @@ any c. With c = 1 it is r, which hardly varies.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count, islice
 
 import numpy as np
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.density import assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.density import Density, assemble, bound, unwhiten
 from bayes_nsbr._types import Floats
 
 _ERROR = 0.07  # of the mean, in posterior standard deviations: that of 200 independent draws
@@ -44,7 +44,7 @@ def posterior_mean(posterior: Posterior, rng: np.random.Generator) -> Floats:
 
 
 def short_chain(
-    density: Callable[[Floats], tuple[float, Floats]], start: Floats, rng: np.random.Generator
+    density: Density, start: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Draws of x, each with its gradient. The number of steps adapts, ever more slowly."""
     here, steps = (start, *density(start)), 3.0

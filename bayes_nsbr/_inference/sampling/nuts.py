@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.bridge import Bridge, Density
+from bayes_nsbr._inference.sampling.bridge import Bridge
 from bayes_nsbr._inference.sampling.coarse import error
-from bayes_nsbr._inference.sampling.density import Parts, assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.density import Density, Parts, assemble, bound, unwhiten
 from bayes_nsbr._likelihood.table import unshared
 from bayes_nsbr._model.prior import FIELDS
 from bayes_nsbr._threads import cores
