@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import best_mode, spread_sample, stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
@@ -28,11 +29,6 @@ from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
 from bayes_nsbr._model.process import WEIGHT, Process
 from bayes_nsbr._types import Floats, Ints
 
-# Standard errors that a term must reach: the 1% points for one parameter and for two.
-_NEEDED = {1: 2.58, 2: 3.03}
-# The weight decides the risk at long periods, where a wrong end costs more than a wide interval.
-# So it leaves either end at the one-sided 5% point.
-_ENDS = {1.0: 1.645, 0.0: 1.645}
 _NUDGE = 0.1  # of d, over which H is measured
 _ENOUGH_TERMS = 1_000_000  # pairs times blocks
 _FEWEST_PAIRS = 5000
@@ -66,11 +62,11 @@ class _Fit:
     def lead(self, other: "_Fit", variance: ScoreVariance) -> float:
         """How many standard errors this fit lies from the simpler `other`."""
         step, gain = self.place - other.place, self.loglik - other.loglik
-        if gain < 0.5:
+        if gain < rules.LEAST_GAIN:
             return -math.inf
         curvature = 2 * gain
         # Only in the weight is the likelihood far from a parabola.
-        if self.process.family is not other.process.family:
+        if rules.WEIGHT_CURVATURE and self.process.family is not other.process.family:
             near = self.place - _NUDGE * step
             there = self.surface.likelihood.under(_at_weight(self.process, near[-1]))
             change = there.slopes(near[:-1]) - self.surface.at(self.theta).slopes(self.place[:-1])
@@ -148,7 +144,9 @@ def choose_terms(
         for keyword in sorted(fit.process.optional):
             size = sum(p.keyword == keyword for p in fit.process.free)
             for value, needed in (
-                _ENDS if keyword == WEIGHT else {None: _NEEDED[min(size, 2)]}
+                dict.fromkeys((1.0, 0.0), rules.WEIGHT_LEVEL)
+                if keyword == WEIGHT
+                else {None: rules.TERM_LEVELS[min(size, 2)]}
             ).items():
                 if value != 0 or fit.process.weight < 0.5:
                     simpler = fit.without(keyword, value)

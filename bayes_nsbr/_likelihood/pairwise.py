@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import expit
 from scipy.stats import rankdata
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import incidence
 from bayes_nsbr._likelihood import ranks, table
 from bayes_nsbr._likelihood.table import Table
@@ -70,7 +71,7 @@ class Likelihood:
         Margins that were fitted to the whole record put the same errors into every part of it,
         which a held-out score would reward a model for fitting. So such a part is ranked alone.
         """
-        z = ranked(self.z[rows]) if self.estimated else self.z[rows]
+        z = ranked(self.z[rows]) if self.estimated and rules.RANK_APART else self.z[rows]
         return Likelihood(z, self.process, self.pairs, estimated=self.estimated)
 
     def on_pairs(self, pairs: Ints) -> Likelihood:

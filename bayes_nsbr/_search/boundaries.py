@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
-from bayes_nsbr._search.moves import AGREEMENT
 from bayes_nsbr._types import Floats, Ints
 
-_REGION_COST = 3.0  # the prior log odds against one more region, before its boundary counts
 _TRIALS = 4
 
 
@@ -47,7 +46,7 @@ def local_wald(fitted: Fitted) -> Floats:
 def sandwich_wald(fitted: Fitted, noise: ScoreVariance) -> Floats:
     """The same under the sandwich covariance, with two degrees of freedom."""
     surface, theta, edges = fitted.surface, fitted.theta, fitted.prior.edges
-    information = surface.information(theta).toarray() + np.eye(len(theta))
+    information = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
     scores = surface.pull_back(theta, noise.deviations)
     errors = linalg.cho_solve(linalg.cho_factor(information), scores)
     errors, values = errors.reshape(2, fitted.prior.count, -1), theta.reshape(2, -1, 1)
@@ -76,13 +75,16 @@ class Judge:
         """The fit `without` one boundary that fails, if there is one. `doubt` is in log odds."""
         count, edges, labels = fitted.prior.count, fitted.prior.edges, fitted.labels
         wald = sandwich_wald(fitted, self.noise)
-        if wald.min() / 2 < math.log(len(labels)) + doubt:
+        if wald.min() / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt:
             # Of those that fail, the least likelihood is lost with the most alike neighbours.
-            failing = np.flatnonzero(wald / 2 < math.log(len(labels)) + doubt)
+            failing = np.flatnonzero(wald / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt)
             return without(fitted, edges[failing[local_wald(fitted)[failing].argmin()]])
         ends = labels[self.near]
         crossings = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
-        cost = _REGION_COST + AGREEMENT * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
+        cost = (
+            rules.REGION_COST
+            + rules.AGREEMENT * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
+        )
         loglik = fitted.surface.value_and_gradient(fitted.theta)[0]
         for k in np.argsort(local_wald(fitted) / cost, kind="stable")[:_TRIALS]:
             trial = without(fitted, edges[k])

@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.data import rank_margins
@@ -31,8 +32,6 @@ DEFAULT_LAMBDA = {"l1": (2.0, 2.0), "l2": (4.0, 4.0)}
 _MERGED_SHARE = 1 / 6
 _MOVE_BELOW = 30  # regions; or a third of the base, if that is more
 _SWAP_BELOW = 7
-_FINER = 6  # regions
-_UNCONFIRMED = 3.0  # log odds against a region that the held-out blocks did not ask for
 _SETBACKS = 3  # rounds in which splitting may undo the merges
 _THREADED = 2000  # pairs, below which threads only queue for the interpreter
 
@@ -139,7 +138,7 @@ class Search:
         by_run = np.array(scores)
         gaps = by_run[by_run.sum(axis=1).argmax()] - by_run
         error = gaps.std(axis=1, ddof=1) * math.sqrt(gaps.shape[1])
-        close = np.flatnonzero(gaps.sum(axis=1) <= tolerance * error)
+        close = np.flatnonzero(gaps.sum(axis=1) <= tolerance * rules.SCORE_TOLERANCE * error)
         chosen = min(close, key=lambda k: (labels[k].max(), gaps[k].sum()))
         return Path(labels, thetas, by_run.sum(axis=1), error, int(chosen), held_out)
 
@@ -158,8 +157,8 @@ class Search:
         """
         counts = np.array([labels.max() + 1 for labels in path.labels])
         allowed, start = counts[path.chosen] if likelihood.estimated else math.inf, path.chosen
-        if likelihood.estimated:
-            start = min(start, int(np.argmax(counts <= max(_FINER, allowed + 2))))
+        if likelihood.estimated and rules.FINER:
+            start = min(start, int(np.argmax(counts <= max(rules.FINER, allowed + 2))))
         fitted = self.fit(likelihood, path.labels[start], path.theta[start], swap=True)
         fitted = self.move(fitted, 5)
         if fitted.prior.count == 1:
@@ -177,7 +176,9 @@ class Search:
         for _ in range(3):
             fitted = before = self.move(fitted, 3, weight)
             while (count := fitted.prior.count) > 1:
-                coarser = judge.prune(fitted, without, doubt + _UNCONFIRMED * (count > allowed))
+                coarser = judge.prune(
+                    fitted, without, doubt + rules.UNCONFIRMED * (count > allowed)
+                )
                 if coarser is None:
                     break
                 fitted = coarser
@@ -187,7 +188,11 @@ class Search:
 
     def judge(self, surface: Surface, theta: Floats, noise: ScoreVariance) -> Judge:
         """Its first test answers for the margins, so its second takes them as known."""
-        plain = score_variance(surface, theta, self.runs, None) if noise.bias.any() else noise
+        plain = (
+            score_variance(surface, theta, self.runs, None)
+            if rules.KNOWN_MARGINS_IN_GAIN and noise.bias.any()
+            else noise
+        )
         return Judge(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
 
     def margins_of(self, likelihood: Likelihood) -> Margins | None:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import absorb_small, incidence, pieces
 from bayes_nsbr._geometry.pairs import nearest_pairs
@@ -22,10 +23,7 @@ from bayes_nsbr._model.special import kernel
 from bayes_nsbr._model.variograms.base import CHUNK, LOG_A, ROWS
 from bayes_nsbr._types import Floats, Ints
 
-AGREEMENT = 0.75  # the prior log odds per agreeing neighbour
-SMALLEST = 3  # sites in a region
 _PAIRS_PER_SITE = 8.0  # under the default scheme
-_USUAL_WEIGHT = 0.3  # what `site_weight` measures under that scheme, with known margins
 
 Rows = tuple[Ints, Ints, Ints]
 
@@ -60,7 +58,8 @@ class Neighbourhood:
             likelihood.process.compiled,
             likelihood.table,
             weight,
-            AGREEMENT,
+            rules.AGREEMENT,
+            rules.SMALLEST_REGION,
             chance,
             sweeps,
         )
@@ -74,11 +73,13 @@ class Neighbourhood:
         Returns the new labels, and theta carried over to them.
         """
         if weight is None:
-            weight = _USUAL_WEIGHT * min(1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs))
+            weight = rules.MERGING_WEIGHT * min(
+                1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs)
+            )
         moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)[self.location]
         if np.array_equal(moved, labels):
             return labels, theta
-        tidy = absorb_small(pieces(moved, self.links), self.links, SMALLEST)
+        tidy = absorb_small(pieces(moved, self.links), self.links, rules.SMALLEST_REGION)
         return tidy, likelihood.process.carry(theta, moved, tidy)
 
     def resample(
@@ -137,6 +138,7 @@ def _sweeps(
     table: Table,
     weight: float,
     agreement: float,
+    smallest: int,
     chance: Floats,
     sweeps: int,
 ) -> None:
@@ -192,7 +194,7 @@ def _sweeps(
                     best += 1
                 mark += 1
                 if best and (
-                    size[options[0]] <= SMALLEST
+                    size[options[0]] <= smallest
                     or not _holds_together(site, labels, links, seen, queue, mark)
                 ):
                     best = 0

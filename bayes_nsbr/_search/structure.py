@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.posterior import Posterior, make_posterior
 from bayes_nsbr._inference.adjust.score_variance import score_variance
@@ -25,11 +26,6 @@ STRUCTURES = ("constant", "smooth", "regions")
 FOLDS, ROUNDS = 3, 2
 FEWEST_RUNS = 9  # three to a fold
 _GROUPS = 20  # in a fold's jackknife, which only sets how stiff its smooth field is
-# The errors from runs leave out those of the margins and of the fits, and are about half too small.
-_SPREAD = 2.0
-# A weak step is placed so poorly that a smooth field beats it by about 2, as on a true gradient.
-_SPREAD_OVER_REGIONS = 4.0
-_HANDICAP = 1.0  # standard errors by which a smooth field must beat a constant one, for even odds
 
 
 def smooth_posterior(
@@ -116,7 +112,7 @@ def structure_weights(leads: Floats, one_region: float) -> Floats:
     The search judges boundaries on the whole record, so it has the first word. Where it finds none,
     a smooth field contends with a constant one, and where it finds some, with the regions.
     """
-    over_constant = ndtr((leads[0] - _HANDICAP) / _SPREAD)
-    over_regions = ndtr(leads[1] / (_SPREAD_OVER_REGIONS if leads[1] > 0 else _SPREAD))
+    over_constant = ndtr((leads[0] - rules.HANDICAP) / rules.SPREAD)
+    over_regions = ndtr(leads[1] / (rules.SPREAD_OVER_REGIONS if leads[1] > 0 else rules.SPREAD))
     constant, regions = one_region * (1 - over_constant), (1 - one_region) * (1 - over_regions)
     return np.array([constant, max(0.0, 1 - constant - regions), regions])

@@ -7,6 +7,7 @@ or none is left.
 
 import numpy as np
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.process import Process
@@ -32,7 +33,7 @@ def terms_for_search(
 
     with serial_blas():
         process = choose(labels := np.zeros_like(base))
-        for _ in range(rounds):
+        for _ in range(min(rounds, rules.TERM_ROUNDS)):
             held = likelihood.under(process.held())
             path = search.run(held, base, at_mode, generator(seed, Stream.HOLDOUT))
             found = search.finish(held, path).labels

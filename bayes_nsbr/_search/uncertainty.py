@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.posterior import make_posterior
@@ -57,7 +58,7 @@ class Resampler:
         held = free.under(free.process.held())
         path = search.run(held, base, at_mode, rng, tolerance=0.0)
         # A logistic doubt keeps each boundary with the probability that its log odds give it.
-        fitted = search.finish(held, path, self.judge, rng.logistic())
+        fitted = search.finish(held, path, self.judge, rules.boundary_doubt(rng))
         found, posterior, partitions, draws = fitted.labels, None, [], []
         for _ in range(BOUNDARY_DRAWS):
             labels = fitted.labels
@@ -137,7 +138,7 @@ def disagreement(candidate: Ints, draws: Ints) -> float:
 def representative(first: Ints, repeats: list[Ints], draws: Ints) -> Ints:
     """The `first` search's regions or, if most `repeats` are closer to the draws, the closest."""
     losses = [disagreement(labels, draws) for labels in repeats]
-    if disagreement(first, draws) <= np.median(losses):
+    if not rules.REPRESENTATIVE or disagreement(first, draws) <= np.median(losses):
         return first
     return repeats[int(np.argmin(losses))].astype(np.int64)
 

@@ -228,7 +228,7 @@ def test_short_records_have_no_false_mode_at_an_enormous_sill(monkeypatch):
         return max(float(d.median("draw").max()) for d in draws)
 
     assert largest_log_sill() < 6
-    monkeypatch.setattr("bayes_nsbr._inference.adjust.adjustment._HEADROOM", 1e5)
+    monkeypatch.setattr("bayes_nsbr._rules.HEADROOM", 1e5)
     assert largest_log_sill() > 20
 
 
@@ -312,6 +312,6 @@ def test_only_the_noisiest_direction_of_an_inverted_part_is_widened(
         return local.curvature(np.zeros((2, 2))).precision
 
     wide = precision()
-    monkeypatch.setattr("bayes_nsbr._inference.adjust.adjustment._RARE", 0.0)
+    monkeypatch.setattr("bayes_nsbr._rules.WIDER_INVERTED", 0.0)
     ratios = np.sort(np.linalg.eigvals(np.linalg.solve(wide, precision())).real)
     assert np.sqrt(ratios) == pytest.approx([1, factor], rel=0.01)

@@ -5,6 +5,7 @@ import oracle
 import pytest
 
 import bayes_nsbr as nsbr
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import pieces
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import prepare
@@ -85,7 +86,7 @@ def test_gibbs_moves_sample_the_stated_distribution():
     loglik = np.array([oracle.loglik(z, sill[s], 2.0, pairs) for s in states])
 
     def exact(weight):
-        logp = weight * loglik + moves.AGREEMENT * agree
+        logp = weight * loglik + rules.AGREEMENT * agree
         return np.average(states, axis=0, weights=np.exp(logp - logp.max()))
 
     likelihood, rng = (

@@ -22,19 +22,14 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.special import ndtri, stdtrit
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._types import Floats, Ints
 
 ADJUSTMENTS = ("curvature", "magnitude", "none")
 _RIDGE = 0.05  # keeps H definite along directions that the data do not inform
-_HEADROOM = 6.0  # of the ceiling, at the centre
-# A mixture weight's score rests on a few widespread storms. A record that lacks them gives both a
-# wrong weight and a small K: in simulations of 80 blocks, the error was 1.25 to 1.4 times the
-# typical stated one. With an inverted part and estimated margins, so does the noisiest score.
-_RARE = 3.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +71,9 @@ class Expansion:
         # Close to a bound, what holds a term is mostly the bend of its own free scale.
         bend, process = np.zeros(len(theta)), surface.process
         for k, parameter in enumerate(process.free, len(theta) - len(process.free)):
-            if parameter not in process.family.parameters:  # whose row is exact already
+            if (
+                rules.BOUND_BEND and parameter not in process.family.parameters
+            ):  # whose row is exact already
                 bend[k] = max(0.0, -slope[k] * parameter.bend(theta[k]))
         information = expand.T @ ((surface.information(theta) + sparse.diags_array(bend)) @ expand)
         self.information = information.toarray() if sparse.issparse(information) else information
@@ -86,19 +83,18 @@ class Expansion:
         self.unroot = linalg.solve_triangular(self.root, np.eye(self.size), lower=True)
         if noise is not None:
             self.bias = expand.T @ surface.pull_back(theta, noise.bias[:, None])[:, 0]
-            # K is estimated from few groups, which widens a normal interval to a Student one.
-            student = stdtrit(noise.deviations.shape[1] - 1, 0.975) / ndtri(0.975)
+            student = rules.student_factor(noise.deviations.shape[1])
             deviations = expand.T @ surface.pull_back(theta, noise.deviations)
             self.deviations = student * self.unroot @ deviations
-            rare, rest = _RARE / math.sqrt(len(surface.likelihood.z)), self.deviations
+            rare, rest = 1 / math.sqrt(len(surface.likelihood.z)), self.deviations
             if surface.rows.layers > 1:  # The last row is the weight's score, given all else.
-                self.deviations[-1] *= 1 + rare
+                self.deviations[-1] *= 1 + rules.WIDER_WEIGHT * rare
                 rest = self.deviations[:-1]
             informed = self.size - _RIDGE * np.square(self.unroot).sum()
             self.weight = float(min(1, informed / np.square(self.deviations).sum()))
             if process.weight < 1 and noise.bias.any():
                 noisiest = np.linalg.eigh(rest.T @ rest)[1][:, -1]
-                rest += rare * np.outer(rest @ noisiest, noisiest)
+                rest += rules.WIDER_INVERTED * rare * np.outer(rest @ noisiest, noisiest)
 
     def variances(self, contrasts: Floats) -> tuple[Floats, Floats]:
         """The sandwich variances of `contrasts` @ phi, and their ratios to the unadjusted ones."""
@@ -140,7 +136,9 @@ class Expansion:
         deviations = modes.T @ self.deviations
         variance = np.maximum(np.square(deviations).sum(axis=1), 1.0)
         share = 1 / (1 + variance * np.maximum(stiffness, 0))
-        covariance = np.outer(share, share) * (deviations @ deviations.T)
+        covariance = np.outer(share, share) ** rules.SHRUNK_CORRELATIONS * (
+            deviations @ deviations.T
+        )
         np.fill_diagonal(covariance, variance)
         ratio, axes = np.linalg.eigh(covariance)
         shape = back @ (axes / np.sqrt(np.maximum(ratio, 1.0))) @ axes.T @ into
@@ -149,7 +147,7 @@ class Expansion:
         mode = back @ (share * (into @ self.centre + back.T @ (self.score - self.bias)))
         gradient = precision @ (mode - self.centre) + smoothing @ mode
         tilt = gradient - shape.T @ self.score
-        ceiling = self.loglik + _HEADROOM
+        ceiling = self.loglik + rules.HEADROOM
         return Adjusted(
             self.centre, 1.0, self.centre, shape, tilt, precision, gradient, self.weight, ceiling
         )

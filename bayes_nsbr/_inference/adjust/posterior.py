@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._errors import require_choice
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS, Adjusted, Expansion, expansion
 from bayes_nsbr._inference.adjust.gaussian import Gaussian
@@ -15,8 +16,6 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats
-
-_NO_SILL = 0.5  # the standard error of the mean log-sill beyond which its prior matters
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def make_posterior(
     gaussian = Gaussian(adjusted, prior)
     level = np.bincount(prior.slot, np.arange(len(theta)) < prior.knots) / prior.knots
     contrasts = np.vstack([level, np.eye(len(level))[len(level) - len(prior.process.free) :]])
-    ridge = adjustment == "curvature" and local.variances(contrasts)[0][0] > _NO_SILL**2
+    ridge = adjustment == "curvature" and local.variances(contrasts)[0][0] > rules.NO_SILL**2
     smoothed = not tuned and prior.rank and (prior.learned or noise is not None)
     if ridge or smoothed or prior.process.free:
         lam = np.where(np.isnan(lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam)
@@ -81,6 +80,8 @@ def make_posterior(
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
                 ratios = local.variances(contrasts)[1]
+                if not rules.OWN_STRENGTH:
+                    ratios[1:] = 1 / weight
             scaled = replace(
                 prior.at(lam / weight), strength=ratios[1:], level_strength=ratios[0] ** ridge
             )

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._margins.jackknife import leave_out
@@ -87,4 +88,4 @@ def score_variance(
     mean = shifts.mean(axis=1, dtype=float)
     shifts -= mean[:, None]
     shifts *= np.sqrt((count - 1) / count)
-    return ScoreVariance(shifts, (count - 1) * mean * (refits is not None))
+    return ScoreVariance(shifts, rules.margin_bias(mean, count) * (refits is not None))
