@@ -6,9 +6,9 @@ Names load on first use, so that importing the package does not import PyMC or n
 
 import lazy_loader as _lazy
 
-from bayes_nsbr import _caches
+from bayes_nsbr import _cache_folders
 from bayes_nsbr._version import __version__ as __version__
 
-_caches.redirect_unwritable_caches()
+_cache_folders.redirect_unwritable_caches()
 
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

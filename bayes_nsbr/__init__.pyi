@@ -1,5 +1,7 @@
 from . import datasets as datasets
 from . import plots as plots
+from ._checks.madogram_check import madogram_check as madogram_check
+from ._checks.tail_check import tail_check as tail_check
 from ._compare.compare import compare_models as compare_models
 from ._diagnostics.coefficients import extremal_coefficient as extremal_coefficient
 from ._diagnostics.coefficients import mean_absolute_difference as mean_absolute_difference
@@ -18,6 +20,7 @@ from ._geometry.design import base_partition as base_partition
 from ._geometry.design import region_neighbours as region_neighbours
 from ._geometry.design import region_polygons as region_polygons
 from ._geometry.design import select_pairs as select_pairs
+from ._gis.geojson import write_geojson as write_geojson
 from ._inference.loglik import pairwise_loglik as pairwise_loglik
 from ._inference.optimise.map import MapFit as MapFit
 from ._inference.optimise.map import fit_map as fit_map
@@ -33,19 +36,16 @@ from ._margins.prediction.validation import (
     cross_validate_return_level as cross_validate_return_level,
 )
 from ._model.simulation import simulate as simulate
+from ._places.predict import predict as predict
 from ._report.page import write_report as write_report
 from ._result.from_draws import as_result as as_result
 from ._result.result import Result as Result
 from ._result.result import load as load
 from ._result.score import score as score
-from ._risk.blocks import simulate_blocks as simulate_blocks
 from ._risk.exceedance import exceedance_probability as exceedance_probability
-from ._risk.geojson import write_geojson as write_geojson
 from ._risk.levels import areal_return_level as areal_return_level
-from ._risk.predict import predict as predict
-from ._risk.predictive import madogram_check as madogram_check
-from ._risk.tail_check import tail_check as tail_check
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
+from ._simulation.blocks import simulate_blocks as simulate_blocks
 from ._study.example import simulate_example as simulate_example
 from ._version import __version__ as __version__

@@ -20,7 +20,7 @@ from bayes_nsbr._threads import cores, one_core, serial_blas
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 # None for local processes, a number of them, an Executor, a Dask Client, or a scheduler's address.
-Workers = Any
+ExecutorLike = Any
 
 _WORTH_PROCESSES = 8.0  # seconds of work that repay starting them
 _MOST_EARLY = 32  # processes, as a default fit has no more tasks
@@ -56,7 +56,7 @@ def _start_helpers(stack: ExitStack, started: list[_Helpers], tasks: int) -> _He
 
 
 def run_tasks(
-    work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: Workers = None
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: ExecutorLike = None
 ) -> Iterator[tuple[int, Outcome]]:
     """(position, `work(task)`) as the tasks finish. `work` and the tasks must pickle.
 
@@ -125,7 +125,7 @@ def _with_helpers(
 
 
 def _on_executor(
-    executor: Workers, work: Callable[[Task], Outcome], tasks: Sequence[Task]
+    executor: ExecutorLike, work: Callable[[Task], Outcome], tasks: Sequence[Task]
 ) -> Iterator[tuple[int, Outcome]]:
     with open_executor(executor) as pool:
         futures = {pool.submit(_call_on_worker, work, task): k for k, task in enumerate(tasks)}
@@ -148,7 +148,7 @@ def _call_on_worker(work: Callable[[Task], Outcome], task: Task) -> Outcome:
 
 
 @contextmanager
-def open_executor(executor: Workers) -> Iterator[Executor]:
+def open_executor(executor: ExecutorLike) -> Iterator[Executor]:
     """An Executor for any form of the argument. Only what is started here is shut down here."""
     if isinstance(executor, int):
         from loky import ProcessPoolExecutor  # unlike multiprocessing, it does not rerun scripts

@@ -28,10 +28,10 @@ def run(args: argparse.Namespace) -> None:
     import pandas as pd
 
     from bayes_nsbr._margins.prediction.levels import predict_return_level
+    from bayes_nsbr._places.predict import predict
     from bayes_nsbr._report.table import dependence_columns, level_columns
     from bayes_nsbr._result.result import sites_of
     from bayes_nsbr._result.text import printable
-    from bayes_nsbr._risk.predict import predict
 
     result = saved.load(args, args.places)
     places = saved.read_places(args, result)

@@ -102,10 +102,10 @@ def _over_areas(
 ) -> "pd.DataFrame":
     import pandas as pd
 
+    from bayes_nsbr._gis.polygons import read_polygons
+    from bayes_nsbr._places.area import OutsideError
     from bayes_nsbr._result.text import block_noun, plural, printable
-    from bayes_nsbr._risk.area import OutsideError
     from bayes_nsbr._risk.levels import areal_return_level
-    from bayes_nsbr._risk.polygons import read_polygons
 
     areas = read_polygons(args.areas, result, args.name, args.crs)
     statistic, report = args.statistic or "mean", running.counter(args, "areas")

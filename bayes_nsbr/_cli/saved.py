@@ -43,7 +43,7 @@ def add_covariates(parser: argparse.ArgumentParser) -> None:
 def load(args: argparse.Namespace, other: Path | None, writes: str = "CSV") -> "Result":
     """The result, unless `--out` would replace it or the `other` input, or has a wrong name."""
     from bayes_nsbr._result.result import load
-    from bayes_nsbr._risk.draws import record_rows
+    from bayes_nsbr._risk.arguments import record_rows
 
     if args.out is not None:
         out = args.out.expanduser()

@@ -33,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._result.text import plural
-    from bayes_nsbr._risk.blocks import plan
+    from bayes_nsbr._simulation.blocks import plan_blocks
 
     require_count("--blocks", args.blocks)
     if args.covariates and not args.places:
         raise InputError("--covariates names columns of --places. Give that too.")
     result = saved.load(args, args.places, "NetCDF")
-    simulation = plan(
+    simulation = plan_blocks(
         result,
         args.blocks,
         args.scale,

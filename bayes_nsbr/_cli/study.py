@@ -53,10 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the tasks that are left, write the tables and print the main ones."""
-    from bayes_nsbr._study.study import describe, plan_tasks, run_study
+    from bayes_nsbr._study.study import plan_tasks, run_study, study_text
 
     given = {name: getattr(args, name) for name in _SETTINGS if getattr(args, name) is not None}
     tasks = plan_tasks(datasets=args.datasets, **given)
     made = run_study(tasks, args.out, running.executor(args), running.counter(args))
     print(f"Simulated data, {args.datasets} data sets a cell: mean (Monte Carlo error).\n")
-    print(f"{describe(made)}\n\nWrote {', '.join(f'{name}.csv' for name in made)} in {args.out}")
+    print(f"{study_text(made)}\n\nWrote {', '.join(f'{name}.csv' for name in made)} in {args.out}")

@@ -10,7 +10,7 @@ from bayes_nsbr._compare.models import FEWEST_RUNS, VALIDATION_BLOCKS, set_aside
 from bayes_nsbr._compare.scores import tabulate
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._likelihood.pairwise import Likelihood
-from bayes_nsbr._search.find import plan
+from bayes_nsbr._search.find import plan_search
 from bayes_nsbr._seeds import Stream, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Ints
@@ -29,7 +29,7 @@ def compare_baselines(
     """
     if runs.max() + 1 < FEWEST_RUNS:
         runs = np.arange(len(runs)) * FEWEST_RUNS // len(runs)
-    search = replace(plan(data, penalty, None, None, None, True), runs=runs)
+    search = replace(plan_search(data, penalty, None, None, None, True), runs=runs)
     unseen = set_aside(runs, VALIDATION_BLOCKS, generator(seed, Stream.BASELINE))
     with serial_blas():
         entries = on_replicates(

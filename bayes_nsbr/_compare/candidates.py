@@ -14,14 +14,14 @@ from bayes_nsbr._compare.models import (
     stationary,
     tuned_base,
 )
-from bayes_nsbr._compare.scores import Model, Parts, Scores
+from bayes_nsbr._compare.scores import FittedModel, Parts, Scores
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search.find import run_search
 from bayes_nsbr._search.merge import Search
-from bayes_nsbr._search.paper import Settings, partition_update
+from bayes_nsbr._search.paper import PaperSettings, partition_update
 from bayes_nsbr._search.paper_folds import VALIDATION, within
 from bayes_nsbr._search.terms import terms_for_search
 from bayes_nsbr._seeds import Stream, generator
@@ -70,7 +70,7 @@ def on_replicates(
 def on_sites(
     links: Ints,
     runs: Ints,
-    settings: Settings,
+    settings: PaperSettings,
     role: Ints,
     base: Ints,
     seed: int,
@@ -89,7 +89,12 @@ def on_sites(
 
 
 def _entries(
-    parts: Parts, learning: Process, smooth: Model, merged: Model, baselines: bool, brief: bool
+    parts: Parts,
+    learning: Process,
+    smooth: FittedModel,
+    merged: FittedModel,
+    baselines: bool,
+    brief: bool,
 ) -> Entries:
     penalty = smooth.prior.penalty.upper()
     models = {f"B-{penalty}": smooth, f"M-{penalty}": merged}

@@ -20,11 +20,11 @@ from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.prior import PENALTIES
-from bayes_nsbr._search.find import DEFAULT_PAIRS, MIN_BLOCKS, MIN_SITES, check_options, plan
+from bayes_nsbr._search.find import DEFAULT_PAIRS, MIN_BLOCKS, MIN_SITES, check_options, plan_search
 from bayes_nsbr._search.paper_folds import assign_roles
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
 from bayes_nsbr._types import Bools, Ints
-from bayes_nsbr._workers import Workers, run_tasks
+from bayes_nsbr._workers import ExecutorLike, run_tasks
 
 
 def compare_models(
@@ -44,7 +44,7 @@ def compare_models(
     folds: int | None = None,
     reference: str | None = None,
     seed: Seed = None,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
 ) -> pd.DataFrame:
     """Fit simpler and richer models, and score them on data that no search or fit has seen.
 
@@ -138,7 +138,7 @@ def compare_models(
     for name, paper in zip(penalties, settings, strict=True):
         rng = generator(seed, Stream.BASELINE)  # the same split for every penalty
         if paper is None:
-            search = plan(data, name, None, holdout, run_length, None)
+            search = plan_search(data, name, None, holdout, run_length, None)
             unseen = _unseen_blocks(validation, runs, rng)
             rounds.append(partial(on_replicates, data.array, search, unseen, labels, seed))
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_nsbr._compare.scores import Model, Parts
+from bayes_nsbr._compare.scores import FittedModel, Parts
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.optimise.modes import stationary_start
@@ -50,35 +50,37 @@ def parts_by_site(
     return Parts(fitting, runs, folds, runs, among(likelihood, role == VALIDATION, rng), runs)
 
 
-def stationary(likelihood: Likelihood) -> Model:
+def stationary(likelihood: Likelihood) -> FittedModel:
     """Model S."""
     labels, prior = np.zeros(len(likelihood.sites), np.int64), Prior.stationary(likelihood.process)
-    return Model(labels, prior, stationary_start(likelihood)).refit(likelihood)
+    return FittedModel(labels, prior, stationary_start(likelihood)).refit(likelihood)
 
 
-def power(likelihood: Likelihood) -> Model:
+def power(likelihood: Likelihood) -> FittedModel:
     """The stationary power variogram."""
     surface, prior, mode = power_mode(likelihood)
-    return Model(surface.labels, prior, mode.theta)
+    return FittedModel(surface.labels, prior, mode.theta)
 
 
-def from_step(parts: Parts, step: Step) -> Model:
+def from_step(parts: Parts, step: Step) -> FittedModel:
     """Model B or M of Algorithm 1: its first or its last step."""
-    model = Model(step.labels, step.prior, step.theta)
+    model = FittedModel(step.labels, step.prior, step.theta)
     return model if len(parts.folds) == 1 else model.refit(parts.fitting)
 
 
-def from_partition(partition: Partition, fitting: Likelihood, links: Ints, penalty: str) -> Model:
+def from_partition(
+    partition: Partition, fitting: Likelihood, links: Ints, penalty: str
+) -> FittedModel:
     """Model M of the default search, with the search's own estimate."""
     labels = partition.regions.values.astype(np.int64)
     process, sites = fitting.process, np.arange(len(labels))
     theta = process.carry(
         theta_of(process, partition.sill.values, partition.range.values), sites, labels
     )
-    return Model(labels, Prior.on(process, labels, links, penalty, partition.lam), theta)
+    return FittedModel(labels, Prior.on(process, labels, links, penalty, partition.lam), theta)
 
 
-def tuned_base(parts: Parts, base: Ints, links: Ints, penalty: str) -> Model:
+def tuned_base(parts: Parts, base: Ints, links: Ints, penalty: str) -> FittedModel:
     """Model B beside the default search, with the lambdas that its holdout set likes best."""
     labels, fold = renumber(base), parts.folds[0]
     prior = Prior.on(fold.train.process, labels, links, penalty, (0.0, 0.0))
@@ -90,4 +92,4 @@ def tuned_base(parts: Parts, base: Ints, links: Ints, penalty: str) -> Model:
         return held.value_and_gradient(fits[lam])[0]
 
     lam = walk_grid(score, (16.0, 16.0))
-    return Model(labels, prior.at(lam), fits[lam]).refit(parts.fitting)
+    return FittedModel(labels, prior.at(lam), fits[lam]).refit(parts.fitting)

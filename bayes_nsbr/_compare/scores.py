@@ -27,7 +27,7 @@ CRITERIA = (
 
 
 @dataclass(frozen=True)
-class Model:
+class FittedModel:
     """Regions and their penalty, with an estimate of theta."""
 
     labels: Ints
@@ -43,9 +43,9 @@ class Model:
         terms = surface.by_replicate(self.theta)
         return np.bincount(renumber(runs), terms * likelihood.weights)
 
-    def refit(self, likelihood: Likelihood) -> Model:
+    def refit(self, likelihood: Likelihood) -> FittedModel:
         mode = climb(self.on(likelihood), self.prior, self.theta)
-        return Model(self.labels, self.prior, mode.theta)
+        return FittedModel(self.labels, self.prior, mode.theta)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Parts:
     validation: Likelihood
     validation_runs: Ints
 
-    def score(self, model: Model, *, brief: bool = False) -> Scores:
+    def score(self, model: FittedModel, *, brief: bool = False) -> Scores:
         """The scores of a `model` fitted to `fitting`. If `brief`, only the validation score."""
         prior = model.prior
         facts = {"regions": float(prior.count)}

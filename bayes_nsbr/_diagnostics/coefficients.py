@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from bayes_nsbr._diagnostics.madogram import labelled, over_pairs
+from bayes_nsbr._diagnostics.madogram import array_behind, over_pairs
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.sites import Sites, as_array
@@ -55,7 +55,7 @@ def extremal_coefficient(
     >>> nsbr.extremal_coefficient(z, 2, 3, pairs=[[0, 1], [0, 2]]).values.round(2)
     array([1.41, 1.67])
     """
-    array = labelled(z)
+    array = array_behind(z)
     family = "brown-resnick" if terms.get("mixture_weight") is None else "mixture"
     process = describe(sites := Sites.of(array), array.coords, family, terms, fits=False)
     chosen = resolve_pairs(pairs, sites, twins="nugget" in process.active)

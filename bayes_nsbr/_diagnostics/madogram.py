@@ -47,7 +47,7 @@ def empirical_extremal_coefficient(
     array([1.4, 1.7])
     """
     require_flag("clip", clip)
-    array = labelled(z)
+    array = array_behind(z)
     sites = Sites.of(array)
     chosen = resolve_pairs(pairs, sites)
     return over_pairs(madogram_coefficient(array.values, chosen, clip=clip), sites, chosen)
@@ -74,7 +74,7 @@ def madogram_coefficient(values: Floats, pairs: Ints, *, clip: bool = True) -> F
     return np.clip(coefficient, 1, 2) if clip else coefficient
 
 
-def labelled(z: xr.DataArray | Margins) -> xr.DataArray:
+def array_behind(z: xr.DataArray | Margins) -> xr.DataArray:
     """The array (time, site) behind the argument `z`, on whatever margins it has."""
     if isinstance(z, Margins):
         return z.frechet

@@ -11,7 +11,7 @@ from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files.blocks.reduction import LISTED
 from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, count, flag
-from bayes_nsbr._files.series import label
+from bayes_nsbr._files.series import time_label
 from bayes_nsbr._files.tables.sites import check_degrees, wrap_longitudes
 from bayes_nsbr._types import Floats
 
@@ -52,7 +52,7 @@ def without_empties(
     values = values[:, keep]
     empty = np.isnan(values).all(axis=1)
     if empty.any():
-        names = [label(t) for t in time[empty]]
+        names = [time_label(t) for t in time[empty]]
         reading.alert(
             f"Dropped {count(len(names), 'block')} with no values ({list_some(names)}).",
             [", ".join(names)] if len(names) > 5 else [],

@@ -54,7 +54,7 @@ class File:
         return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.(gz|bz2|xz|zip))?$", "", self.name, count=1)
 
 
-def as_path(path: Any) -> Path:
+def input_path(path: Any) -> Path:
     """The argument `path` as a Path."""
     text = os.fspath(path) if isinstance(path, os.PathLike) else path
     if not isinstance(text, str):

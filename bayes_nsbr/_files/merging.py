@@ -12,7 +12,7 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, flag
-from bayes_nsbr._files.series import Series, label, spread
+from bayes_nsbr._files.series import Series, spread, time_label
 
 _GREGORIAN = ("standard", "gregorian", "proleptic_gregorian")
 
@@ -29,7 +29,9 @@ def merged(several: Sequence[Series], source: str, reading: Reading) -> Series:
         if (repeated := pd.Index(time).duplicated()).any():
             twice = time[repeated.argmax()]
             a, b, *_ = (s.source for s, own in zip(several, times, strict=True) if twice in own)
-            raise InputError(f"{a} and {b} both have the time {label(twice)}. Remove the overlap.")
+            raise InputError(
+                f"{a} and {b} both have the time {time_label(twice)}. Remove the overlap."
+            )
         parts = tuple(part for series in several for part in series.parts)
         return replace(first, source=source, parts=parts, time=time)
 

@@ -75,7 +75,7 @@ def find(wanted: object, names: Sequence[str]) -> int | None:
     return close[0] if len(close) == 1 else None
 
 
-def assign_roles(
+def column_roles(
     names: Sequence[str], source: str, reading: Reading, *, exclude: Collection[str] = ()
 ) -> dict[str, int]:
     """The position of the column for each role: the user's choice, or else by its name.

@@ -148,7 +148,7 @@ def spread(
         first = clash[0]
         last = np.flatnonzero(cell == cell[first])[-1]
         raise InputError(
-            f"Site {ids[site[known[first]]]} has two values for {label(time[known[first]])}: "
+            f"Site {ids[site[known[first]]]} has two values for {time_label(time[known[first]])}: "
             f"{values[first]:g} ({where(known[first])}) and {values[last]:g} "
             f"({where(known[last])}). Remove one, or if another column tells them apart, choose "
             f"with {flag('select', {'column': 'value'})} or {flag('columns', {'time': 'column'})}."
@@ -171,7 +171,7 @@ def _clock_changes(times: Any, n_values: int) -> int:
     return n_values // 4000 if np.median(np.diff(times)) <= np.timedelta64(1, "h") else 0
 
 
-def label(time: Any) -> str:
+def time_label(time: Any) -> str:
     """A time as short text."""
     text = str(time.astype("datetime64[s]") if isinstance(time, np.datetime64) else time)
     return text.removesuffix("T00:00:00").removesuffix(" 00:00:00")

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.formats import File, as_path, is_lazy, is_zarr, open_file
+from bayes_nsbr._files.formats import File, input_path, is_lazy, is_zarr, open_file
 from bayes_nsbr._files.merging import have_same_sites, merged
 from bayes_nsbr._files.names import lists_sites, role_of
 from bayes_nsbr._files.netcdf.layouts import cf_series
@@ -67,7 +67,7 @@ def _paths(data: Any, sites: Any, reading: Reading) -> tuple[list[Path], str]:
     """The files that `data` names, and one name for them all."""
     is_several = isinstance(data, Iterable) and not isinstance(data, str | bytes | dict)
     is_stream = hasattr(data, "read") or getattr(data, "ndim", 1) != 1
-    named = [as_path(item) for item in (data if is_several and not is_stream else [data])]
+    named = [input_path(item) for item in (data if is_several and not is_stream else [data])]
     if not named:
         raise InputError("The list of files is empty. Name at least one.")
     paths = []
@@ -76,7 +76,7 @@ def _paths(data: Any, sites: Any, reading: Reading) -> tuple[list[Path], str]:
         paths += _in_folder(path, reading) if is_folder else [path]
     distinct = {os.path.realpath(path): path for path in paths}
     if len(distinct) > 1 and isinstance(sites, str | os.PathLike):
-        distinct.pop(os.path.realpath(as_path(sites)), None)
+        distinct.pop(os.path.realpath(input_path(sites)), None)
     paths = list(distinct.values())
     source = (
         Path(os.path.abspath(named[0])).name if len(named) == 1 else f"{paths[0].name} and others"
@@ -185,7 +185,7 @@ def sites_table(sites: Any, reading: Reading) -> Table:
         return frame_table(sites, "the sites table")
     if not isinstance(sites, str | os.PathLike):
         raise InputError(f"sites must be a file's path or a DataFrame, not {type(sites).__name__}.")
-    file = open_file(as_path(sites))
+    file = open_file(input_path(sites))
     if file.kind == "workbook":
         return read_workbook(file.content, file.name, reading, for_sites=True)[0]
     if file.kind == "r":

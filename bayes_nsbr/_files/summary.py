@@ -8,7 +8,7 @@ from bayes_nsbr._errors import list_some
 from bayes_nsbr._files.blocks.reduction import LISTED
 from bayes_nsbr._files.constant_sites import is_constant
 from bayes_nsbr._files.options import count
-from bayes_nsbr._files.series import label
+from bayes_nsbr._files.series import time_label
 from bayes_nsbr._types import Ints
 
 FEW_VALUES = 10
@@ -35,7 +35,7 @@ def overview(maxima: xr.DataArray) -> dict[str, str]:
         "Sites": f"{maxima.sizes['site']:,}: {list_some(maxima['site'].values, 3)}",
         "Extent": ", ".join(extents),
         "Site columns": list_some(extras, 20) or "none",
-        "Blocks": f"{blocks}{months}, {label(time[0])} to {label(time[-1])}",
+        "Blocks": f"{blocks}{months}, {time_label(time[0])} to {time_label(time[-1])}",
         "Minima" if is_minima else "Maxima": f"{low:.6g} to {high:.6g}{units}, median {middle:.6g}",
         "Gaps": f"{gaps:,} of {values.size:,} ({gaps / values.size:.1%})" if gaps else "none",
     }

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._errors import DataWarning, FitWarning, InputError, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._files.constant_sites import without_constant_sites
@@ -23,12 +24,11 @@ from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.storage import from_tree, to_tree
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import Model, Specification
-from bayes_nsbr._risk.verdict import with_verdict
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._version import __version__
-from bayes_nsbr._workers import Workers, open_executor
+from bayes_nsbr._workers import ExecutorLike, open_executor
 
 
 def fit(
@@ -37,7 +37,7 @@ def fit(
     model: Model = None,
     seed: Seed = None,
     progress: bool | None = None,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     checkpoint: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Result:
@@ -171,7 +171,7 @@ def run_fit(
     model: Model,
     seed: Seed,
     progress: Progress,
-    executor: Workers,
+    executor: ExecutorLike,
     checkpoint: str | os.PathLike[str] | None,
     settings: dict[str, Any],
 ) -> tuple[Result, Checkpoints, set[str]]:

@@ -28,14 +28,14 @@ from bayes_nsbr._model.terms import restore
 from bayes_nsbr._result.specification import Specification
 from bayes_nsbr._result.storage import frame_to_dataset
 from bayes_nsbr._search import structure
-from bayes_nsbr._search.find import plan, search_regions
+from bayes_nsbr._search.find import plan_search, search_regions
 from bayes_nsbr._search.merge import Search
 from bayes_nsbr._search.moves import site_weight
 from bayes_nsbr._search.terms import terms_for_search
-from bayes_nsbr._search.uncertainty import Resampler, forget_tables
+from bayes_nsbr._search.uncertainty import RepeatedSearch, forget_tables
 from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import Workers, run_tasks
+from bayes_nsbr._workers import ExecutorLike, run_tasks
 
 Report = Callable[[float], None]
 _DRAWS = 1000
@@ -47,7 +47,7 @@ class Stages:
     spec: Specification
     given: dict[str, Any]
     seed: int
-    executor: Workers
+    executor: ExecutorLike
     checkpoints: Checkpoints
 
     @cached_property
@@ -76,7 +76,7 @@ class Stages:
             search = (
                 self._search
                 if self.spec.method == "merge"
-                else plan(data, "l2", None, None, self.spec.run_length, True)
+                else plan_search(data, "l2", None, None, self.spec.run_length, True)
             )
             process = terms_for_search(search, asked, self.base(), self.seed)
         return xr.DataTree(xr.Dataset(attrs={"process": json.dumps(process.record())}))
@@ -93,7 +93,7 @@ class Stages:
     @cached_property
     def _search(self) -> Search:
         spec = self.spec
-        return plan(
+        return plan_search(
             self.data, spec.penalty, spec.search_lam, spec.holdout, spec.run_length, spec.move_sites
         )
 
@@ -181,13 +181,13 @@ class Stages:
         forget_tables()
         return [tables[k] for k in range(total)]
 
-    def _resampler(self, regions: Ints) -> Resampler:
+    def _resampler(self, regions: Ints) -> RepeatedSearch:
         data, spec, posterior = self.data, self.spec, self.posterior(regions)[0]
         surface, search = posterior.surface, self._search
         noise = posterior.noise or score_variance(
             surface, posterior.centre, search.runs, data.margins
         )
-        return Resampler(
+        return RepeatedSearch(
             self.likelihood,
             data.cells.edges,
             replace(search, margins=None),  # The judge has all that is needed of them

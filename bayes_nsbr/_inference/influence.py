@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_nsbr._errors import list_some
-from bayes_nsbr._inference.adjust.adjustment import expansion
+from bayes_nsbr._inference.adjust.adjustment import to_theta
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._types import Floats
 
@@ -24,7 +24,7 @@ def influence_warnings(posterior: Posterior, names: Floats) -> list[str]:
     likelihood, log_a, expand = (
         surface.at(theta),
         surface.log_a(theta),
-        expansion(posterior.prior.slot),
+        to_theta(posterior.prior.slot),
     )
     pairs, ids = likelihood.pairs, likelihood.sites.ids
     information = (expand.T @ surface.information(theta) @ expand).toarray()

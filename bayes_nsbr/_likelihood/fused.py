@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_nsbr._likelihood.table import Table, blend, lookup
-from bayes_nsbr._model.geometry import evaluate, load_features, prepare
+from bayes_nsbr._likelihood.table import PairTable, blend, lookup
+from bayes_nsbr._model.geometry import evaluate, kernel_inputs, load_features
 from bayes_nsbr._model.parameters import bounded
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.special import kernel
@@ -67,7 +67,13 @@ def _shares(logit: float, nodes: Floats) -> Floats:
 
 @kernel
 def _terms(
-    table: Table, rows: Ints, log_a: Floats, build: bool, shares: Floats, out: Floats, one: Floats
+    table: PairTable,
+    rows: Ints,
+    log_a: Floats,
+    build: bool,
+    shares: Floats,
+    out: Floats,
+    one: Floats,
 ) -> None:
     """`lookup` across layers. Rows 3 to 5 of `out` are by the weight: once, with log a, twice."""
     out[:] = 0.0
@@ -84,13 +90,13 @@ def _terms(
 
 @kernel
 def value_and_gradient(
-    theta: Floats, v: Compiled, rows: Rows, table: Table, build: bool, start: int, stop: int
+    theta: Floats, v: Compiled, rows: Rows, table: PairTable, build: bool, start: int, stop: int
 ) -> tuple[float, Floats]:
     """The part of the log-likelihood that depends on `theta`, and its gradient, on some rows."""
     layered, learned = len(rows.nodes) > 1, len(v.learned)
     size = len(theta) - learned - layered
     fields = site_fields(theta, learned + layered, rows.basis)
-    values, shared, slopes = prepare(fields, theta[size:], v)
+    values, shared, slopes = kernel_inputs(fields, theta[size:], v)
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
     shares, index = _shares(theta[-1], rows.nodes) if layered else one, np.empty(CHUNK, np.int64)
     total, sums, gradient = 0.0, np.zeros((len(values), 4)), np.zeros(len(theta))
@@ -152,7 +158,7 @@ def curvature(
     theta: Floats,
     v: Compiled,
     rows: Rows,
-    table: Table,
+    table: PairTable,
     build: bool,
     start: int,
     stop: int,
@@ -171,7 +177,7 @@ def curvature(
     layered, learned = len(rows.nodes) > 1, len(v.learned)
     size, width = len(theta) - learned - layered, 4 + learned
     fields = site_fields(theta, learned + layered, rows.basis)
-    values, shared, slopes = prepare(fields, theta[size:], v)
+    values, shared, slopes = kernel_inputs(fields, theta[size:], v)
     moved = []
     for k in range(2 + learned):
         there, free = fields.copy(), theta[size:].copy()
@@ -179,7 +185,7 @@ def curvature(
             there[k] += _STEP
         else:
             free[k - 2] += _STEP
-        moved.append(prepare(there, free, v))
+        moved.append(kernel_inputs(there, free, v))
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
     shares = _shares(theta[-1], rows.nodes) if layered else one
     here, near = np.empty((width, CHUNK)), np.zeros((width, width, CHUNK))

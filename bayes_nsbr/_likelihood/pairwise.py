@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import incidence
 from bayes_nsbr._likelihood import ranks, table
-from bayes_nsbr._likelihood.table import Table
+from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.callbacks import address
 from bayes_nsbr._model.families.base import BY_WEIGHT, PAIR_SUM, SLOPE, VALUE
@@ -55,7 +55,7 @@ class Likelihood:
         self.z, self.process, self.sites, self.estimated = z, process, process.sites, estimated
         self.pairs = np.array(pairs, np.int64, order="C")
         self.weights = np.ones(len(z)) if weights is None else weights
-        self._tables = OrderedDict[tuple[object, ...], Table]()
+        self._tables = OrderedDict[tuple[object, ...], PairTable]()
 
     def __reduce__(self) -> tuple[object, ...]:
         """Tables are large, and hold addresses, so a worker or a copy makes its own."""
@@ -125,13 +125,13 @@ class Likelihood:
         """A learned weight is seldom the same twice, so polynomials for it would not pay."""
         return None if WEIGHT in self.process.learned else self._ranks_at(self.process.weight)
 
-    def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> Table:
+    def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> PairTable:
         weights = np.pad(self.weights, (0, data.shape[2] - len(self.z)))
         kernel = address(self.process.family.pair_sum, PAIR_SUM)
         return table.empty_table(kernel, data, weights, pairs, panels)
 
     @property
-    def table(self) -> Table:
+    def table(self) -> PairTable:
         key = self.process.family.name, *self.nodes
         if key not in self._tables:
             self._tables[key] = self._new_table()
@@ -140,7 +140,7 @@ class Likelihood:
             self._tables.popitem(last=False)
         return self._tables[key]
 
-    def _new_table(self) -> Table:
+    def _new_table(self) -> PairTable:
         if len(self.nodes) == 1:
             found, shared = self._table_of(self._packed[0], self.pairs), [self._ranks]
         else:
@@ -168,7 +168,7 @@ class Likelihood:
             vars(self).pop(name, None)
 
     @cached_property
-    def complete_table(self) -> Table:
+    def complete_table(self) -> PairTable:
         """The table with every panel built, which threads can then share."""
         whole, terms = self.table, len(self.z) * table.PANELS
         in_slices(lambda own: table.complete(whole, own.start, own.stop), len(whole.pairs), terms)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_nsbr._likelihood.table import KNOTS, PANELS, TERMS, Table, fetch, interpolate, locate
+from bayes_nsbr._likelihood.table import (
+    KNOTS,
+    PANELS,
+    TERMS,
+    PairTable,
+    fetch,
+    interpolate,
+    panel_of,
+)
 from bayes_nsbr._model.families.base import SLOPE, VALUE, Family
 from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -67,7 +75,7 @@ def _entry(first: int, second: int) -> np.uint64:
 
 
 @kernel
-def fill(ranks: RankTerms, table: Table, first: int, pairs: Ints) -> None:
+def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
     """Build every panel of the covered `pairs`, which are the table's rows from `first` on."""
     (covered, codes, shared), weights = ranks, table.weight
     shared, total = shared.reshape(-1, PANELS * TERMS), np.empty(PANELS * TERMS)
@@ -91,7 +99,7 @@ def terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats)
     (covered, codes, shared), left = ranks, np.ones(len(pairs), np.bool_)
     powers, entries = np.zeros(TERMS), np.empty(codes.shape[1], np.uint64)
     for p in range(len(pairs)):
-        i, j, (panel, x) = pairs[p, 0], pairs[p, 1], locate(log_a[p])
+        i, j, (panel, x) = pairs[p, 0], pairs[p, 1], panel_of(log_a[p])
         if panel < 0 or not (covered[i] and covered[j]):
             continue
         left[p], power, at = False, 1.0, np.uint64(panel)

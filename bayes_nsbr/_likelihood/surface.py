@@ -48,10 +48,10 @@ class Surface:
         start = np.flatnonzero(np.r_[True, np.diff(keys[:, order]).any(axis=0)])
         self._sum_rows(self.likelihood.complete_table, order, start)
 
-    def _sum_rows(self, whole: table.Table, order: Ints, start: Ints) -> None:
+    def _sum_rows(self, whole: table.PairTable, order: Ints, start: Ints) -> None:
         """The pair at each `start` of the `order` stands for all up to the next."""
         shifts, kept = len(order) * np.arange(self.rows.layers)[:, None], order[start]
-        self.table = table.pool(
+        self.table = table.pool_rows(
             whole, (order + shifts).ravel(), np.append(start + shifts, len(order) * len(shifts))
         )
         features = self.rows.features[:, kept].copy("C")

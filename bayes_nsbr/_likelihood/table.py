@@ -30,7 +30,7 @@ _AHEAD = 12  # rows
 fetch = prefetcher(TERMS)
 
 
-class Table(NamedTuple):
+class PairTable(NamedTuple):
     """Row k sums the pairs `start[k]` to `start[k + 1]`, which share one value of a."""
 
     pair_sum: int  # the address of the family's kernel
@@ -42,21 +42,21 @@ class Table(NamedTuple):
     built: Bools  # (panel, row)
 
 
-def empty_table(pair_sum: int, data: Floats, weight: Floats, pairs: Ints, panels: int) -> Table:
+def empty_table(pair_sum: int, data: Floats, weight: Floats, pairs: Ints, panels: int) -> PairTable:
     """A table with a row per pair. Memory is touched only as panels are built."""
     count = len(pairs)
     coefficients, built = np.zeros((panels, count, TERMS)), np.zeros((panels, count), bool)
-    return Table(pair_sum, data, weight, pairs, np.arange(count + 1), coefficients, built)
+    return PairTable(pair_sum, data, weight, pairs, np.arange(count + 1), coefficients, built)
 
 
-def unshared(table: Table) -> Table:
+def unshared(table: PairTable) -> PairTable:
     """A table that another thread may use: a copy, unless nothing is left to build."""
     if table.built.all():
         return table
     return table._replace(coefficients=table.coefficients.copy(), built=table.built.copy())
 
 
-def only_at(table: Table, log_a: Floats) -> Table:
+def only_at(table: PairTable, log_a: Floats) -> PairTable:
     """A view for reading, in which each row has at most the panel that holds its `log_a`."""
     holds = np.floor(log_a - _LOWEST) == np.arange(PANELS)[:, None]
     return table._replace(built=table.built & holds)
@@ -69,12 +69,14 @@ def interpolate(values: Floats, slopes: Floats) -> Floats:
     return coefficients
 
 
-def pool(table: Table, order: Ints, start: Ints) -> Table:
+def pool_rows(table: PairTable, order: Ints, start: Ints) -> PairTable:
     """Sum the rows `order[start[k]:start[k + 1]]` into row k, in the panels that all have built."""
     sums = np.zeros((PANELS, len(start) - 1, TERMS))
     built = np.logical_and.reduceat(table.built[:, order], start[:-1], axis=1).copy("C")
     _add_rows(table.coefficients, order, start, built, sums)
-    return Table(table.pair_sum, table.data, table.weight, table.pairs[order], start, sums, built)
+    return PairTable(
+        table.pair_sum, table.data, table.weight, table.pairs[order], start, sums, built
+    )
 
 
 @kernel
@@ -88,20 +90,20 @@ def _add_rows(coefficients: Floats, order: Ints, start: Ints, built: Bools, sums
 
 
 @inline
-def _pair_sum(table: Table, p: int, a: float) -> tuple[float, float, float]:
+def _pair_sum(table: PairTable, p: int, a: float) -> tuple[float, float, float]:
     i, j = table.pairs[p, 0], table.pairs[p, 1]
     return call_pair_sum(table.pair_sum, (table.data, table.weight, i, j, a))
 
 
 @kernel
-def sums(table: Table, first: int, log_a: Floats, out: Floats) -> None:
+def sums(table: PairTable, first: int, log_a: Floats, out: Floats) -> None:
     """The direct sums of the pairs from `first` on, into `out` (pair, 3)."""
     for p in range(len(log_a)):
         out[p, 0], out[p, 1], out[p, 2] = _pair_sum(table, first + p, math.exp(log_a[p]))
 
 
 @kernel
-def _direct(table: Table, row: int, log_a: float) -> tuple[float, float]:
+def _direct(table: PairTable, row: int, log_a: float) -> tuple[float, float]:
     value, slope, a = 0.0, 0.0, math.exp(log_a)
     for p in range(table.start[row], table.start[row + 1]):
         term, change, _ = _pair_sum(table, p, a)
@@ -111,7 +113,7 @@ def _direct(table: Table, row: int, log_a: float) -> tuple[float, float]:
 
 
 @kernel
-def _build(table: Table, row: int, panel: int) -> None:
+def _build(table: PairTable, row: int, panel: int) -> None:
     out, half = table.coefficients[panel, row], TERMS // 2
     level = 0.0
     for node in range(half):
@@ -125,7 +127,7 @@ def _build(table: Table, row: int, panel: int) -> None:
 
 
 @kernel
-def complete(table: Table, first: int, last: int) -> None:
+def complete(table: PairTable, first: int, last: int) -> None:
     """Build every panel of the rows from `first` up to `last`."""
     for row in range(first, last):
         for panel in range(PANELS):
@@ -134,7 +136,7 @@ def complete(table: Table, first: int, last: int) -> None:
 
 
 @inline
-def locate(log_a: float) -> tuple[int, float]:
+def panel_of(log_a: float) -> tuple[int, float]:
     """The panel (-1 outside them) and the position in it, from -1 to 1."""
     offset = log_a - _LOWEST
     if not 0 <= offset < PANELS:
@@ -144,7 +146,7 @@ def locate(log_a: float) -> tuple[int, float]:
 
 
 @kernel
-def lookup(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) -> None:
+def lookup(table: PairTable, rows: Ints, log_a: Floats, build: bool, out: Floats) -> None:
     """Value, first and second derivative in log a of each of `rows`, into `out` (3, n).
 
     With `build`, missing panels are filled in, which is not safe from two threads at once.
@@ -161,11 +163,11 @@ def _read(coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, out: Fl
     for p in range(-_AHEAD, len(rows)):
         later = p + _AHEAD
         if later < len(rows):
-            fetch(coefficients, (locate(log_a[later])[0] * built.shape[1] + rows[later]) * TERMS)
+            fetch(coefficients, (panel_of(log_a[later])[0] * built.shape[1] + rows[later]) * TERMS)
         if p < 0:
             continue
         row = np.uint64(rows[p])
-        panel, x = locate(log_a[p])
+        panel, x = panel_of(log_a[p])
         if panel < 0 or not built[panel, row]:
             whole = False
             out[0, p] = math.inf
@@ -195,10 +197,10 @@ def blend(
     size = np.uint64(built.shape[1] // 3)
     for p in range(len(log_a)):
         later = min(p + _AHEAD // 2, len(log_a) - 1)
-        coming = locate(log_a[later])[0] * built.shape[1] + first + later
+        coming = panel_of(log_a[later])[0] * built.shape[1] + first + later
         for layer in range(3):
             fetch(coefficients, (coming + layer * np.int64(size)) * TERMS)
-        low, (panel, x) = np.uint64(first + p), locate(log_a[p])
+        low, (panel, x) = np.uint64(first + p), panel_of(log_a[p])
         middle, high, at = low + size, low + size + size, np.uint64(panel)
         if panel < 0 or not (built[at, low] and built[at, middle] and built[at, high]):
             return False
@@ -215,12 +217,12 @@ def blend(
 
 
 @kernel
-def _fill_in(table: Table, rows: Ints, log_a: Floats, build: bool, out: Floats) -> bool:
+def _fill_in(table: PairTable, rows: Ints, log_a: Floats, build: bool, out: Floats) -> bool:
     """The slow path of `lookup`. True if it built a panel, whose rows are still to be read."""
     grown = False
     for p in range(len(rows)):
         if out[0, p] == math.inf:
-            panel = locate(log_a[p])[0]
+            panel = panel_of(log_a[p])[0]
             if panel < 0 or not build:
                 out[0, p], out[1, p] = _direct(table, rows[p], log_a[p])
                 out[2, p] = (_direct(table, rows[p], log_a[p] + 1e-6)[1] - out[1, p]) * 1e6

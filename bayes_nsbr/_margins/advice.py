@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import list_some
-from bayes_nsbr._margins.diagnostics import describe, ks_pvalue, normal_scores, season_labels
+from bayes_nsbr._margins.diagnostics import describe_values, ks_pvalue, normal_scores, season_labels
 from bayes_nsbr._margins.lone_values import lone_value_warnings, name_value
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import elapsed, most_harmonics, season
@@ -130,7 +130,7 @@ def find_warnings(
     found = _pattern_warnings(frechet, model)
     if kind == "frechet":
         found += frechet_warnings(frechet)
-    table = describe(maxima.values)
+    table = describe_values(maxima.values)
     coarse = (table["distinct"] < 5) & (table["count"] >= 3 * table["distinct"])
     if coarse.any():
         found.append(

@@ -82,7 +82,7 @@ def _site_tests(frechet: xr.DataArray) -> dict[str, Floats]:
     return tests
 
 
-def describe(values: Floats, model: GevModel | None = None) -> dict[str, Floats]:
+def describe_values(values: Floats, model: GevModel | None = None) -> dict[str, Floats]:
     censor = censoring_point(values) if model is None else model.censor
     return {
         "count": (~np.isnan(values)).sum(axis=0),
@@ -92,11 +92,11 @@ def describe(values: Floats, model: GevModel | None = None) -> dict[str, Floats]
     }
 
 
-def site_table(
+def margin_columns(
     kind: str, maxima: xr.DataArray, frechet: xr.DataArray, model: GevModel | None
 ) -> dict[str, Floats]:
     """The columns of `Margins.diagnostics`."""
-    table, z = describe(maxima.values, model), frechet.values
+    table, z = describe_values(maxima.values, model), frechet.values
     if kind != "rank":  # Ranks fit by construction.
         table |= {"ks_distance": ks_distance(z), "ks_pvalue": ks_pvalue(z, model)}
     return table | _site_tests(frechet)

@@ -21,14 +21,14 @@ from bayes_nsbr._margins.parametric.design import (
     season,
     split_covariates,
 )
-from bayes_nsbr._margins.parametric.likelihood import Records, log_likelihood
+from bayes_nsbr._margins.parametric.likelihood import SiteRecords, log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel, break_ties, smooth
 from bayes_nsbr._margins.parametric.pooling import fit_pilot, pool
 from bayes_nsbr._margins.parametric.sitewise import (
     Objective,
     choose_shape_centre,
     fit_sites,
-    invert,
+    invert_each,
     sample_of_sites,
 )
 from bayes_nsbr._margins.spatial import coordinates
@@ -224,7 +224,7 @@ def _choose_design(
     values = maxima.values[:, sample_of_sites(maxima.sizes["site"], 100)]
 
     def score(design: Design) -> float:
-        records = Records.of(values, design, censor)
+        records = SiteRecords.of(values, design, censor)
         mode = fit_sites(Objective.of(records, choose_shape_centre(records)))[0]
         return float(log_likelihood(records, mode).value.mean()) - design.size
 
@@ -256,10 +256,10 @@ def _design(
 def _fit_alone(
     values: Floats, design: Design, censor: float, regularise: bool
 ) -> tuple[GevModel, Bools]:
-    records = Records.of(values, design, censor)
+    records = SiteRecords.of(values, design, censor)
     centre = choose_shape_centre(records) if regularise else np.nan
     mode, information, converged = fit_sites(Objective.of(records, centre))
-    return GevModel(design, mode, invert(information), centre, censor, values), converged
+    return GevModel(design, mode, invert_each(information), centre, censor, values), converged
 
 
 def _convergence_warnings(maxima: xr.DataArray, converged: Bools, regularise: bool) -> list[str]:

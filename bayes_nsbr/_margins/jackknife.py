@@ -17,8 +17,8 @@ from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, unshrinking
 from bayes_nsbr._margins.parametric.sitewise import (
     Objective,
-    climb,
-    invert,
+    invert_each,
+    maximise_sites,
     positive_definite,
 )
 from bayes_nsbr._margins.spatial import coordinates
@@ -72,7 +72,7 @@ class _Refit:
                 start.gradient[:, -1] += change[1]
                 start.information[:, -1, -1] += change[2]
             start.value[rest.records.exact.sum(axis=1) < mode.shape[1] + 2] = -np.inf
-            point, information, converged = climb(rest, mode, start, self._tolerance)
+            point, information, converged = maximise_sites(rest, mode, start, self._tolerance)
             results.append((np.where(converged[:, None], point, mode), information, converged))
         point, information, converged = (np.concatenate(p) for p in zip(*results, strict=True))
         return point, information, converged
@@ -107,7 +107,7 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
         mode, information, converged = refit(kept, None if field is None else field(kept))
         if smoother is not None and smoothing is not None:
             covariance = smoothing.covariance.copy()
-            covariance[converged] = invert(positive_definite(information[converged]))
+            covariance[converged] = invert_each(positive_definite(information[converged]))
             # The bias grows as 1 / n, and its correction must too, or it would be made twice.
             bias = smoothing.bias * len(kept) / max(kept.sum(), 1)
             mode = smoother.again(mode, covariance) - bias

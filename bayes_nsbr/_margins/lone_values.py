@@ -10,7 +10,7 @@ from bayes_nsbr._errors import list_some
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.levels import distinct_blocks, level
 from bayes_nsbr._margins.parametric.model import GevModel
-from bayes_nsbr._margins.parametric.sitewise import Objective, fit_sites, invert
+from bayes_nsbr._margins.parametric.sitewise import Objective, fit_sites, invert_each
 from bayes_nsbr._types import Floats, Ints
 
 _PERIODS = (100, 10)  # A wild low value can leave the first where it was.
@@ -70,7 +70,9 @@ def lone_value_warnings(maxima: xr.DataArray, model: GevModel) -> list[str]:
         )
         without, information, converged = fit_sites(suspects, 1e-4)
         values = records.values[sites, block]
-        chance = count[sites] * _chance(suspects, without, invert(information), block, values, high)
+        chance = count[sites] * _chance(
+            suspects, without, invert_each(information), block, values, high
+        )
         after, before = (
             np.array([level(design, share, fit, period) for period in _PERIODS])
             for fit in (mode[sites], without)

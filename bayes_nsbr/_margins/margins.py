@@ -180,7 +180,7 @@ class Margins:
             `zeros`; `ks_distance` and `ks_pvalue`, except for ranks; `trend_correlation` and
             `trend_pvalue`; and `season_pvalue` when there are several blocks a year.
         """
-        table = diagnostics.site_table(self.kind, self.maxima, self.frechet, self._model)
+        table = diagnostics.margin_columns(self.kind, self.maxima, self.frechet, self._model)
         if self._sign < 0:
             table["trend_correlation"] = -table["trend_correlation"]
         return self._over_sites(table)

@@ -20,7 +20,7 @@ from bayes_nsbr._types import Floats, Ints
 
 
 @kernel
-def prepare(fields: Floats, free: Floats, v: Compiled) -> tuple[Floats, Floats, Floats]:
+def kernel_inputs(fields: Floats, free: Floats, v: Compiled) -> tuple[Floats, Floats, Floats]:
     """The regions' values, all shared values, and the learned ones' slopes in `free`."""
     shared, slopes = v.shared.copy(), np.empty(len(v.learned))
     for k in range(len(v.learned)):
@@ -58,7 +58,7 @@ def log_a_and_gradient(
     fields: Floats, free: Floats, ends: Ints, features: Floats, v: Compiled, out: Floats
 ) -> None:
     """The first rows of: log a, its four derivatives in the fields, and those in `free`."""
-    values, shared, slopes = prepare(fields, free, v)
+    values, shared, slopes = kernel_inputs(fields, free, v)
     work = np.empty((ROWS, CHUNK))
     for first in range(0, len(ends), CHUNK):
         last = min(first + CHUNK, len(ends))

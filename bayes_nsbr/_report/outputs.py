@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import FitWarning, InputError
+from bayes_nsbr._gis.geojson import regions_geojson
 from bayes_nsbr._report.table import levels_csv, sites_csv
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import to_toml
-from bayes_nsbr._risk.geojson import regions_geojson
 
 NAMES = (
     "result.nc",

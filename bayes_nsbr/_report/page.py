@@ -10,8 +10,10 @@ import numpy as np
 
 from bayes_nsbr import plots
 from bayes_nsbr._atomic import as_path, replacing
+from bayes_nsbr._checks.records import RECORDS
+from bayes_nsbr._checks.verdict import Finding, checks_of, findings
 from bayes_nsbr._errors import FitWarning, InputError
-from bayes_nsbr._inference.verdict import sampler_warnings
+from bayes_nsbr._inference.doubts import sampler_warnings
 from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 from bayes_nsbr._report.figures import picture
@@ -20,8 +22,6 @@ from bayes_nsbr._result import text
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.result import Result, require_result, sites_of
 from bayes_nsbr._result.specification import GIVEN, to_toml
-from bayes_nsbr._risk.records import RECORDS
-from bayes_nsbr._risk.verdict import Finding, checks_of, findings
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of
 from bayes_nsbr.plots._levels import interpolates

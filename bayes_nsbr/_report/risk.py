@@ -14,7 +14,7 @@ from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.figures import picture
 from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
 from bayes_nsbr._result.text import number, printable
-from bayes_nsbr._risk.draws import summarise
+from bayes_nsbr._risk.arguments import summarise
 from bayes_nsbr._risk.exceedance import event_tables
 from bayes_nsbr._risk.levels import areal_return_level
 from bayes_nsbr._risk.storms import Event

@@ -73,12 +73,12 @@ def level_columns(levels: xr.Dataset) -> dict[str, Any]:
 def safe_csv(frame: pd.DataFrame) -> str:
     frame = frame.copy()
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
-        frame[name] = frame[name].map(as_text)
+        frame[name] = frame[name].map(spreadsheet_text)
     # With this line end, the writer quotes a field that holds either of its characters.
-    return frame.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
+    return frame.rename(columns=spreadsheet_text).to_csv(index=False, lineterminator="\r\n")
 
 
-def as_text(value: Any) -> Any:
+def spreadsheet_text(value: Any) -> Any:
     """`value`, behind an apostrophe if a spreadsheet would run it as a formula."""
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return f"'{value}"

@@ -14,9 +14,9 @@ from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import Data, Frechet, prepare
+from bayes_nsbr._inference.doubts import sampler_health, sampler_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.sample import MIN_BLOCKS
-from bayes_nsbr._inference.verdict import sampler_health, sampler_warnings
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._model.process import Process

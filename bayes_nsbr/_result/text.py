@@ -38,7 +38,7 @@ _MARGINS = {
 }
 
 
-class Fitted(Protocol):
+class ResultLike(Protocol):
     """The public members of a Result that are put into words."""
 
     @property
@@ -110,35 +110,35 @@ def block_noun(block: object) -> str:
     return str(block) if block in ("year", "month", "season") else "block"
 
 
-def distance_unit(result: Fitted) -> str:
+def distance_unit(result: ResultLike) -> str:
     return "km" if "lon" in result.sites.coords else "units of x and y"
 
 
-def is_resampled(result: Fitted) -> bool:
+def is_resampled(result: ResultLike) -> bool:
     """Whether the result carries the partition's uncertainty."""
     return result.partitions.sizes["partition"] > 1
 
 
-def is_undecided(result: Fitted) -> bool:
+def is_undecided(result: ResultLike) -> bool:
     """Whether the data leave open which structure holds."""
     return bool(result.structure_weights[result.structure] < DECIDED)
 
 
-def plausible_counts(result: Fitted) -> tuple[int, int]:
+def plausible_counts(result: ResultLike) -> tuple[int, int]:
     """The central 90% of the numbers of regions."""
     total = result.n_regions_probability.to_series().cumsum()
     low, high = (int(total.index[total >= level - 1e-9][0]) for level in (0.05, 0.95))
     return low, high
 
 
-def headline(result: Fitted) -> str:
+def headline(result: ResultLike) -> str:
     """What was found, and whether the comparison of models contradicts it."""
     disputed = any(note.endswith(tuple(DISPUTES.values())) for note in result.warnings)
     found = _finding(result)
     return found + ", but a check disagrees" * (disputed and not found.endswith("undecided"))
 
 
-def _finding(result: Fitted) -> str:
+def _finding(result: ResultLike) -> str:
     """It gives a number of regions only if that is more likely than not."""
     sites, weights = plural(result.sites.sizes["site"], "site"), result.structure_weights
     if result.structure == "smooth" and "leads" not in weights.attrs:
@@ -159,7 +159,7 @@ def _finding(result: Fitted) -> str:
     return f"{result.n_regions} regions of different dependence among {sites}"
 
 
-def structure_line(result: Fitted) -> str:
+def structure_line(result: ResultLike) -> str:
     """The structures' weights. Empty if none were weighed."""
     weights, line = result.structure_weights, ""
     if "leads" in weights.attrs:
@@ -171,7 +171,7 @@ def structure_line(result: Fitted) -> str:
     return line
 
 
-def _caption(result: Fitted) -> str:
+def _caption(result: ResultLike) -> str:
     """What to know before reading the table of regions, if they are not the finding."""
     if result.structure != "smooth":
         return ""
@@ -181,7 +181,7 @@ def _caption(result: Fitted) -> str:
     return f"These regions {sure}only summarise a gradient: their boundaries mean nothing physical."
 
 
-def _elevation_words(result: Fitted) -> str:
+def _elevation_words(result: ResultLike) -> str:
     """With no sill in sight, the data fix only the ratio of the two ranges."""
     terms, unit = result.terms, " km" * ("lon" in result.sites.coords)
     ratio = result.sites["range"].median().item() / terms["median"]["elevation_range"]
@@ -193,7 +193,7 @@ def _elevation_words(result: Fitted) -> str:
     )
 
 
-def model_lines(result: Fitted) -> list[str]:
+def model_lines(result: ResultLike) -> list[str]:
     """Which shared terms and which family the model has, and what the family means."""
     terms, spec = result.terms, result.specification
 
@@ -232,7 +232,7 @@ def model_lines(result: Fitted) -> list[str]:
     return lines
 
 
-def data_line(result: Fitted) -> str:
+def data_line(result: ResultLike) -> str:
     """What was fitted."""
     maxima, kind = result.margins.maxima, result.margins.kind
     blocks = plural(maxima.sizes["time"], block_noun(maxima.attrs.get("block")))
@@ -243,7 +243,7 @@ def data_line(result: Fitted) -> str:
     return f"{blocks} of {extremes}{units}; {margins}; {family} dependence; seed {result.seed}."
 
 
-def region_rows(result: Fitted) -> list[list[str]]:
+def region_rows(result: ResultLike) -> list[list[str]]:
     """The table of regions, heading first."""
     unit = ", km" if "lon" in result.sites.coords else ""
     rows = [["region", "sites", f"half distance{unit}", "sill", f"range{unit}"]]
@@ -255,7 +255,7 @@ def region_rows(result: Fitted) -> list[list[str]]:
     return rows
 
 
-def table_lines(result: Fitted) -> list[str]:
+def table_lines(result: ResultLike) -> list[str]:
     """How to read the table of regions, and how far the sites differ."""
     block, sites = block_noun(result.margins.maxima.attrs.get("block")), result.sites
     line = (
@@ -274,7 +274,7 @@ def table_lines(result: Fitted) -> list[str]:
     return [line, f"At a distance of {distance}, that chance is {span}{place}.{slight}"]
 
 
-def count_line(result: Fitted) -> str:
+def count_line(result: ResultLike) -> str:
     """How sure the number of regions is."""
     if not is_resampled(result):
         return "" if result.structure == "smooth" else "The intervals take these regions as known."
@@ -294,7 +294,7 @@ def count_line(result: Fitted) -> str:
     return line
 
 
-def health_line(result: Fitted) -> str:
+def health_line(result: ResultLike) -> str:
     """The sampler's diagnostics."""
     health, sizes = result.idata.attrs, result.idata["posterior"].sizes
     count = health.get("divergences")  # unknown for the draws of a user's own model
@@ -305,13 +305,13 @@ def health_line(result: Fitted) -> str:
     )
 
 
-def _all_well(result: Fitted) -> str:
+def _all_well(result: ResultLike) -> str:
     if "adjustment" not in result.specification:  # `as_result` does not simulate records.
         return "No warnings about the margins or the draws. The report also checks the fit itself."
     return "No warnings: the checks of the margins, the sampler and the fit found nothing."
 
 
-def _short_rows(result: Fitted) -> tuple[list[list[str]], str]:
+def _short_rows(result: ResultLike) -> tuple[list[list[str]], str]:
     """The table's first rows, and a sentence on any others."""
     rows = region_rows(result)
     rest = len(rows) - 1 - _ROWS
@@ -322,7 +322,7 @@ def _filled(*lines: str) -> list[str]:
     return [textwrap.fill(line, _WIDTH) for line in lines if line]
 
 
-def as_text(result: Fitted) -> str:
+def as_text(result: ResultLike) -> str:
     rows, rest = _short_rows(result)
     widths = np.max([[len(cell) for cell in row] for row in rows], axis=0)
     table = [
@@ -347,7 +347,7 @@ def as_text(result: Fitted) -> str:
     return "\n\n".join("\n".join(lines) for lines in paragraphs).replace(_TIE, " ")
 
 
-def as_html(result: Fitted) -> str:
+def as_html(result: ResultLike) -> str:
     def tag(name: str, text: str) -> str:
         return f"<{name}>{html.escape(text)}</{name}>"
 

@@ -1,1 +1,1 @@
-"""What a result predicts: joint exceedances, areal levels, new locations and replicate data."""
+"""Joint chances and areal return levels."""

@@ -12,7 +12,7 @@ from bayes_nsbr._errors import FitWarning, InputError, list_some, require_count
 from bayes_nsbr._result.draws import Draws
 from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
 from bayes_nsbr._risk import storms
-from bayes_nsbr._risk.draws import (
+from bayes_nsbr._risk.arguments import (
     checked_periods,
     model_generator,
     one_site,

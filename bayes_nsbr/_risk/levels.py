@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import DataWarning, InputError, require_count
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
-from bayes_nsbr._result.draws import Draws
-from bayes_nsbr._result.result import MODELS, Result, require_result, sites_of
-from bayes_nsbr._risk.area import (
+from bayes_nsbr._places.area import (
     area_weights,
     checked_polygon,
     ground_points,
     sites_inside,
     spread_out,
 )
-from bayes_nsbr._risk.draws import (
+from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.draws import Draws
+from bayes_nsbr._result.result import MODELS, Result, require_result, sites_of
+from bayes_nsbr._risk.arguments import (
     checked_periods,
     model_generator,
     record_rows,
@@ -30,8 +31,7 @@ from bayes_nsbr._risk.draws import (
     warn_if_noisy,
 )
 from bayes_nsbr._risk.pools import exact_pool
-from bayes_nsbr._risk.tails import upper_quantiles, weighted_blocks
-from bayes_nsbr._risk.targets import Targets
+from bayes_nsbr._risk.rare_blocks import upper_quantiles, weighted_blocks
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints

@@ -17,7 +17,7 @@ _TRIALS = 4
 
 
 @dataclass(frozen=True)
-class Fitted:
+class PartitionFit:
     """A partition with its penalised fit."""
 
     surface: Surface
@@ -29,7 +29,7 @@ class Fitted:
         return self.surface.labels
 
 
-def local_wald(fitted: Fitted) -> Floats:
+def local_wald(fitted: PartitionFit) -> Floats:
     """Each pair of neighbours' squared difference in standard errors, given the other regions."""
     count, edges = fitted.prior.count, fitted.prior.edges
     index = np.hstack([edges, edges + count])
@@ -43,7 +43,7 @@ def local_wald(fitted: Fitted) -> Floats:
     return (gap * np.linalg.solve(covariance, gap)).sum(axis=(1, 2))
 
 
-def sandwich_wald(fitted: Fitted, noise: ScoreVariance) -> Floats:
+def sandwich_wald(fitted: PartitionFit, noise: ScoreVariance) -> Floats:
     """The same under the sandwich covariance, with two degrees of freedom."""
     surface, theta, edges = fitted.surface, fitted.theta, fitted.prior.edges
     information = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
@@ -56,7 +56,7 @@ def sandwich_wald(fitted: Fitted, noise: ScoreVariance) -> Floats:
 
 
 @dataclass(frozen=True)
-class Judge:
+class BoundaryTests:
     """Two tests that a boundary must pass, since a holdout score alone lets chance ones through.
 
     Its two sides must differ by more than the sandwich allows: half their Wald statistic must
@@ -70,8 +70,11 @@ class Judge:
     near: Ints
 
     def prune(
-        self, fitted: Fitted, without: Callable[[Fitted, Ints], Fitted], doubt: float
-    ) -> Fitted | None:
+        self,
+        fitted: PartitionFit,
+        without: Callable[[PartitionFit, Ints], PartitionFit],
+        doubt: float,
+    ) -> PartitionFit | None:
         """The fit `without` one boundary that fails, if there is one. `doubt` is in log odds."""
         count, edges, labels = fitted.prior.count, fitted.prior.edges, fitted.labels
         wald = sandwich_wald(fitted, self.noise)

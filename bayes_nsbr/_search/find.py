@@ -20,7 +20,7 @@ from bayes_nsbr._model.terms import takes_terms
 from bayes_nsbr._search.estimators import ESTIMATES, estimator
 from bayes_nsbr._search.merge import DEFAULT_LAMBDA, Search
 from bayes_nsbr._search.moves import Neighbourhood
-from bayes_nsbr._search.paper import OPTIONS, Settings, check_settings
+from bayes_nsbr._search.paper import OPTIONS, PaperSettings, check_settings
 from bayes_nsbr._search.paper_path import run_paper
 from bayes_nsbr._search.partition import Partition, estimates, path_dataset
 from bayes_nsbr._search.repeats import most_typical, repeat_seeds
@@ -28,7 +28,7 @@ from bayes_nsbr._search.terms import terms_for_search
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Ints
-from bayes_nsbr._workers import Workers, run_tasks
+from bayes_nsbr._workers import ExecutorLike, run_tasks
 
 MIN_SITES, MIN_BLOCKS = 5, 10
 HOLDOUT = 0.3
@@ -57,7 +57,7 @@ def find_partition(
     folds: int | None = None,
     repeats: int = 1,
     seed: Seed = None,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     **terms: Any,
 ) -> Partition:
     """Merge small base regions into connected regions that differ in their dependence.
@@ -141,7 +141,7 @@ def find_partition(
     likelihood = likelihood_of(data, pairs, family, terms, generator(seed, Stream.PAIRS))
     labels = resolve_base(base, data.cells, generator(seed, Stream.BASE))
     process = terms_for_search(
-        plan(data, "l2", None, None, run_length, move_sites), likelihood, labels, seed
+        plan_search(data, "l2", None, None, run_length, move_sites), likelihood, labels, seed
     )
     return search_regions(
         data,
@@ -180,7 +180,7 @@ def search_regions(
     move_sites: bool | None = None,
     repeats: int = 1,
     seed: int,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     report: Callable[[float], None] | None = None,
     scheme: str | None = None,
     **paper_options: Any,
@@ -195,7 +195,7 @@ def search_regions(
     settings = check_options(method, penalty, lam, holdout, move_sites, **paper_options)
     search: Callable[..., Partition]
     if settings is None:
-        planned = plan(data, penalty, lam, holdout, run_length, move_sites)
+        planned = plan_search(data, penalty, lam, holdout, run_length, move_sites)
         search = partial(run_search, data.array, planned)
     else:
         search = partial(run_paper, data.array, data.cells.links, data.runs(run_length), settings)
@@ -230,7 +230,7 @@ def _repeat(
 
 def check_options(
     method: str, penalty: str, lam: Any, holdout: Any, move_sites: bool | None, **paper_options: Any
-) -> Settings | None:
+) -> PaperSettings | None:
     """Refuse the options of the other method. Returns the settings of "paper", or else None."""
     require_choice("method", method, METHODS)
     for name, value in paper_options.items():
@@ -246,7 +246,7 @@ def check_options(
     return check_settings(penalty, holdout, **paper_options)
 
 
-def plan(
+def plan_search(
     data: Data,
     penalty: str,
     lam: Lambda | None,

@@ -22,7 +22,7 @@ from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Prior
-from bayes_nsbr._search.boundaries import Fitted, Judge, local_wald
+from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit, local_wald
 from bayes_nsbr._search.estimators import Estimator
 from bayes_nsbr._search.moves import Neighbourhood, site_weight
 from bayes_nsbr._threads import side_by_side
@@ -62,20 +62,20 @@ class Search:
 
     def fit(
         self, likelihood: Likelihood, labels: Ints, start: Floats, *, swap: bool = False
-    ) -> Fitted:
+    ) -> PartitionFit:
         surface, links = Surface(likelihood, labels), self.neighbourhood.links
         prior = Prior.on(likelihood.process, labels, links, self.penalty, self.lam)
         mode = climb(surface, prior, start, rough=True)
         if swap and prior.count < _SWAP_BELOW:
             mode = _swapped(surface, prior, mode)
-        return Fitted(surface, prior, mode.theta)
+        return PartitionFit(surface, prior, mode.theta)
 
-    def refit(self, fitted: Fitted, labels: Ints, *, swap: bool = False) -> Fitted:
+    def refit(self, fitted: PartitionFit, labels: Ints, *, swap: bool = False) -> PartitionFit:
         """The fit on other regions, from this one."""
         start = fitted.surface.process.carry(fitted.theta, fitted.labels, labels)
         return self.fit(fitted.surface.likelihood, labels, start, swap=swap)
 
-    def move(self, fitted: Fitted, rounds: int, weight: float | None = None) -> Fitted:
+    def move(self, fitted: PartitionFit, rounds: int, weight: float | None = None) -> PartitionFit:
         """Move sites and refit, in turn."""
         likelihood = fitted.surface.likelihood
         for _ in range(rounds if self.move_sites else 0):
@@ -87,7 +87,7 @@ class Search:
             fitted = self.fit(likelihood, labels, theta)
         return fitted
 
-    def candidates(self, train: Likelihood, base: Ints) -> Iterator[Fitted]:
+    def candidates(self, train: Likelihood, base: Ints) -> Iterator[PartitionFit]:
         """Ever coarser partitions, from the base to one region."""
         count = int(base.max()) + 1
         fitted = self.fit(train, base, stationary_start(train, count))
@@ -122,7 +122,7 @@ class Search:
         )
         run = renumber(self.runs[held_out])
 
-        def scored(fitted: Fitted) -> tuple[Ints, Floats, Floats]:
+        def scored(fitted: PartitionFit) -> tuple[Ints, Floats, Floats]:
             theta = estimate(fitted.surface, fitted.prior, fitted.theta)
             score = np.bincount(run, held.by_replicate(fitted.surface.log_a(theta)))
             return fitted.labels, theta, score
@@ -146,9 +146,9 @@ class Search:
         self,
         likelihood: Likelihood,
         path: Path,
-        judge: Judge | None = None,
+        judge: BoundaryTests | None = None,
         doubt: float = 0.0,
-    ) -> Fitted:
+    ) -> PartitionFit:
         """The chosen candidate, refitted, moved and pruned on all replicates.
 
         `doubt` is added to the log odds against every boundary. Held-out blocks that were ranked
@@ -169,7 +169,7 @@ class Search:
             judge = self.judge(surface, theta, noise)
         weight = site_weight(surface, theta, judge.noise)
 
-        def without(fitted: Fitted, edge: Ints) -> Fitted:
+        def without(fitted: PartitionFit, edge: Ints) -> PartitionFit:
             merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
             return self.refit(fitted, merged)
 
@@ -186,14 +186,14 @@ class Search:
                 break
         return fitted
 
-    def judge(self, surface: Surface, theta: Floats, noise: ScoreVariance) -> Judge:
+    def judge(self, surface: Surface, theta: Floats, noise: ScoreVariance) -> BoundaryTests:
         """Its first test answers for the margins, so its second takes them as known."""
         plain = (
             score_variance(surface, theta, self.runs, None)
             if rules.KNOWN_MARGINS_IN_GAIN and noise.bias.any()
             else noise
         )
-        return Judge(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
+        return BoundaryTests(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
 
     def margins_of(self, likelihood: Likelihood) -> Margins | None:
         """The estimated margins behind a likelihood, which may be on a part of the record."""
@@ -214,7 +214,7 @@ def _swapped(surface: Surface, prior: Prior, mode: Mode) -> Mode:
     return max(mode, climb(surface, prior, best.theta, rough=True), key=lambda m: m.value)
 
 
-def _merge_closest(fitted: Fitted, merges: int) -> Ints:
+def _merge_closest(fitted: PartitionFit, merges: int) -> Ints:
     """Join the neighbours whose difference is smallest against its uncertainty.
 
     A region may take in several smaller ones, but none serves as a bridge between two others.

@@ -16,8 +16,8 @@ from bayes_nsbr._geometry.pairs import nearest_pairs
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._likelihood.table import Table, lookup
-from bayes_nsbr._model.geometry import evaluate, load_features, prepare
+from bayes_nsbr._likelihood.table import PairTable, lookup
+from bayes_nsbr._model.geometry import evaluate, kernel_inputs, load_features
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.special import kernel
 from bayes_nsbr._model.variograms.base import CHUNK, LOG_A, ROWS
@@ -135,7 +135,7 @@ def _sweeps(
     graphs: tuple[Rows, Rows, Rows],
     features: Floats,
     variogram: Compiled,
-    table: Table,
+    table: PairTable,
     weight: float,
     agreement: float,
     smallest: int,
@@ -144,7 +144,7 @@ def _sweeps(
 ) -> None:
     """Update `labels` in place: to the best choice, or, given uniform `chance`, to a random one."""
     links, near, (start, partner, pair) = graphs
-    (values, shared, _), count = prepare(fields, np.empty(0), variogram), fields.shape[1]
+    (values, shared, _), count = kernel_inputs(fields, np.empty(0), variogram), fields.shape[1]
     work, terms, ends = (
         np.empty((ROWS, CHUNK)),
         np.empty((3, CHUNK)),

@@ -29,7 +29,7 @@ from bayes_nsbr._search.paper_steps import (
     update_grid,
 )
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import Workers, open_executor, run_tasks
+from bayes_nsbr._workers import ExecutorLike, open_executor, run_tasks
 
 OPTIONS = ("tau", "merge_rule", "lam_grid", "validation", "folds")
 GRID = (math.inf, *(2.0**k for k in range(5, -3, -1)), 0.0)
@@ -37,7 +37,7 @@ HOLDOUT = 0.15
 
 
 @dataclass(frozen=True)
-class Settings:
+class PaperSettings:
     """Algorithm 1's options. `tau` is None when it adapts."""
 
     penalty: str
@@ -58,7 +58,7 @@ def check_settings(
     lam_grid: Any = None,
     validation: ArrayLike | None = None,
     folds: int | None = None,
-) -> Settings:
+) -> PaperSettings:
     """Settings from the arguments that users give, where None asks for the default."""
     require_choice("penalty", penalty, PENALTIES)
     merge_rule = MERGE_RULES[0] if merge_rule is None else merge_rule
@@ -80,7 +80,7 @@ def check_settings(
         require_count("folds", folds, 2)
         if holdout is not None:
             raise InputError("With folds, each fold is the holdout set in turn. Leave holdout out.")
-    return Settings(
+    return PaperSettings(
         penalty,
         None if tau is None else float(tau),
         merge_rule,
@@ -123,9 +123,9 @@ def partition_update(
     folds: Sequence[Fold],
     base: Ints,
     links: Ints,
-    settings: Settings,
+    settings: PaperSettings,
     rng: np.random.Generator | None = None,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     report: Callable[[float], None] | None = None,
 ) -> list[Step]:
     """The accepted partitions, from the base on. With `rng` they are scored at posterior means."""
@@ -143,9 +143,9 @@ def partition_update(
 class _Run:
     folds: Sequence[Fold]
     links: Ints
-    settings: Settings
+    settings: PaperSettings
     rng: np.random.Generator | None
-    pool: Workers
+    pool: ExecutorLike
 
     def accepted(self, base: Ints) -> Iterator[Step]:
         grids = [self.settings.grid] * 2

@@ -8,26 +8,26 @@ import xarray as xr
 from bayes_nsbr._inference.optimise.sandwich import standard_error
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._search.paper import Settings, partition_update
+from bayes_nsbr._search.paper import PaperSettings, partition_update
 from bayes_nsbr._search.paper_folds import VALIDATION, among, assign_roles, make_folds
 from bayes_nsbr._search.partition import Partition, estimates, path_dataset
 from bayes_nsbr._seeds import Stream, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import Workers
+from bayes_nsbr._workers import ExecutorLike
 
 
 def run_paper(
     array: xr.DataArray,
     links: Ints,
     runs: Ints,
-    settings: Settings,
+    settings: PaperSettings,
     likelihood: Likelihood,
     base: Ints,
     estimate: str,
     seed: int,
     report: Callable[[float], None] | None = None,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
 ) -> Partition:
     """Algorithm 1 on the data `array`. The estimates are those of its training sets."""
     rng = generator(seed, Stream.HOLDOUT)

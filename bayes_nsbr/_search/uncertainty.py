@@ -21,7 +21,7 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.variograms.base import Values
-from bayes_nsbr._search.boundaries import Judge
+from bayes_nsbr._search.boundaries import BoundaryTests
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
 from bayes_nsbr._seeds import Stream, generator
@@ -35,7 +35,7 @@ _KEPT = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
-class Resampler:
+class RepeatedSearch:
     """One repeat of the search with its boundary draws: a task for any process.
 
     The search holds the shared terms where they start. Each partition's posterior frees them.
@@ -46,7 +46,7 @@ class Resampler:
     search: Search
     prior: Prior  # for its penalty and lambda
     adjustment: str
-    judge: Judge
+    judge: BoundaryTests
     weight: float
     seed: int
     token: str = field(default_factory=lambda: uuid.uuid4().hex)

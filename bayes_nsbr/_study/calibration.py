@@ -14,7 +14,7 @@ from bayes_nsbr._fit.settings import PARTITION_SEARCHES
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
 from bayes_nsbr._study.calibration_runs import BINS, run_known, run_unknown
 from bayes_nsbr._study.runner import Task, run_resumable
-from bayes_nsbr._workers import Workers
+from bayes_nsbr._workers import ExecutorLike
 
 _USUAL = {
     "truth": "C1",
@@ -63,7 +63,7 @@ def run_calibration(
     side: int = 20,
     searches: int = PARTITION_SEARCHES,
     seed: int = 0,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     report: Callable[[int, int], None] | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Run what is left of the study, and write its tables into `folder`."""

@@ -16,7 +16,7 @@ from bayes_nsbr._compare.models import (
     stationary,
     tuned_base,
 )
-from bayes_nsbr._compare.scores import Model, Parts
+from bayes_nsbr._compare.scores import FittedModel, Parts
 from bayes_nsbr._diagnostics.recovery import integrated_rmse, local_rand_index, rand_index
 from bayes_nsbr._geometry.graphs import pieces
 from bayes_nsbr._geometry.pairs import draw_pairs
@@ -34,7 +34,7 @@ from bayes_nsbr._study.runner import Task
 from bayes_nsbr._types import Ints
 
 # The model's name, its penalty, the model, the parts that score it, and the search's CPU seconds.
-Fit = tuple[str, str, Model, Parts, float]
+Fit = tuple[str, str, FittedModel, Parts, float]
 
 
 def fit_cells(task: Task) -> list[dict[str, Any]]:

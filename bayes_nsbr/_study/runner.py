@@ -9,7 +9,7 @@ from typing import Any
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._version import __version__
-from bayes_nsbr._workers import Workers, run_tasks
+from bayes_nsbr._workers import ExecutorLike, run_tasks
 
 Task = dict[str, Any]
 
@@ -18,7 +18,7 @@ def run_resumable(
     work: Callable[[Task], Any],
     tasks: Sequence[Task],
     folder: Path,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     report: Callable[[int, int], None] | None = None,
 ) -> list[Any]:
     """`work(task)` for each task, in order, from a file in `folder` wherever there is one.

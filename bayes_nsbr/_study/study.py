@@ -16,7 +16,7 @@ from bayes_nsbr._study.cells import fit_cells
 from bayes_nsbr._study.designs import CASES, TRUTHS
 from bayes_nsbr._study.pairs import fit_pairs
 from bayes_nsbr._study.runner import Task, run_resumable
-from bayes_nsbr._workers import Workers
+from bayes_nsbr._workers import ExecutorLike
 
 PARTS = (*METHODS, "pairs")
 SIDE, REPLICATES = 40, 100
@@ -84,7 +84,7 @@ def work(task: Task) -> list[dict[str, Any]]:
 def run_study(
     tasks: list[Task],
     out: Path,
-    executor: Workers = None,
+    executor: ExecutorLike = None,
     report: Callable[[int, int], None] | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Do the `tasks` that `out` does not hold yet, and write the tables of all of them there."""
@@ -100,7 +100,9 @@ def run_study(
     made = {}
     if len(fits):
         made["fits"] = fits.drop(columns="local_rand", errors="ignore").astype({"regions": int})
-        made["summary"] = tables.summarise(fits, published=(side, replicates) == (SIDE, REPLICATES))
+        made["summary"] = tables.summarise_fits(
+            fits, published=(side, replicates) == (SIDE, REPLICATES)
+        )
     if "local_rand" in fits:
         made["local_rand"] = tables.local_rand(fits, side)
     if len(pair_fits):
@@ -114,7 +116,7 @@ def run_study(
     return made
 
 
-def describe(made: dict[str, pd.DataFrame]) -> str:
+def study_text(made: dict[str, pd.DataFrame]) -> str:
     """The main tables as text."""
     sections = {}
     if "summary" in made:

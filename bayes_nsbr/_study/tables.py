@@ -12,7 +12,7 @@ SCORES = ["validation_pl", "new_pl", *_BY_BASE]
 MEASURES = ["rand", "rand_joined", "regions", "rmse_sill", "rmse_range", *SCORES, "seconds"]
 
 
-def summarise(fits: pd.DataFrame, *, published: bool) -> pd.DataFrame:
+def summarise_fits(fits: pd.DataFrame, *, published: bool) -> pd.DataFrame:
     """A row per cell and measure, with the `mean`, its Monte Carlo `error` and the paper's figure.
 
     The SCORES are differences from Model M with L2 on the same data set. For the two PL that is the

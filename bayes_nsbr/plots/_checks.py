@@ -6,13 +6,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from bayes_nsbr._checks.madogram_check import (
+    expected_coefficient,
+    groups_of,
+    pairs_within,
+    some_sites,
+)
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.diagnostics import qq_table
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
 from bayes_nsbr._result.text import block_noun, number
-from bayes_nsbr._risk.predictive import expected_coefficient, groups_of, pairs_within, some_sites
 from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._style import (
     CHART,

@@ -15,7 +15,7 @@ from bayes_nsbr._margins.prediction.surface import surface_of
 from bayes_nsbr._margins.prediction.validation import poor_interpolation
 from bayes_nsbr._result.result import Result, cells_of, require_result, sites_of
 from bayes_nsbr._result.text import block_noun
-from bayes_nsbr._risk.draws import checked_periods
+from bayes_nsbr._risk.arguments import checked_periods
 from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._canvas import MOST_DOTS, Canvas, canvas_of
 from bayes_nsbr.plots._style import INK, label, panels, plain_log_ticks

@@ -18,7 +18,7 @@ from bayes_nsbr._geometry.graphs import region_edges
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
 from bayes_nsbr._result.text import block_noun, distance_unit, plural
-from bayes_nsbr._risk.draws import one_site
+from bayes_nsbr._risk.arguments import one_site
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._canvas import Canvas, canvas_of

@@ -67,8 +67,8 @@ def sampler(meter, folder):
     """the log density and gradient that `fit` itself calls, at 1,600 scattered sites"""
     from bayes_nsbr._inference.data import prepare
     from bayes_nsbr._inference.problem import likelihood_of, pose
-    from bayes_nsbr._inference.sampling.coarse import coarse_parts
-    from bayes_nsbr._inference.sampling.density import assemble, bound
+    from bayes_nsbr._inference.sampling.coarse import coarse_inputs
+    from bayes_nsbr._inference.sampling.density import bind_density, density_inputs
 
     z = nsbr.simulate(**quadrants(40, jitter=0.3), n=100, seed=0)
     data, pairs = prepare(z), nsbr.select_pairs(z, seed=0)
@@ -80,12 +80,12 @@ def sampler(meter, folder):
         likelihood = likelihood_of(data, pairs, **model)
         posed = pose(data, likelihood, regions, penalty="l2", lam="learn", run_length=None)
         posterior = posed.posterior("curvature")
-        pooled = coarse_parts(posterior, np.random.default_rng(0))
-        for kind, parts in (("every pair", assemble(posterior)), ("pooled", pooled)):
+        pooled = coarse_inputs(posterior, np.random.default_rng(0))
+        for kind, parts in (("every pair", density_inputs(posterior)), ("pooled", pooled)):
             if parts is not None:
                 x = np.zeros(len(parts[1].centre) + len(parts[0].learned))
                 label = f"{name}, {count} regions, {kind} ({len(parts[1].rows.ends):,})"
-                calls[label] = partial(bound(*parts), x)
+                calls[label] = partial(bind_density(*parts), x)
     for name, value in _seconds(calls).items():
         meter.record(name, value)
 

@@ -12,8 +12,8 @@ from variants import on_the_globe, renamed
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._cli.main import main
+from bayes_nsbr._gis.polygons import read_polygons
 from bayes_nsbr._risk import levels
-from bayes_nsbr._risk.polygons import read_polygons
 
 BASIN = shapely.box(16, 58, 20, 61)
 

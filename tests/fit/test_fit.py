@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._fit.stages import Stages
-from bayes_nsbr._search.uncertainty import Resampler
+from bayes_nsbr._search.uncertainty import RepeatedSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
 QUICK = {
@@ -94,18 +94,18 @@ def test_any_number_of_workers_gives_the_same_result(z, reference):
 
 def interrupt(monkeypatch, z, folder, **settings):
     """Stop a fit in its third repeated search, and return a list of the searches that run later."""
-    real, later = Resampler.__call__, []
+    real, later = RepeatedSearch.__call__, []
 
     def stopping(self, task):
         if task[0] == 2:
             raise KeyboardInterrupt
         return real(self, task)
 
-    monkeypatch.setattr(Resampler, "__call__", stopping)
+    monkeypatch.setattr(RepeatedSearch, "__call__", stopping)
     with pytest.raises(KeyboardInterrupt):
         nsbr.fit(z, checkpoint=folder, executor=1, **settings)
     monkeypatch.setattr(
-        Resampler, "__call__", lambda self, task: later.append(task[0]) or real(self, task)
+        RepeatedSearch, "__call__", lambda self, task: later.append(task[0]) or real(self, task)
     )
     return later
 

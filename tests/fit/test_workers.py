@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 import bayes_nsbr as nsbr
 from bayes_nsbr import _workers
-from bayes_nsbr._search.uncertainty import Resampler, forget_tables
+from bayes_nsbr._search.uncertainty import RepeatedSearch, forget_tables
 from bayes_nsbr._workers import expect_work, keeping_processes, run_tasks
 
 SETTINGS = {
@@ -61,8 +61,8 @@ def test_a_repeat_with_learned_terms_does_not_depend_on_those_that_its_worker_ra
     )
     settings = SETTINGS | {"model": None, "partition_searches": 4, "structure": "regions"}
     settings |= dict.fromkeys(terms, "learn") | {"family": "mixture", "compare": False}
-    in_turn, real = nsbr.fit(z, executor=1, **settings), Resampler.__call__
-    monkeypatch.setattr(Resampler, "__call__", lambda *task: forget_tables() or real(*task))
+    in_turn, real = nsbr.fit(z, executor=1, **settings), RepeatedSearch.__call__
+    monkeypatch.setattr(RepeatedSearch, "__call__", lambda *task: forget_tables() or real(*task))
     assert nsbr.fit(z, executor=1, **settings).partitions.identical(in_turn.partitions)
 
 

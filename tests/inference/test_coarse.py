@@ -8,7 +8,7 @@ import bayes_nsbr as nsbr
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling import coarse, sample
-from bayes_nsbr._inference.sampling.density import assemble, bound, log_posterior
+from bayes_nsbr._inference.sampling.density import bind_density, density_inputs, log_posterior
 from bayes_nsbr._inference.sampling.nuts import run_nuts
 
 SHORT = {"draws": 300, "tune": 150, "chains": 2, "seed": 0, "target_accept": 0.85}
@@ -39,11 +39,11 @@ def fields(idata):
 )
 def test_the_coarse_density_is_close_to_the_exact_one(scattered, model):
     posterior = posterior_of(*scattered, **model)
-    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
-    whole = assemble(posterior)
+    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
+    whole = density_inputs(posterior)
     assert len(target.rows.ends) < len(whole[1].rows.ends) / 2
     points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
-    exact, rough = bound(*whole), bound(coordinates, target, table)
+    exact, rough = bind_density(*whole), bind_density(coordinates, target, table)
     assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < coarse.TOLERANCE
 
     for x in points[:3]:
@@ -55,8 +55,8 @@ def test_the_coarse_density_is_close_to_the_exact_one(scattered, model):
 @pytest.mark.parametrize("adjustment", ["curvature", "magnitude"])
 def test_the_quadratic_leaves_only_a_cubic_error_near_the_centre(scattered, adjustment):
     posterior = posterior_of(*scattered, adjustment)
-    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
-    _, whole, exact = assemble(posterior)
+    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
+    _, whole, exact = density_inputs(posterior)
     steps = 0.01 * np.random.default_rng(1).normal(size=(20, len(target.centre)))
 
     def growth(own):
@@ -85,7 +85,7 @@ def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered)
 
 def test_a_coarse_density_that_fails_its_check_gives_way_to_the_exact_one(scattered, monkeypatch):
     posterior = posterior_of(*scattered)
-    coordinates, target, table = coarse.coarse_parts(posterior, np.random.default_rng(0))
+    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
     wrong = coordinates, target._replace(tilt=target.tilt + 5), table
     assert run_nuts(posterior, wrong, **SHORT).attrs["density_error"] > 10 * coarse.TOLERANCE
 

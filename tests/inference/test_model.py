@@ -80,7 +80,7 @@ def test_the_samplers_kernel_is_the_pymc_model(small, penalty, lam, adjustment, 
     settings = {"penalty": penalty, "lam": lam, "pairs": pairs, "run_length": 2} | terms
     model = nsbr.build_model(z, regions, adjustment=adjustment, **settings)
     posterior = posed(z, regions, **settings).posterior(adjustment)
-    coordinates, target, table = density.assemble(posterior)
+    coordinates, target, table = density.density_inputs(posterior)
 
     # What the kernel takes, as a function of the model's own variables.
     names = [f"{k}_coded" if f"{k}_coded" in model else k for k in ("log_sill", "log_range")]
@@ -141,7 +141,7 @@ def test_a_learned_lambda_has_the_right_normalising_power(small, penalty):
         run_length=1,
     )
     assert (len(problem.prior.edges), problem.prior.rank) == (3, 2)
-    coordinates, target, table = density.assemble(problem.posterior("none"))
+    coordinates, target, table = density.density_inputs(problem.posterior("none"))
     target = target._replace(weight=0.0, level_precision=0 * target.level_precision)
 
     def mass(tau):

@@ -9,13 +9,13 @@ import pytest
 import xarray as xr
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._inference.adjust.adjustment import Expansion
+from bayes_nsbr._inference.adjust.adjustment import LocalLikelihood
 from bayes_nsbr._inference.data import prepare
+from bayes_nsbr._inference.doubts import sampler_health, sampler_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling import density
 from bayes_nsbr._inference.sampling.mean import posterior_mean
 from bayes_nsbr._inference.sampling.nuts import run_nuts
-from bayes_nsbr._inference.verdict import sampler_health, sampler_warnings
 
 TRUTH = np.log([0.5, 2, 2, 8, 0.2, 0.2, 0.2, 0.2])
 
@@ -27,7 +27,7 @@ def problem(z, regions, pairs="near-far", **changes):
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
 def test_whitening_has_the_right_jacobian_and_gradient(penalty):
-    parts = density.assemble(
+    parts = density.density_inputs(
         problem(*oracle.quadrants(side=8), penalty=penalty).posterior("curvature")
     )
     coordinates, steps, offsets = parts[0], 1e-4 * np.eye(10), []
@@ -308,7 +308,7 @@ def test_only_the_noisiest_direction_of_an_inverted_part_is_widened(
 
     def precision():
         theta = posterior.centre
-        local = Expansion(posed.surface, np.eye(2), theta, theta, posterior.noise)
+        local = LocalLikelihood(posed.surface, np.eye(2), theta, theta, posterior.noise)
         return local.curvature(np.zeros((2, 2))).precision
 
     wide = precision()

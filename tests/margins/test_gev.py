@@ -6,7 +6,7 @@ from scipy.stats import genextreme
 
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import build_design
-from bayes_nsbr._margins.parametric.likelihood import Records, block_scores, log_likelihood
+from bayes_nsbr._margins.parametric.likelihood import SiteRecords, block_scores, log_likelihood
 from bayes_nsbr._margins.parametric.sitewise import Objective
 
 shapes = st.one_of(st.floats(-0.6, 1.2), st.sampled_from([0.0, 1e-300, -1e-12]))
@@ -36,7 +36,7 @@ def test_likelihood_matches_scipy_and_its_own_differences(seasonal, shape):
     design = build_design(seasonal, 1, "location-scale", {})
     values = seasonal.values[:, :1].copy()
     values[5:9] = np.nan
-    records = Records.of(values, design, censor=-9.0)
+    records = SiteRecords.of(values, design, censor=-9.0)
     point = np.array([[-3, 5.5, -2, 0.01, 0.9, 0.05, 0.2, 0.003, shape]])
 
     location, scale, _ = design.evaluate(point)

@@ -9,11 +9,11 @@ import shapely
 from variants import gradual, knowing, on_the_globe, renamed
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._cli.main import main
+from bayes_nsbr._places.area import sites_inside
 from bayes_nsbr._report import risk
 from bayes_nsbr._report.examples import choose
-from bayes_nsbr._risk.area import sites_inside
-from bayes_nsbr._risk.verdict import with_verdict
 
 
 class Page(HTMLParser):

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from variants import gradual, renamed
 
+from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._result.text import headline, number, percent
-from bayes_nsbr._risk.verdict import with_verdict
 
 
 def test_the_summary_holds_the_regions_the_sampler_and_every_warning(small_result):

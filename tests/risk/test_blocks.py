@@ -8,7 +8,7 @@ from scipy.stats import ks_2samp
 from variants import brute_force, gradual, knowing, on_the_globe
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._risk import simulation
+from bayes_nsbr._simulation import block_set as simulation
 
 SITES = np.array([3, 7, 20, 41])
 

@@ -7,9 +7,9 @@ import shapely
 from variants import brute_force, knowing, on_the_globe
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._places import targets
+from bayes_nsbr._places.area import area_weights, ground_points, sites_inside
 from bayes_nsbr._result.result import sites_of
-from bayes_nsbr._risk import targets
-from bayes_nsbr._risk.area import area_weights, ground_points, sites_inside
 
 BOX = shapely.box(30, 30, 70, 60)
 QUICK = {"draws": 12, "simulations": 800, "seed": 0}

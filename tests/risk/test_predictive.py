@@ -5,9 +5,9 @@ import pytest
 from variants import brute_force, knowing
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._checks.madogram_check import expected_coefficient
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._result.result import draws_of
-from bayes_nsbr._risk.predictive import expected_coefficient
 
 QUICK = {"max_sites": 30, "draws": 60, "classes": 4, "seed": 0}
 

@@ -6,8 +6,8 @@ import pytest
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._result.draws import Draw
+from bayes_nsbr._risk.rare_blocks import calm_blocks, stormy_blocks, weighted_blocks
 from bayes_nsbr._risk.storms import Event, closed_theta, enumerated
-from bayes_nsbr._risk.tails import calm_blocks, stormy_blocks, weighted_blocks
 
 SITES = Sites.at([0, 1, 0.2], [0, 0, 0.7])
 DRAW = Draw(Process(SITES), np.log([0.5, 1.0, 0.7, 2.0, 3.0, 2.0]))

@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 from variants import gradual, knowing
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._risk import verdict
+from bayes_nsbr._checks import verdict
 
 
 def recorded(result, weight, blocks, gaps=0.0):

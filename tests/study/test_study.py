@@ -78,7 +78,7 @@ def test_the_summary_pairs_scores_by_data_set_and_pools_squared_errors():
             "rand": [0.7, 0.9, 0.7, 1.0],
         }
     ).assign(method="paper", truth="square", case="C1", base="aligned", penalty="l2")
-    table = tables.summarise(fits, published=True).set_index(["model", "measure"])
+    table = tables.summarise_fits(fits, published=True).set_index(["model", "measure"])
     columns = ["mean", "error", "published"]
     assert table.loc[("B", "validation_pl"), columns].tolist() == pytest.approx([-20, 10, -347])
     assert table.loc[("B", "rmse_sill"), columns].tolist() == pytest.approx([5, 2.4, 0.83])

@@ -21,7 +21,7 @@ from bayes_nsbr._files.blocks.calendars import (
 from bayes_nsbr._files.dates import MONTHS
 from bayes_nsbr._files.gaps import ask_about_code
 from bayes_nsbr._files.options import Reading, count, flag
-from bayes_nsbr._files.series import Series, label
+from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._types import Bools, Floats, Ints
 
 COMPLETENESS = 0.9
@@ -153,7 +153,7 @@ def _one_per_block(
     starts, row = np.unique(block.starts(np.sort(dates.months)), return_inverse=True)
     if starts[0] < 0:
         raise InputError(
-            f"{series.source} has about one value a year, and that of {label(time[row == 0][0])} "
+            f"{series.source} has about one value a year, and that of {time_label(time[row == 0][0])} "
             f"lies outside {block.describe()}. Leave {flag('block')} out."
         )
     attrs |= _block_attrs(block)
@@ -164,7 +164,7 @@ def _one_per_block(
         if (twice := observed & ~np.isnan(lined_up[row[i]])).any():
             raise InputError(
                 f"{series.source} has about one value a {block.kind}, but site "
-                f"{series.sites.index[twice.argmax()]} has a second on {label(time[i])}. Name the "
+                f"{series.sites.index[twice.argmax()]} has a second on {time_label(time[i])}. Name the "
                 f"blocks that were used, as in {flag('block', 'water-year')}, or keep every date "
                 f"with {flag('block', 'none')}."
             )
@@ -198,8 +198,9 @@ def _reduce(
     elif series.statistic:
         reading.note(f"Each value of the series is the {series.statistic!r} of its interval.")
     reading.note(
-        f"A series with a value every {_duration(step)}, {label(series.time.min())} to "
-        f"{label(series.time.max())}" + (f", {dates.calendar} calendar." if dates.calendar else ".")
+        f"A series with a value every {_duration(step)}, {time_label(series.time.min())} to "
+        f"{time_label(series.time.max())}"
+        + (f", {dates.calendar} calendar." if dates.calendar else ".")
     )
     reading.note(f"Took the {what} of each {block.describe()}{'' if wanted else default}.")
     if not covered.all():
@@ -282,7 +283,7 @@ def _report(
     block: Block,
     reading: Reading,
 ) -> None:
-    names = [label(t) if block.period == 12 else label(t)[:7] for t in time]
+    names = [time_label(t) if block.period == 12 else time_label(t)[:7] for t in time]
     if lost.any():
         reading.alert(
             f"Dropped {count(lost.sum(), block.kind)} with too few values at every site "

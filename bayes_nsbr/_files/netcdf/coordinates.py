@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.names import PAIRS, assign_roles, extra_name, pair_in
+from bayes_nsbr._files.names import PAIRS, column_roles, extra_name, pair_in
 from bayes_nsbr._files.netcdf.times import is_time
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.tables.frames import cell_text
@@ -64,7 +64,7 @@ def _roles_among(
             role = "time"
         if role and "bnds" not in name and "bounds" not in name:
             marked.setdefault(role, name)
-    found = assign_roles(names, source, reading, exclude=set(marked.values()))
+    found = column_roles(names, source, reading, exclude=set(marked.values()))
     named = {role: names[position] for role, position in found.items()}
     for role, planar, rotated in zip(*PAIRS, ROTATED, strict=True):
         if _pole(data) and rotated in names:
@@ -125,7 +125,7 @@ def _pole(data: xr.Dataset) -> dict[Any, Any] | None:
     return next((attrs for attrs in owners if "grid_north_pole_latitude" in attrs), None)
 
 
-def site_table(
+def read_site_columns(
     data: xr.Dataset, sizes: dict[Any, int], roles: dict[str, Any], source: str, reading: Reading
 ) -> pd.DataFrame:
     """A row for each cell of the dimensions `sizes`, in C order, indexed by id."""

@@ -12,7 +12,7 @@ from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.gaps import report_masks
 from bayes_nsbr._files.names import find
-from bayes_nsbr._files.netcdf.coordinates import find_roles, places_in, site_table
+from bayes_nsbr._files.netcdf.coordinates import find_roles, places_in, read_site_columns
 from bayes_nsbr._files.netcdf.masks import declared_masks, default_fill, is_flag
 from bayes_nsbr._files.netcdf.opening import unpacked
 from bayes_nsbr._files.netcdf.times import decode_times
@@ -65,7 +65,9 @@ def cf_series(data: xr.Dataset | xr.DataArray, source: str, reading: Reading) ->
         single = [n for n in names if n in data.variables and data[n].dims == (axis,)]
         data = data.assign({n: data.variables[n].set_dims(shape) for n in single})
     variable = data.variables[name]
-    sites = site_table(data, {dim: variable.sizes[dim] for dim in space}, roles, source, reading)
+    sites = read_site_columns(
+        data, {dim: variable.sizes[dim] for dim in space}, roles, source, reading
+    )
     time = decode_times(data, roles["time"], source, reading)
     if (repeated := pd.Index(time).duplicated()).any():
         raise InputError(
@@ -153,7 +155,7 @@ def _ragged(
     if set(variable.dims) != set(stamps.dims):
         extra = list_some(set(variable.dims) ^ set(stamps.dims))
         raise InputError(f"{source}: {name!r} also varies with {extra}. Use {flag('select')}.")
-    sites = site_table(data, {dim: data.sizes[dim]}, roles, source, reading)
+    sites = read_site_columns(data, {dim: data.sizes[dim]}, roles, source, reading)
 
     def flat(variable: xr.Variable) -> Any:
         return variable.transpose(*stamps.dims).values.ravel().astype(float)

@@ -8,12 +8,12 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files.dates import read_times
-from bayes_nsbr._files.names import TIME_ROLES, assign_roles, extra_name, find, key, role_of
+from bayes_nsbr._files.names import TIME_ROLES, column_roles, extra_name, find, key, role_of
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.r.lists import joined_by_site
 from bayes_nsbr._files.r.objects import Item, read_items, require_converted
 from bayes_nsbr._files.r.sites import site_lists, sites_as_table
-from bayes_nsbr._files.series import Series, label
+from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._files.tables.frames import cell_text, frame_table
 from bayes_nsbr._files.tables.layouts import table_series
 from bayes_nsbr._files.tables.sites import join_sites, match_ids, read_sites
@@ -55,7 +55,7 @@ def r_series(content: bytes, source: str, listed: list[str], reading: Reading) -
     if (repeated := pd.Index(time).duplicated()).any():
         reading.alert(
             f"{chosen.name!r} has several rows for some times, such as "
-            f"{label(time[repeated.argmax()])}. If they are days, give each its own date."
+            f"{time_label(time[repeated.argmax()])}. If they are days, give each its own date."
         )
     along = [v for v in vectors if len(v.value) == matrix.shape[1] and v.name not in timing]
     own = _sites(matrix, sites, along, source, listing, reading)
@@ -212,7 +212,7 @@ def _times(
         columns = [along[i].use(source, reading).reset_index(drop=True) for i in timing]
         frame = pd.concat(columns, axis=1).set_axis([names[i] for i in timing], axis=1)
         table = frame_table(frame, source)
-        if clock := time_columns(table, assign_roles(table.names, source, reading)):
+        if clock := time_columns(table, column_roles(table.names, source, reading)):
             used = [along[timing[i]].name for i in clock.values()]
             reading.note(f"{source}: time from {list_some(map(repr, used))}.")
             return row_times(table, clock, reading), used
@@ -239,7 +239,7 @@ def _sites(
 ) -> pd.DataFrame:
     """A row for each column of `matrix`, with its coordinates and the `vectors` as columns."""
     ids, known = _labels(matrix.columns), _ids(sites)
-    roles = assign_roles([v.own_name for v in vectors], source, reading)
+    roles = column_roles([v.own_name for v in vectors], source, reading)
     given = []
     if "site" in roles:
         given = [cell_text(name) for name in vectors[roles["site"]].use(source, reading)]

@@ -8,7 +8,7 @@ from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files.names import (
     ELEVATIONS,
     TIME_ROLES,
-    assign_roles,
+    column_roles,
     key,
     lists_sites,
     pair_in,
@@ -58,7 +58,7 @@ def site_lists(items: list[Item], reading: Reading) -> list[Item]:
 def _roles(names: list[str], reading: Reading) -> dict[str, int]:
     """Roles by a trial that leaves no trace in the reading."""
     try:
-        return assign_roles(names, "", Reading(dict(reading.options)))
+        return column_roles(names, "", Reading(dict(reading.options)))
     except InputError:
         return {}
 

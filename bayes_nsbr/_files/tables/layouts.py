@@ -14,7 +14,7 @@ from bayes_nsbr._files.dates import month_number, read_times
 from bayes_nsbr._files.names import (
     ELEVATIONS,
     TIME_ROLES,
-    assign_roles,
+    column_roles,
     find,
     key,
     pair_in,
@@ -36,7 +36,7 @@ _VALUE = ("value", "values", "max", "maximum", "maxima")
 def table_series(table: Table, listed: Sequence[str], reading: Reading) -> Series:
     """The series in `table`. `listed` holds the ids of the sites file, if there is one."""
     table = usgs.by_water_year(ghcn.one_element(_selected(table, reading), reading), reading)
-    roles = assign_roles(table.names, table.source, reading, exclude=set(listed))
+    roles = column_roles(table.names, table.source, reading, exclude=set(listed))
     timed = any(role in roles for role in TIME_ROLES)
     ids_across = table.names[-1] in listed
     years_across = any(re.search(r"\d{4}", name) for name in table.names[1:3])
@@ -160,7 +160,7 @@ def _sites_in_rows(rows: Table, labels: int, columns: list[int], reading: Readin
     names = ["name" if role_of(name) == "site" else name for name in names]
     turned = replace(rows, names=names, codes=rows.codes[:, columns].T)
     turned = replace(turned, lines=np.full(len(columns), rows.lines[0]))
-    roles = assign_roles(names, rows.source, reading)
+    roles = column_roles(names, rows.source, reading)
     reading.note(f"{rows.source}: the rows {', '.join(names)} describe the sites.")
     return site_columns(turned, roles, range(len(names)), reading)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_nsbr._errors import InputError, list_some
-from bayes_nsbr._files.names import assign_roles, extra_name, pair_in
+from bayes_nsbr._files.names import column_roles, extra_name, pair_in
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.tables.numbers import read_extra, read_numbers
 from bayes_nsbr._files.tables.table import Table
@@ -16,7 +16,7 @@ from bayes_nsbr._files.tables.table import Table
 
 def read_sites(table: Table, reading: Reading) -> pd.DataFrame:
     """A sites table, indexed by id. Without a column of ids its index is a RangeIndex."""
-    roles = assign_roles(table.names, table.source, reading)
+    roles = column_roles(table.names, table.source, reading)
     pair = pair_in(roles)
     if pair is None:
         raise InputError(

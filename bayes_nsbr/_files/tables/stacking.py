@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.names import TIME_ROLES, assign_roles, key, pair_in
+from bayes_nsbr._files.names import TIME_ROLES, column_roles, key, pair_in
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._files.tables.sites import match_ids
 from bayes_nsbr._files.tables.table import Table
@@ -22,7 +22,7 @@ def as_long(table: Table, stem: str, listed: Sequence[str], reading: Reading) ->
     A table of one site that does not say which takes the id in the file's name, `stem`.
     """
     ids = set(listed)
-    roles = assign_roles(table.names, table.source, reading, exclude=ids)
+    roles = column_roles(table.names, table.source, reading, exclude=ids)
     if not {*TIME_ROLES} & {*roles} and "peakdt" not in map(key, table.names):
         return None
     if "site" in roles or pair_in(roles):

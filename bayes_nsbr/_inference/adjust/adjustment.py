@@ -47,12 +47,12 @@ class Adjusted:
     ceiling: float = math.inf  # at the centre
 
 
-def expansion(slot: Ints) -> sparse.csr_array:
+def to_theta(slot: Ints) -> sparse.csr_array:
     """The matrix that takes free parameters to theta."""
     return sparse.csr_array((np.ones(len(slot)), (np.arange(len(slot)), slot)))
 
 
-class Expansion:
+class LocalLikelihood:
     """The likelihood to second order at `theta`, and its score's deviations where H is I.
 
     The free parameters are `centre` there, and theta moves with them by the matrix `expand`.

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_nsbr._inference.adjust.adjustment import Adjusted, expansion
+from bayes_nsbr._inference.adjust.adjustment import Adjusted, to_theta
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._types import Floats
 
@@ -41,7 +41,7 @@ class Gaussian:
 
     def __init__(self, adjusted: Adjusted, prior: Prior) -> None:
         self.prior = prior
-        expand, group = expansion(prior.slot), prior.level_group
+        expand, group = to_theta(prior.slot), prior.level_group
         level = (group[:, None] == group) * prior.level_weight / np.bincount(group)[group]
         self.level_precision = expand.T @ level @ expand
         self.level_mean = np.bincount(prior.slot, prior.level_mean) / np.bincount(prior.slot)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._errors import require_choice
-from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS, Adjusted, Expansion, expansion
+from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS, Adjusted, LocalLikelihood, to_theta
 from bayes_nsbr._inference.adjust.gaussian import Gaussian
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._inference.optimise.modes import best_mode
@@ -58,9 +58,9 @@ def make_posterior(
     ).theta
     noise = None if adjustment == "none" else noise_at(theta)
 
-    def expand(theta: Floats) -> Expansion:
+    def expand(theta: Floats) -> LocalLikelihood:
         centre = np.bincount(prior.slot, theta) / np.bincount(prior.slot)
-        return Expansion(surface, expansion(prior.slot), centre, theta, noise)
+        return LocalLikelihood(surface, to_theta(prior.slot), centre, theta, noise)
 
     local = expand(theta)
     adjusted, weight = local.magnitude(), local.weight

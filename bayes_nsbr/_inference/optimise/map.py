@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.design import over_sites
 from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.doubts import range_warnings
 from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.optimise.sandwich import Sandwich, criteria, penalised_sandwich
 from bayes_nsbr._inference.problem import Problem, likelihood_of, pose
-from bayes_nsbr._inference.verdict import range_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.terms import takes_terms, theta_of

@@ -16,7 +16,7 @@ from pytensor.gradient import grad
 from scipy import optimize
 
 from bayes_nsbr._errors import FitWarning, InputError
-from bayes_nsbr._inference.adjust.adjustment import Adjusted, Expansion
+from bayes_nsbr._inference.adjust.adjustment import Adjusted, LocalLikelihood
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._inference.pymc.op import loglik_tensor
@@ -120,7 +120,7 @@ def _span(jacobian: Floats, surface: Surface) -> Floats:
     return scale * axes[:, values > 1e-6]
 
 
-def _informed_weight(local: Expansion, by_variable: Floats, precision: Floats) -> float:
+def _informed_weight(local: LocalLikelihood, by_variable: Floats, precision: Floats) -> float:
     """The magnitude weight over the directions that the data fix, and not the prior.
 
     A flexible field has many rough directions, in which pairs are nearly independent. An average
@@ -146,10 +146,10 @@ def adjust_to_model(
     x = model.mode(surface.value_and_gradient, 1.0, x)
     noise = noise_at(model.theta(x))
 
-    def expand(x: Floats) -> tuple[Expansion, Floats, bool]:
+    def expand(x: Floats) -> tuple[LocalLikelihood, Floats, bool]:
         jacobian = model.jacobian(x)
         span = _span(jacobian, surface)
-        local = Expansion(surface, span, np.zeros(span.shape[1]), model.theta(x), noise)
+        local = LocalLikelihood(surface, span, np.zeros(span.shape[1]), model.theta(x), noise)
         if wide := _RUNS_PER_DIRECTION * local.size > noise.deviations.shape[1]:
             by_variable = np.linalg.lstsq(span, jacobian)[0]
             local.weight = _informed_weight(local, by_variable, model.precision(x))

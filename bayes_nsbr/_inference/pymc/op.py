@@ -15,7 +15,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from bayes_nsbr._likelihood.fused import Rows, value_and_gradient
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._likelihood.table import Table
+from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.callbacks import address
 from bayes_nsbr._model.families.base import PAIR_SUM, Family
 from bayes_nsbr._model.process import Compiled
@@ -59,7 +59,7 @@ class PairwiseLoglik(Op):
             variogram = Compiled(*kernels, flat(x[0]), flat(x[1]), flat(x[2]), flat(x[3]))
             rows = Rows(flat(x[4]), flat(x[5]), flat(x[6]), flat(x[7]))
             sums = flat(x[8]), flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12]), flat(x[13])
-            table, part = Table(whole(pair_sum), *sums), (whole(0), len(rows.ends))
+            table, part = PairTable(whole(pair_sum), *sums), (whole(0), len(rows.ends))
             value, gradient = value_and_gradient(
                 theta.copy(), variogram, rows, table, np.bool_(False), *part
             )

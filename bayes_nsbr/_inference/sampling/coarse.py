@@ -10,12 +10,18 @@ from itertools import islice
 
 import numpy as np
 
-from bayes_nsbr._inference.adjust.adjustment import expansion
+from bayes_nsbr._inference.adjust.adjustment import to_theta
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.density import Parts, Target, assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.density import (
+    DensityInputs,
+    Target,
+    bind_density,
+    density_inputs,
+    unwhiten,
+)
 from bayes_nsbr._inference.sampling.mean import short_chain
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._likelihood.table import Table
+from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._types import Floats, Ints
 
 TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws
@@ -25,36 +31,41 @@ _AXES = 8
 _TRIALS = 64  # draws at which the error is measured
 
 
-def coarse_parts(posterior: Posterior, rng: np.random.Generator) -> Parts | None:
+def coarse_inputs(posterior: Posterior, rng: np.random.Generator) -> DensityInputs | None:
     """The coarsest arguments for `log_density` that a short run finds well within TOLERANCE."""
     surface = posterior.surface
     if len(surface.rows.ends) < _MANY_PAIRS:
         return None
-    coordinates, target, table = assemble(posterior, pooled=False)
-    exact, size = bound(coordinates, target, table), len(target.centre) + len(coordinates.learned)
+    coordinates, target, table = density_inputs(posterior, pooled=False)
+    exact, size = (
+        bind_density(coordinates, target, table),
+        len(target.centre) + len(coordinates.learned),
+    )
     trials = [x for x, _ in islice(short_chain(exact, np.zeros(size), rng), _TRIALS)]
     values = np.array([exact(x)[0] for x in trials])
     phi = np.array([unwhiten(x, coordinates)[0] for x in trials[::2]])
     for parts in _ever_finer(surface, target, phi - target.centre):
-        density = bound(coordinates, *parts)
+        density = bind_density(coordinates, *parts)
         if np.std(values - [density(x)[0] for x in trials]) < TOLERANCE / 2:
             return coordinates, *parts
     return None
 
 
-def error(posterior: Posterior, parts: Parts, draws: Floats) -> float:
+def density_error(posterior: Posterior, parts: DensityInputs, draws: Floats) -> float:
     """The standard deviation of the log density's error, over some of the `draws` (n, x)."""
-    exact, coarse = bound(*assemble(posterior, pooled=False)), bound(*parts)
+    exact, coarse = bind_density(*density_inputs(posterior, pooled=False)), bind_density(*parts)
     return float(np.std([exact(x)[0] - coarse(x)[0] for x in draws[:: len(draws) // 200 + 1]]))
 
 
-def _ever_finer(exact: Surface, target: Target, steps: Floats) -> Iterator[tuple[Target, Table]]:
+def _ever_finer(
+    exact: Surface, target: Target, steps: Floats
+) -> Iterator[tuple[Target, PairTable]]:
     """Copies of the `target` with ever more rows, up to two for every three pairs.
 
     The `steps` (n, parameter) lead from its centre to typical draws.
     """
     theta, size = target.origin[target.slot], len(target.centre)
-    move = expansion(target.slot) @ (target.shape if len(target.shape) else np.eye(size))
+    move = to_theta(target.slot) @ (target.shape if len(target.shape) else np.eye(size))
     (value, slope), bend = exact.value_and_gradient(theta), exact.negative_hessian(theta)
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
     for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions):

@@ -16,7 +16,7 @@ import numpy as np
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._likelihood.fused import Rows, value_and_gradient
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._likelihood.table import Table
+from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.special import kernel
 from bayes_nsbr._types import Floats, Ints
@@ -72,11 +72,11 @@ class Target(NamedTuple):
     rank: int
 
 
-Parts = tuple[Coordinates, Target, Table]
+DensityInputs = tuple[Coordinates, Target, PairTable]
 Density = Callable[[Floats], tuple[float, Floats]]  # a log density and its gradient
 
 
-def assemble(posterior: Posterior, *, pooled: bool = True) -> Parts:
+def density_inputs(posterior: Posterior, *, pooled: bool = True) -> DensityInputs:
     """The arguments of `log_density`. Threads may share only a complete table, as if `pooled`."""
     prior, adjusted, gaussian = posterior.prior, posterior.adjusted, posterior.gaussian
     mean, sd = gaussian.log_scale
@@ -123,7 +123,7 @@ def assemble(posterior: Posterior, *, pooled: bool = True) -> Parts:
     return Coordinates(*map(_plain, coordinates)), target, surface.table
 
 
-def bound(*parts: Any) -> Density:
+def bind_density(*parts: Any) -> Density:
     """`log_density` of x alone. A plain call would spend a fifth of its time on the types."""
     entry = log_density.compile(tuple(map(numba.typeof, (np.zeros(1), *parts))))
     return lambda x: entry(np.array(x, float), *parts)
@@ -190,7 +190,7 @@ def unwhiten(x: Floats, c: Coordinates) -> tuple[Floats, Floats, Floats, Floats,
 
 @kernel
 def log_posterior(
-    phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: Table
+    phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: PairTable
 ) -> tuple[float, Floats, Floats]:
     """The log density of phi and log tau up to a constant, and its gradient in each."""
     size, theta = len(phi), np.empty(len(t.slot))
@@ -246,7 +246,9 @@ def log_posterior(
 
 
 @kernel
-def log_density(x: Floats, c: Coordinates, target: Target, table: Table) -> tuple[float, Floats]:
+def log_density(
+    x: Floats, c: Coordinates, target: Target, table: PairTable
+) -> tuple[float, Floats]:
     """The log density of x up to a constant, and its gradient."""
     phi, log_scale, e, d, shift, slack = unwhiten(x, c)
     value, by_phi, by_scale = log_posterior(phi, log_scale, c.learned, target, table)

@@ -14,7 +14,7 @@ from itertools import count, islice
 import numpy as np
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.sampling.density import Density, assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.density import Density, bind_density, density_inputs, unwhiten
 from bayes_nsbr._types import Floats
 
 _ERROR = 0.07  # of the mean, in posterior standard deviations: that of 200 independent draws
@@ -26,10 +26,12 @@ _ACCEPTANCE = 0.8
 
 def posterior_mean(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """The mean of theta. The run ends when batch means put its Monte Carlo error below _ERROR."""
-    coordinates, target, _ = assemble(posterior, pooled=False)  # too brief to repay the pooling
+    coordinates, target, _ = density_inputs(
+        posterior, pooled=False
+    )  # too brief to repay the pooling
     table = posterior.surface.likelihood.complete_table
     size = len(target.centre) + len(posterior.prior.learned)
-    chain = short_chain(bound(coordinates, target, table), np.zeros(size), rng)
+    chain = short_chain(bind_density(coordinates, target, table), np.zeros(size), rng)
     batches = []
     while True:
         batches.append(list(islice(chain, _BATCH)))

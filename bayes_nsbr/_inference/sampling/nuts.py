@@ -9,8 +9,14 @@ import xarray as xr
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.sampling.bridge import Bridge
-from bayes_nsbr._inference.sampling.coarse import error
-from bayes_nsbr._inference.sampling.density import Density, Parts, assemble, bound, unwhiten
+from bayes_nsbr._inference.sampling.coarse import density_error
+from bayes_nsbr._inference.sampling.density import (
+    Density,
+    DensityInputs,
+    bind_density,
+    density_inputs,
+    unwhiten,
+)
 from bayes_nsbr._likelihood.table import unshared
 from bayes_nsbr._model.prior import FIELDS
 from bayes_nsbr._threads import cores
@@ -33,7 +39,7 @@ _STATISTICS = {
 
 def run_nuts(
     posterior: Posterior,
-    coarse: Parts | None = None,
+    coarse: DensityInputs | None = None,
     *,
     draws: int,
     tune: int,
@@ -50,19 +56,19 @@ def run_nuts(
 
     One iteration in `thin` is kept, and counts as divergent if any of them was. `advance` is called
     after each iteration of each chain. With a `coarse` density, the attribute `density_error` is
-    its `error` at the draws.
+    its `density_error` at the draws.
 
     The run adds its draws to `visited`. A thinned one tries a `Bridge` over those already there.
     """
     prior = posterior.prior
-    coordinates, target, table = coarse or assemble(posterior)
+    coordinates, target, table = coarse or density_inputs(posterior)
     size = len(target.centre) + len(prior.learned)
     # Compile here and not in nutpie's threads. The offset keeps energies small and readable.
-    offset = bound(coordinates, target, table)(np.zeros(size))[0]
+    offset = bind_density(coordinates, target, table)(np.zeros(size))[0]
 
     def make_density() -> Density:
         """A chain may build the missing panels of its table, so it needs its own."""
-        log_density = bound(coordinates, target, unshared(table))
+        log_density = bind_density(coordinates, target, unshared(table))
 
         def density(x: Floats) -> tuple[float, Floats]:
             value, gradient = log_density(x)
@@ -107,7 +113,7 @@ def run_nuts(
         {"posterior": result, "sample_stats": xr.Dataset(stats, {k: result[k] for k in _GRID})}
     )
     if coarse is not None:
-        idata.attrs["density_error"] = error(posterior, coarse, xs)
+        idata.attrs["density_error"] = density_error(posterior, coarse, xs)
     return idata
 
 

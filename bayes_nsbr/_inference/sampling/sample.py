@@ -13,11 +13,7 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import FitWarning, InputError, require_count
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.data import Data, Frechet, prepare
-from bayes_nsbr._inference.influence import influence_warnings
-from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling.coarse import TOLERANCE, coarse_parts
-from bayes_nsbr._inference.sampling.nuts import run_nuts
-from bayes_nsbr._inference.verdict import (
+from bayes_nsbr._inference.doubts import (
     MAX_RHAT,
     MIN_ESS,
     range_warnings,
@@ -25,6 +21,10 @@ from bayes_nsbr._inference.verdict import (
     sampler_health,
     sampler_warnings,
 )
+from bayes_nsbr._inference.influence import influence_warnings
+from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling.coarse import TOLERANCE, coarse_inputs
+from bayes_nsbr._inference.sampling.nuts import run_nuts
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.terms import takes_terms
 from bayes_nsbr._seeds import Seed, whole_seed
@@ -161,7 +161,7 @@ def draw_checked(
     `start_run` is called before each run of the sampler, and may return its progress callback.
     """
     thin, visited = 1, list[Floats]()
-    coarse = None if sampler == "pymc" else coarse_parts(posterior, np.random.default_rng(seed))
+    coarse = None if sampler == "pymc" else coarse_inputs(posterior, np.random.default_rng(seed))
 
     def run(**options: Any) -> xr.DataTree:
         nonlocal coarse

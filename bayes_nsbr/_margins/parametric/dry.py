@@ -25,7 +25,7 @@ def dry_share(values: Floats, censor: float) -> Floats:
     return (values < censor).sum(axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 
-def thresholds(wet: Floats) -> Floats | None:
+def dry_thresholds(wet: Floats) -> Floats | None:
     """Each site's threshold, or 0 if no (time, site) value is below it; None if all are 0."""
     least = np.nanmin(wet, axis=0)
     if not (least < NEARLY_DRY * np.nanmax(wet, axis=0)).any():

@@ -16,23 +16,23 @@ from bayes_nsbr._margins.parametric.design import Design
 from bayes_nsbr._types import Floats
 
 
-class Expansion(NamedTuple):
+class Derivatives(NamedTuple):
     """A function of each site's coefficients, to second order."""
 
     value: Floats  # (site,); -inf outside the support
     gradient: Floats  # (site, coefficient)
     information: Floats  # (site, coefficient, coefficient): minus the Hessian
 
-    def take(self, sites: Any) -> "Expansion":
-        return Expansion(*(part[sites] for part in self))
+    def take(self, sites: Any) -> "Derivatives":
+        return Derivatives(*(part[sites] for part in self))
 
     @np.errstate(invalid="ignore")
-    def plus(self, other: "Expansion", weight: float = 1.0) -> "Expansion":
-        return Expansion(*(a + weight * b for a, b in zip(self, other, strict=True)))
+    def plus(self, other: "Derivatives", weight: float = 1.0) -> "Derivatives":
+        return Derivatives(*(a + weight * b for a, b in zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class SiteRecords:
     """Sites' values as (site, time) arrays. The two weights are 1 or 0."""
 
     values: Floats
@@ -41,27 +41,27 @@ class Records:
     design: Design
 
     @classmethod
-    def of(cls, values: Floats, design: Design, censor: Floats | float = -np.inf) -> "Records":
+    def of(cls, values: Floats, design: Design, censor: Floats | float = -np.inf) -> "SiteRecords":
         """From (time, site) `values`, of which those below `censor` are censored there."""
         values, censor = np.ascontiguousarray(values.T), np.reshape(censor, (-1, 1))
         present, exact = ~np.isnan(values), values >= censor
         filled = np.where(present, np.maximum(values, censor), 0.0)
         return cls(filled, present.astype(float), exact.astype(float), design)
 
-    def take(self, sites: Any) -> "Records":
-        return Records(self.values[sites], self.present[sites], self.exact[sites], self.design)
+    def take(self, sites: Any) -> "SiteRecords":
+        return SiteRecords(self.values[sites], self.present[sites], self.exact[sites], self.design)
 
-    def during(self, rows: Any) -> "Records":
+    def during(self, rows: Any) -> "SiteRecords":
         arrays = (np.compress(rows, a, axis=1) for a in (self.values, self.present, self.exact))
         values, present, exact = arrays
-        return Records(values, present, exact, self.design.take(rows))
+        return SiteRecords(values, present, exact, self.design.take(rows))
 
 
 def _predictor(coefficients: Floats, terms: Floats) -> Floats:
     return coefficients if terms.shape[1] == 1 else coefficients @ terms.T
 
 
-def _pointwise(records: Records, coefficients: Floats) -> tuple[Floats, list[Floats], dict]:
+def _pointwise(records: SiteRecords, coefficients: Floats) -> tuple[Floats, list[Floats], dict]:
     """The log-likelihood, and each value's derivatives in (location, log scale, shape)."""
     design, exact = records.design, records.exact
     first, second = design.parts
@@ -113,7 +113,7 @@ def _terms(design: Design) -> list[Floats]:
 
 
 @np.errstate(all="ignore")
-def log_likelihood(records: Records, coefficients: Floats) -> Expansion:
+def log_likelihood(records: SiteRecords, coefficients: Floats) -> Derivatives:
     """Each site's log-likelihood around its row of `coefficients`."""
     value, scores, second = _pointwise(records, coefficients)
     terms, size = _terms(records.design), records.design.size
@@ -126,11 +126,11 @@ def log_likelihood(records: Records, coefficients: Floats) -> Expansion:
         information[:, parts[i], parts[j]] = block
         information[:, parts[j], parts[i]] = block.transpose(0, 2, 1)
     gradient = np.hstack([score @ term for score, term in zip(scores, terms, strict=True)])
-    return Expansion(value, gradient, information)
+    return Derivatives(value, gradient, information)
 
 
 @np.errstate(all="ignore")
-def block_scores(records: Records, coefficients: Floats) -> Floats:
+def block_scores(records: SiteRecords, coefficients: Floats) -> Floats:
     """Each block's share of the gradient, (site, time, coefficient)."""
     _, scores, _ = _pointwise(records, coefficients)
     pairs = zip(scores, _terms(records.design), strict=True)

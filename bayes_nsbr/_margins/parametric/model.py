@@ -12,8 +12,8 @@ from bayes_nsbr._margins.empirical.ties import GUMBEL, NORMAL, draw_within, reso
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
 from bayes_nsbr._margins.parametric.dry import LowerTail
-from bayes_nsbr._margins.parametric.likelihood import Records, block_scores
-from bayes_nsbr._margins.parametric.sitewise import Objective, fit_sites, invert
+from bayes_nsbr._margins.parametric.likelihood import SiteRecords, block_scores
+from bayes_nsbr._margins.parametric.sitewise import Objective, fit_sites, invert_each
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._margins.spatial.field import Lattice
 from bayes_nsbr._margins.spatial.shape_field import Pooling
@@ -82,7 +82,7 @@ class GevModel:
         """For other (time, site) `values`, under the priors and thresholds of `sites`."""
         if self.threshold is not None:
             censor = np.where(self.threshold[sites] > 0, self.threshold[sites], censor)
-        objective = Objective.of(Records.of(values, self.design, censor), self.shape_centre)
+        objective = Objective.of(SiteRecords.of(values, self.design, censor), self.shape_centre)
         if self.pooling is not None:
             return objective.pooled(self.pooling.prior_mode[sites], self.pooling.covariance.nugget)
         return objective.pilot() if self.pilot else objective
@@ -114,7 +114,7 @@ def break_ties(
     return replace(
         drawn,
         coefficients=np.where(converged[:, None], mode, model.coefficients),
-        covariance=np.where(converged[:, None, None], invert(information), model.covariance),
+        covariance=np.where(converged[:, None, None], invert_each(information), model.covariance),
     )
 
 
@@ -223,11 +223,13 @@ def _bias(model: GevModel, smoother: Smoother, rng: np.random.Generator) -> Floa
     truth, errors = smoother.mean, []
     for _ in range(_BIAS_DRAWS):
         values = simulate_records(model.design, truth, np.isnan(model.untied), rng)
-        objective = Objective.of(Records.of(values, model.design, model.censor), model.shape_centre)
+        objective = Objective.of(
+            SiteRecords.of(values, model.design, model.censor), model.shape_centre
+        )
         mode, information, converged = fit_sites(objective, tolerance=1e-3)
         error = np.where(converged[:, None], mode - truth, 0.0)
         covariance = model.covariance.copy()
-        covariance[converged] = invert(information[converged])
+        covariance[converged] = invert_each(information[converged])
         errors.append(smoother.filter(error, covariance))
     return np.mean(errors, axis=0)
 

@@ -13,14 +13,14 @@ from scipy.special import xlogy
 from scipy.stats import median_abs_deviation
 
 from bayes_nsbr._margins.parametric.design import Columns, Design
-from bayes_nsbr._margins.parametric.dry import dry_share, thresholds
-from bayes_nsbr._margins.parametric.likelihood import Records, block_scores, log_likelihood
+from bayes_nsbr._margins.parametric.dry import dry_share, dry_thresholds
+from bayes_nsbr._margins.parametric.likelihood import SiteRecords, block_scores, log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.parametric.sitewise import (
     PILOT_SD,
     Objective,
     fit_sites,
-    invert,
+    invert_each,
     median_shape,
     sample_of_sites,
 )
@@ -44,17 +44,17 @@ def fit_pilot(
     may be a dry season, which the harmonics must see.
     """
     wet = np.where(values < censor, np.nan, values)
-    threshold = thresholds(wet) if positive and not design.seasonal else None
+    threshold = dry_thresholds(wet) if positive and not design.seasonal else None
     low = -np.inf if threshold is None else np.where(threshold > 0, threshold, -np.inf)
-    records = Records.of(wet, design, low)
+    records = SiteRecords.of(wet, design, low)
     centre = max(round(median_shape(records), 2), -0.4)
     objective, dry = Objective.of(records, centre).pilot(), None
     if censor > 0 and (not design.seasonal or _zeros_stand_apart(values, objective, censor)):
         dry = dry_share(values, censor)
     elif censor > 0:
-        objective = replace(objective, records=Records.of(values, design, censor))
+        objective = replace(objective, records=SiteRecords.of(values, design, censor))
     mode, information, converged = fit_sites(objective)
-    model = GevModel(design, mode, invert(information), centre, censor, values)
+    model = GevModel(design, mode, invert_each(information), centre, censor, values)
     return replace(model, pilot=True, dry=dry, threshold=threshold), converged
 
 
@@ -63,7 +63,7 @@ def _zeros_stand_apart(values: Floats, wet: Objective, censor: float) -> bool:
     sites = np.flatnonzero((values < censor).any(axis=0))
     sites = sites[sample_of_sites(len(sites))]
     values, wet = values[:, sites], wet.take(sites)
-    cut = replace(wet, records=Records.of(values, wet.records.design, censor))
+    cut = replace(wet, records=SiteRecords.of(values, wet.records.design, censor))
     apart, together = (
         log_likelihood(objective.records, fit_sites(objective, 1e-3)[0]).value
         for objective in (wet, cut)
@@ -124,7 +124,7 @@ def pool(pilot: GevModel, maxima: xr.DataArray, covariates: Columns) -> tuple[Ge
     # So far the prior's mode counts as known. Its error adds to the shape's, and reaches the other
     # coefficients along their regression on the shape. Where that is negative, the correlation is
     # left out: a storm that lifts the neighbours' shapes lifts the site's scale too.
-    covariance = invert(information)
+    covariance = invert_each(information)
     variance = covariance[:, -1, -1]
     own_weight = np.clip(1 - variance / prior.nugget**2, 0, 1)
     slopes = covariance[:, -1] / variance[:, None]

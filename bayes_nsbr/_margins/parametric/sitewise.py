@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_nsbr._margins.parametric.likelihood import Expansion, Records, log_likelihood
+from bayes_nsbr._margins.parametric.likelihood import Derivatives, SiteRecords, log_likelihood
 from bayes_nsbr._types import Bools, Floats
 
 _BATCH_VALUES = 48_000  # Keeps a batch's temporaries in the processor's cache.
@@ -28,7 +28,7 @@ class Objective:
     scale is added too.
     """
 
-    records: Records
+    records: SiteRecords
     shape_centre: float
     spread: Floats
     term_covariance: tuple[Floats, ...]
@@ -37,7 +37,7 @@ class Objective:
     scale_lift: float = 0.0
 
     @classmethod
-    def of(cls, records: Records, shape_centre: float) -> "Objective":
+    def of(cls, records: SiteRecords, shape_centre: float) -> "Objective":
         terms = (records.design.location, records.design.log_scale)
         covariance = tuple(np.atleast_2d(np.cov(t, rowvar=False, bias=True)) for t in terms)
         return cls(records, shape_centre, _median_and_spread(records)[1], covariance)
@@ -68,11 +68,11 @@ class Objective:
         return (slice(start, start + step) for start in range(0, n_sites, step))
 
     @np.errstate(all="ignore")
-    def __call__(self, coefficients: Floats) -> Expansion:
+    def __call__(self, coefficients: Floats) -> Derivatives:
         value, gradient, information = log_likelihood(self.records, coefficients)
         if np.isnan(self.shape_centre):
             value[coefficients[:, -1] <= -1] = -np.inf  # The likelihood is unbounded there.
-            return Expansion(value, gradient, information)
+            return Derivatives(value, gradient, information)
         first, second = self.records.design.parts
         precision = np.zeros_like(information)
         precision[:, first, first] = (
@@ -93,7 +93,7 @@ class Objective:
         value += density
         gradient[:, -1] += slope
         information[:, -1, -1] += curvature
-        return Expansion(value, gradient, information)
+        return Derivatives(value, gradient, information)
 
     @np.errstate(all="ignore")
     def shape_prior(self, shape: Floats) -> tuple[Floats, Floats, Floats]:
@@ -109,7 +109,7 @@ class Objective:
         return density, -order * excess / (1 + shape), order / (1 + shape) ** 2
 
 
-def _median_and_spread(records: Records) -> tuple[Floats, Floats]:
+def _median_and_spread(records: SiteRecords) -> tuple[Floats, Floats]:
     """The spread is a Gumbel scale from the quartiles, or the mean deviation if they tie."""
     ordered = np.sort(np.where(records.present > 0, records.values, np.nan), axis=1)
     last = records.present.sum(axis=1, keepdims=True) - 1
@@ -138,19 +138,22 @@ def positive_definite(information: Floats) -> Floats:
     return information
 
 
-def invert(information: Floats) -> Floats:
+def invert_each(information: Floats) -> Floats:
     scaled, outer = _scaled(information)
     return np.linalg.inv(scaled) / outer
 
 
-def _usable(expansion: Expansion) -> Bools:
+def _usable(expansion: Derivatives) -> Bools:
     """Inside the support, and not on the way to a scale of zero."""
     return np.isfinite(expansion.value) & (np.abs(expansion.information) < 1e100).all(axis=(1, 2))
 
 
 @np.errstate(all="ignore")
-def climb(
-    objective: Objective, start: Floats, at_start: Expansion | None = None, tolerance: float = 1e-9
+def maximise_sites(
+    objective: Objective,
+    start: Floats,
+    at_start: Derivatives | None = None,
+    tolerance: float = 1e-9,
 ) -> tuple[Floats, Floats, Bools]:
     """Maximise from `start`: the coefficients, their information, and which sites converged.
 
@@ -197,7 +200,7 @@ def _start(objective: Objective) -> Floats:
     slopes[:, :1] += median
     residual = records.values - slopes @ terms.T
     middle, scale = _median_and_spread(
-        Records(residual, records.present, records.exact, records.design)
+        SiteRecords(residual, records.present, records.exact, records.design)
     )
     residual = (residual - middle[:, None]) * records.present
     shape = np.full(len(scale), np.nan_to_num(objective.shape_centre))
@@ -224,10 +227,10 @@ def fit_sites(
         elif np.isnan(batch.shape_centre):
             # The regularised mode keeps the search away from the likelihood's singularities.
             regularised = Objective.of(batch.records, 0.0)
-            first = climb(regularised, _start(regularised), tolerance=1e-2)[0]
+            first = maximise_sites(regularised, _start(regularised), tolerance=1e-2)[0]
         else:
             first = _start(batch)
-        results.append(climb(batch, first, tolerance=tolerance))
+        results.append(maximise_sites(batch, first, tolerance=tolerance))
     mode, information, converged = (np.concatenate(part) for part in zip(*results, strict=True))
     return mode, positive_definite(np.nan_to_num(information)), converged
 
@@ -237,13 +240,13 @@ def sample_of_sites(n_sites: int, limit: int = 200) -> Any:
     return np.sort(np.random.default_rng(0).permutation(n_sites)[:limit])
 
 
-def median_shape(records: Records) -> float:
+def median_shape(records: SiteRecords) -> float:
     """The median of the maximum-likelihood shapes, over a sample of the sites."""
     records = records.take(sample_of_sites(len(records.values)))
     return float(np.median(fit_sites(Objective.of(records, np.nan))[0][:, -1]))
 
 
-def choose_shape_centre(records: Records) -> float:
+def choose_shape_centre(records: SiteRecords) -> float:
     """0, unless the sites' shapes plainly lie where Beta(4, 4) has little or no mass.
 
     Then it is their median. Data on a Fréchet scale, whose shape is 1, are the usual case.

@@ -35,7 +35,7 @@ from bayes_nsbr._types import Bools, Floats, Ints
 FEWEST_SITES = 5
 _MOST_SITES = 600  # that a field's covariance is inferred from
 _SAME_PLACE = 1e-7  # of the network's extent
-_SURFACES: "WeakKeyDictionary[Margins, dict[tuple[str, ...], Surface]]" = WeakKeyDictionary()
+_SURFACES: "WeakKeyDictionary[Margins, dict[tuple[str, ...], Interpolator]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Interpolated:
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class Interpolator:
     """What interpolation has learned from the sites."""
 
     model: GevModel  # pooled
@@ -201,7 +201,7 @@ class Surface:
         return distance > 2 * spacing, beyond
 
 
-def surface_of(margins: Margins, covariate_names: tuple[str, ...]) -> Surface:
+def surface_of(margins: Margins, covariate_names: tuple[str, ...]) -> Interpolator:
     """The surface with these fixed effects. It is kept for as long as the margins are."""
     known = _SURFACES.setdefault(margins, {})
     if covariate_names not in known:
@@ -226,7 +226,7 @@ def _pooled(margins: Margins) -> GevModel:
     return pooled
 
 
-def _fit_surface(margins: Margins, covariates: Floats) -> Surface:
+def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     points = coordinates.points(margins.maxima)
     fewest, distinct = FEWEST_SITES + covariates.shape[1], len(np.unique(points, axis=0))
     if distinct < fewest:
@@ -258,7 +258,7 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Surface:
         share = model.dry.mean()
         sd = np.sqrt(share * (1 - share) / count)
         dry_field = _Field.of(Network.of(points, terms, sd, ErrorCorrelation()), model.dry)
-    surface = Surface(model, points, covariates, scale, at_sites, site_root, fields, dry_field)
+    surface = Interpolator(model, points, covariates, scale, at_sites, site_root, fields, dry_field)
 
     anchors, left_out = own.anchors, surface.left_out
     errors = np.column_stack([at_sites[anchors, :-1], own.values]) - left_out.point[anchors]

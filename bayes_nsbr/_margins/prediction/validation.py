@@ -10,27 +10,27 @@ from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._margins.margins import Margins, as_periods, require_probability
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.prediction.places import fitted_covariates, margins_of
-from bayes_nsbr._margins.prediction.surface import Surface, surface_of
+from bayes_nsbr._margins.prediction.surface import Interpolator, surface_of
 from bayes_nsbr._types import Floats
 
 _TOO_POOR = 0.5  # a relative error
 _VERDICT_PERIOD = 20
 
 
-def _own_levels(surface: Surface, period: float, probability: float = 0.95) -> Floats:
+def _own_levels(surface: Interpolator, period: float, probability: float = 0.95) -> Floats:
     model = surface.model
     fit = model.design, model.coefficients, model.covariance
     return levels_with_bounds(*fit, period, probability, model.lower_tail)
 
 
-def relative_error(surface: Surface) -> float:
+def relative_error(surface: Interpolator) -> float:
     """The median error of left-out sites' 20-block levels, over their rise from 2 blocks."""
     own, usual = (_own_levels(surface, period)[0] for period in (_VERDICT_PERIOD, 2))
     level = surface.left_out.estimated_levels(_VERDICT_PERIOD, slice(None), 0.95)[0]
     return float(np.median(np.abs(level - own) / np.maximum(own - usual, 1e-300)))
 
 
-def poor_interpolation(surface: Surface) -> str | None:
+def poor_interpolation(surface: Interpolator) -> str | None:
     """A sentence, if neighbours do not tell a site's levels."""
     error = relative_error(surface)
     if error <= _TOO_POOR:

@@ -12,11 +12,11 @@ from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
+from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.result import Result, cells_of, require_result, sites_of
-from bayes_nsbr._risk.draws import checked_periods, one_site, record_rows
-from bayes_nsbr._risk.simulation import Simulation
-from bayes_nsbr._risk.targets import Targets
+from bayes_nsbr._risk.arguments import checked_periods, one_site, record_rows
 from bayes_nsbr._seeds import Seed, whole_seed
+from bayes_nsbr._simulation.block_set import BlockSet
 
 _MOST_BLOCKS = 100_000_000  # Their labels are held in memory.
 _SITE_DRAWS = 20_000  # sites x draws by default, as each draw factorises a covariance
@@ -97,7 +97,7 @@ def simulate_blocks(
     (20, 2)
     """
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
-    simulation = plan(
+    simulation = plan_blocks(
         result, n, scale, sites, places, uncertainty, draws, given, period, time, seed
     )
     if path is None:
@@ -106,7 +106,7 @@ def simulate_blocks(
     return xr.open_dataarray(as_path(path), engine="h5netcdf", decode_timedelta=False)
 
 
-def plan(
+def plan_blocks(
     result: Result,
     n: int,
     scale: str,
@@ -118,7 +118,7 @@ def plan(
     period: float | None,
     time: Any,
     seed: Seed,
-) -> Simulation:
+) -> BlockSet:
     """Check the arguments of `simulate_blocks`, and warn of what the blocks cannot show."""
     require_result(result)
     require_count("n", n)
@@ -144,7 +144,7 @@ def plan(
     for note in _limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
     count = min(n, draws or int(np.clip(_SITE_DRAWS // len(targets.index), 4, 200)))
-    return Simulation(
+    return BlockSet(
         targets, int(n), scale, count if uncertainty else None, rows, condition, whole_seed(seed)
     )
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import rankdata
 
+from bayes_nsbr._checks.madogram_check import some_sites
 from bayes_nsbr._result.result import Result, draws_of, sites_of
 from bayes_nsbr._risk.estimate import some_draws
 from bayes_nsbr._risk.pools import exact_pool
-from bayes_nsbr._risk.predictive import some_sites
 from bayes_nsbr._seeds import RiskStream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 
@@ -21,7 +21,7 @@ _DRAWS = 8  # of the posterior, which the pool mixes
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class SimulatedRecords:
     """The `data` (time, site) at the sites `index`, and `count` records from the `pool`."""
 
     index: Ints
@@ -31,7 +31,7 @@ class Records:
     seed: int
 
     @classmethod
-    def of(cls, result: Result, max_sites: int, count: int, seed: int) -> "Records":
+    def of(cls, result: Result, max_sites: int, count: int, seed: int) -> "SimulatedRecords":
         where, rng = sites_of(result), generator(seed, RiskStream.CHECKS)
         index = some_sites(where.points, np.zeros(len(where), int), max_sites, rng)
         data = result.margins.frechet.values[:, index]

@@ -11,11 +11,11 @@ import xarray as xr
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.simulation import simulate_sites
+from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._result.result import sites_of
 from bayes_nsbr._risk.estimate import point_estimate, some_draws
 from bayes_nsbr._risk.storms import part_chances
-from bayes_nsbr._risk.targets import Targets
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._version import __version__
@@ -30,7 +30,7 @@ _AXES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class BlockSet:
     """Checked arguments of `simulate_blocks`. With no `draws`, all blocks are at one estimate.
 
     `rows` are the record's blocks whose margins are taken in turn, and `given` is a site with the

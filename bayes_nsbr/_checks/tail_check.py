@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, both_tails
 from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._result.draws import BOUNDS, Draws
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
-from bayes_nsbr._risk.draws import checked_periods
-from bayes_nsbr._risk.records import RECORDS, SITES, Records, both_tails
+from bayes_nsbr._risk.arguments import checked_periods
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
@@ -72,11 +72,13 @@ def tail_check(
     require_count("max_sites", max_sites, 2)
     require_count("records", records, 20)
     with serial_blas():
-        simulated = Records.of(result, max_sites, records, whole_seed(seed))
+        simulated = SimulatedRecords.of(result, max_sites, records, whole_seed(seed))
         return tail_table(result, simulated, periods, classes)
 
 
-def tail_table(result: Result, records: Records, periods: Floats, classes: int) -> xr.Dataset:
+def tail_table(
+    result: Result, records: SimulatedRecords, periods: Floats, classes: int
+) -> xr.Dataset:
     """`tail_check` on these records."""
     sites, present = sites_of(result).take(records.index), 1.0 * ~np.isnan(records.data)
     length = int(np.median(present.sum(axis=0)))

@@ -9,9 +9,9 @@ import shapely
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._places.area import checked_polygon
 from bayes_nsbr._result.result import Result, sites_of
 from bayes_nsbr._result.text import printable
-from bayes_nsbr._risk.area import checked_polygon
 
 _DEGREES = "OGC:CRS84"
 

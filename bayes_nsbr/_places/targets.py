@@ -11,9 +11,9 @@ import xarray as xr
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._margins.draws import Transform, draw_margins, draw_margins_at, margins_at
 from bayes_nsbr._margins.prediction.places import Places
+from bayes_nsbr._places.predict import locate
 from bayes_nsbr._result.draws import Draws
 from bayes_nsbr._result.result import Result, draws_of, sites_of
-from bayes_nsbr._risk.predict import locate
 from bayes_nsbr._types import Floats, Ints
 
 

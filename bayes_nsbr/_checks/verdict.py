@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_nsbr._checks.madogram_check import distance_classes, madogram_table
+from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, upper_tail
+from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._result import text
 from bayes_nsbr._result.result import Result, sites_of
-from bayes_nsbr._risk.predictive import distance_classes, madogram_table
-from bayes_nsbr._risk.records import RECORDS, SITES, Records, upper_tail
-from bayes_nsbr._risk.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._threads import serial_blas
 
 LEVEL = 0.05  # of each test against simulated records
@@ -49,7 +49,7 @@ def checks_of(result: Result) -> Checks:
     if result not in _checked:
         tail = None
         with serial_blas():
-            records = Records.of(result, SITES, RECORDS, result.seed)
+            records = SimulatedRecords.of(result, SITES, RECORDS, result.seed)
             madogram = _madogram_table(result, records)
             with suppress(InputError):
                 tail = tail_table(result, records, np.array(PERIODS), CLASSES)
@@ -141,7 +141,7 @@ def _comparison(table: pd.DataFrame, structure: str) -> Finding:
     return Finding(False, f"{start} {winner} beats regions by {lead:.1f} standard errors. {cure}")
 
 
-def _madogram_table(result: Result, records: Records) -> xr.Dataset | None:
+def _madogram_table(result: Result, records: SimulatedRecords) -> xr.Dataset | None:
     """As `madogram_check`, but on fewer pairs and with each site ranked once.
 
     Its one `tail_probability` is that of the class which departs most. Every record is judged by

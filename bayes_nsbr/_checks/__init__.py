@@ -1,0 +1,1 @@
+"""A result against its own record: the predictive checks, and the verdict in sentences."""

@@ -1,0 +1,1 @@
+"""GIS files: polygons to read, and regions to write."""

@@ -1,0 +1,1 @@
+"""Sets of blocks simulated from a result, in memory or in a file."""
