@@ -35,7 +35,10 @@ from ._margins.prediction.levels import predict_return_level as predict_return_l
 from ._margins.prediction.validation import (
     cross_validate_return_level as cross_validate_return_level,
 )
+from ._model.families.base import Family as Family
+from ._model.parameters import Parameter as Parameter
 from ._model.simulation import simulate as simulate
+from ._model.variograms.base import Variogram as Variogram
 from ._places.predict import predict as predict
 from ._report.page import write_report as write_report
 from ._result.from_draws import as_result as as_result

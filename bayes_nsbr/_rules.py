@@ -28,6 +28,7 @@ def student_factor(groups: int) -> float:
     return float(stdtrit(groups - 1, 0.975) / ndtri(0.975))
 
 
+VAGUE_PRECISION = 0.05
 WIDER_WEIGHT = 3.0
 WIDER_INVERTED = 3.0
 HEADROOM = 6.0

@@ -3,177 +3,128 @@
 A task carries its own seed, so its result does not depend on where or when it runs.
 """
 
-import time
-from collections import deque
+import hashlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
-from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from queue import SimpleQueue
-from threading import Thread
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._memo import Memo
+from bayes_nsbr._memory import release_memory
 from bayes_nsbr._threads import cores, one_core, serial_blas
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-# None for local processes, a number of them, an Executor, a Dask Client, or a scheduler's address.
+# None for the default, a number of processes, an Executor, a Dask Client, or a scheduler's address.
 ExecutorLike = Any
 
-_WORTH_PROCESSES = 8.0  # seconds of work that repay starting them
-_MOST_EARLY = 32  # processes, as a default fit has no more tasks
-_Helpers = tuple[Executor, int]  # local processes, and how many
-_kept = ContextVar[tuple[ExitStack, list[_Helpers]] | None]("kept", default=None)
+# A process takes a few seconds to start. Searches repay that once they cover this many pairs of
+# sites between them, which is about eight seconds of work.
+_WORTH_PROCESSES = 40_000
 
 
-@contextmanager
-def keeping_processes() -> Iterator[None]:
-    """Local processes that `run_tasks` starts by default go on to serve its later calls."""
-    with ExitStack() as stack:
-        stack.callback(_kept.reset, _kept.set((stack, [])))
-        yield
+class Workers:
+    """Where the tasks of one call run: on a `pool`, or without one in this process."""
+
+    def __init__(self, pool: Executor | None = None) -> None:
+        self._pool = pool
+        self._unfinished: set[Future[Any]] = set()
+
+    @property
+    def are_here(self) -> bool:
+        return self._pool is None
+
+    def map(
+        self, work: Callable[[Task], Outcome], tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """(position, `work(task)`) as the tasks finish. `work` and the tasks must pickle.
+
+        A pool begins at once, so the caller may do something else before it reads the outcomes.
+        A worker keeps its copy of `work` from one task to the next, with any tables built in it.
+        """
+        if self._pool is None or not tasks:
+            return ((position, _call(work, task)) for position, task in enumerate(tasks))
+        pickled = cloudpickle.dumps(work)
+        key = hashlib.sha256(pickled).digest()
+        positions = {
+            self._pool.submit(_call_on_worker, key, pickled, task): position
+            for position, task in enumerate(tasks)
+        }
+        self._unfinished = {f for f in self._unfinished if not f.done()} | set(positions)
+        return ((positions[future], future.result()) for future in as_completed(positions))
+
+    def cancel(self) -> None:
+        """Drop the tasks that have not begun."""
+        for future in self._unfinished:
+            future.cancel()
 
 
-def expect_work(seconds: float, module: str) -> None:
-    """If that is worth it, start the kept processes now, to import `module` in the meantime."""
-    if (kept := _kept.get()) and not kept[1] and cores() > 1 and seconds > _WORTH_PROCESSES:
-        pool, count = _start_helpers(*kept, _MOST_EARLY)
-        for _ in range(count):
-            pool.submit(_load, module)
+def processes_for(tasks: int, pairs: int | None = None) -> int:
+    """How many processes suit so many tasks, each of which is a search on so many `pairs`.
 
-
-def _load(module: str) -> None:
-    import_module(module)
-
-
-def _start_helpers(stack: ExitStack, started: list[_Helpers], tasks: int) -> _Helpers:
-    """A process for each core but this one's."""
-    count = min(cores(), tasks) - 1
-    started.append((stack.enter_context(open_executor(count)), count))
-    return started[0]
-
-
-def run_tasks(
-    work: Callable[[Task], Outcome], tasks: Sequence[Task], executor: ExecutorLike = None
-) -> Iterator[tuple[int, Outcome]]:
-    """(position, `work(task)`) as the tasks finish. `work` and the tasks must pickle.
-
-    By default tasks run in this process, alone for as long as the rest look quick. Kept processes
-    begin on them at once, so the caller may do something else before it reads the outcomes.
+    Without `pairs` the tasks are taken to be long.
     """
-    if executor is None and cores() > 1:
-        if (kept := _kept.get()) and kept[1]:
-            return _with_helpers(kept[1][0], work, tasks, 0)
-        return _here_at_first(work, tasks)
-    if executor is None or (isinstance(executor, int) and executor == 1):
-        return ((position, _call(work, task)) for position, task in enumerate(tasks))
-    return _on_executor(executor, work, tasks)
-
-
-def _here_at_first(
-    work: Callable[[Task], Outcome], tasks: Sequence[Task]
-) -> Iterator[tuple[int, Outcome]]:
-    for position, task in enumerate(tasks):
-        started, left = time.perf_counter(), len(tasks) - position - 1
-        outcome = _call(work, task)
-        worth = left > 1 and left * (time.perf_counter() - started) > _WORTH_PROCESSES
-        yield position, outcome
-        if worth:
-            with ExitStack() as stack:
-                helpers = _start_helpers(*(_kept.get() or (stack, [])), left)
-                yield from _with_helpers(helpers, work, tasks, position + 1)
-            return
-
-
-def _with_helpers(
-    helpers: _Helpers, work: Callable[[Task], Outcome], tasks: Sequence[Task], first: int
-) -> Iterator[tuple[int, Outcome]]:
-    """The helpers begin now, and this process joins in while the outcomes are being read."""
-    (pool, count), waiting = helpers, deque(range(first, len(tasks)))
-    finished = SimpleQueue[tuple[int, Outcome] | BaseException]()
-
-    def take() -> Iterator[int]:
-        with suppress(IndexError):
-            while True:
-                yield waiting.popleft()
-
-    def feed() -> None:
-        try:
-            for k in take():
-                finished.put((k, pool.submit(_call_on_worker, work, tasks[k]).result()))
-        except BaseException as error:
-            finished.put(error)
-
-    def outcomes() -> Iterator[tuple[int, Outcome]]:
-        own = take()
-        try:
-            for _ in range(first, len(tasks)):
-                if finished.empty() and (k := next(own, None)) is not None:
-                    yield k, _call_on_worker(work, tasks[k])
-                elif isinstance(found := finished.get(), BaseException):
-                    raise found
-                else:
-                    yield found
-        finally:
-            waiting.clear()
-
-    for _ in range(count):
-        Thread(target=feed, daemon=True).start()
-    return outcomes()
-
-
-def _on_executor(
-    executor: ExecutorLike, work: Callable[[Task], Outcome], tasks: Sequence[Task]
-) -> Iterator[tuple[int, Outcome]]:
-    with open_executor(executor) as pool:
-        futures = {pool.submit(_call_on_worker, work, task): k for k, task in enumerate(tasks)}
-        try:
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-        finally:
-            for future in futures:
-                future.cancel()
-
-
-def _call(work: Callable[[Task], Outcome], task: Task) -> Outcome:
-    with serial_blas():
-        return work(task)
-
-
-def _call_on_worker(work: Callable[[Task], Outcome], task: Task) -> Outcome:
-    with one_core():
-        return _call(work, task)
+    if pairs is not None and tasks * pairs < _WORTH_PROCESSES:
+        return 1
+    return max(1, min(cores(), tasks))
 
 
 @contextmanager
-def open_executor(executor: ExecutorLike) -> Iterator[Executor]:
-    """An Executor for any form of the argument. Only what is started here is shut down here."""
-    if isinstance(executor, int):
-        from loky import ProcessPoolExecutor  # unlike multiprocessing, it does not rerun scripts
+def open_workers(
+    executor: ExecutorLike, default: int = 1, preload: str | None = None
+) -> Iterator[Workers]:
+    """Workers for any form of `executor`, or for None the `default` number of local processes.
 
-        require_count("The number of workers", executor)
-        alone = dict.fromkeys(("BAYES_NSBR_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        pool = ProcessPoolExecutor(executor, env=alone)
+    Local processes import the module `preload` while they wait for their first task. Only what is
+    started here is shut down here.
+    """
+    executor = default if executor is None else executor
+    with ExitStack() as stack:
+        if isinstance(executor, int):
+            require_count("The number of workers", executor)
+            pool = None if executor == 1 else stack.enter_context(_processes(executor, preload))
+        elif isinstance(executor, str):
+            pool = stack.enter_context(_connect(executor)).get_executor(pure=False)
+        elif hasattr(executor, "get_executor"):
+            pool = executor.get_executor(pure=False)
+        elif hasattr(executor, "submit"):
+            pool = executor
+        else:
+            raise InputError(
+                f"executor={executor!r} is not valid. Give a number of processes, a "
+                "concurrent.futures executor, a Dask client, or a Dask scheduler's address."
+            )
+        workers = Workers(pool)
         try:
-            yield pool
-        except BaseException:
-            pool.shutdown(wait=False, kill_workers=True)
-            raise
-        pool.shutdown()
-    elif isinstance(executor, str):
-        with _connect(executor) as client:
-            yield client.get_executor(pure=False)
-    elif hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
-    elif hasattr(executor, "submit"):
-        yield executor
-    else:
-        raise InputError(
-            f"executor={executor!r} is not valid. Give a number of processes, a "
-            "concurrent.futures executor, a Dask client, or a Dask scheduler's address."
-        )
+            yield workers
+        finally:
+            if not isinstance(executor, int):  # Our own processes are about to be stopped.
+                workers.cancel()
+
+
+@contextmanager
+def _processes(count: int, preload: str | None) -> Iterator[Executor]:
+    from loky import ProcessPoolExecutor  # Unlike multiprocessing, it does not rerun scripts.
+
+    alone = dict.fromkeys(("BAYES_NSBR_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(count, initializer=_load, initargs=(preload,), env=alone)
+    try:
+        pool.submit(int)  # The first task starts all the processes.
+        yield pool
+    except BaseException:
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+def _load(module: str | None) -> None:
+    if module is not None:
+        import_module(module)
 
 
 def _connect(address: str) -> Any:
@@ -187,3 +138,27 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
+
+
+def _call(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    with serial_blas():
+        return work(task)
+
+
+class _LastWork(threading.local):
+    """Each of a worker's threads has a copy of its own, since a task may build tables in it."""
+
+    def __init__(self) -> None:
+        self.memo = Memo(1)
+
+
+_last_work = _LastWork()
+
+
+def _call_on_worker(key: bytes, pickled: bytes, task: Any) -> Any:
+    def load() -> Any:
+        release_memory()  # that of the work before
+        return cloudpickle.loads(pickled)
+
+    with one_core():
+        return _call(_last_work.memo.get(key, load), task)

@@ -30,15 +30,48 @@ def cauchy_pairs(work, count, shared):
 
 @pytest.fixture(scope="module")
 def z():
-    class Cauchy(base.Variogram):
+    class Cauchy(nsbr.Variogram):
         name = "cauchy"
-        parameters = (Parameter("decay", off=1.0, centre=1.0, spread=1.0, low=0.0),)
-        pairs = staticmethod(cauchy_pairs)
+        parameters = (nsbr.Parameter("decay", off=1.0, centre=1.0, spread=1.0, low=0.0),)
+
+        @staticmethod
+        def correlation(distance, decay):
+            return (1 + distance**2) ** -decay
 
     x, y, _ = oracle.grid(10)
     truth = {"sill": np.where(x > 0.5, 4, 1), "range": 0.15, "decay": 0.5}
-    yield nsbr.simulate(x=x, y=y, n=300, seed=0, variogram="cauchy", **truth)
-    del base.VARIOGRAMS[Cauchy.name]
+    return nsbr.simulate(x=x, y=y, n=300, seed=0, variogram="cauchy", **truth)
+
+
+def test_numerical_derivatives_give_the_fit_of_a_kernel_with_exact_ones(z):
+    class ByHand(base.Variogram):  # as the first releases' guide wrote it
+        name = "cauchy by hand"
+        parameters = (Parameter("decay", off=1.0, centre=1.0, spread=1.0, low=0.0),)
+        pairs = staticmethod(cauchy_pairs)
+
+    derived, exact = (
+        nsbr.fit_map(z, z.x > 0.5, lam=0, variogram=name, decay="learn")
+        for name in ("cauchy", ByHand.name)
+    )
+    assert derived.terms["decay"] == pytest.approx(exact.terms["decay"], rel=1e-5)
+    for name in ("log_sill", "log_range", "decay"):
+        np.testing.assert_allclose(
+            derived.standard_errors[name], exact.standard_errors[name], rtol=1e-4
+        )
+
+
+def test_one_with_no_parameter_and_one_with_no_correlation(z):
+    class Plain(nsbr.Variogram):
+        name = "plain"
+        correlation = staticmethod(lambda distance: math.exp(-distance))
+
+    class Empty(nsbr.Variogram):
+        name = "empty"
+
+    own = nsbr.fit_map(z, z.x > 0.5, lam=0, variogram="plain")
+    np.testing.assert_allclose(own.range, nsbr.fit_map(z, z.x > 0.5, lam=0).range, rtol=1e-5)
+    with pytest.raises(nsbr.InputError, match="has no correlation"):
+        nsbr.pairwise_loglik(z, 2, 0.3, variogram="empty")
 
 
 def test_a_map_fit_and_a_posterior(z):

@@ -24,6 +24,17 @@ def test_imports_run_down_the_table_of_the_layout():
     assert checked > 100
 
 
+def test_a_name_has_one_meaning():
+    """Commands, agencies and plots repeat names by design: each offers the same few functions."""
+    homes = {}
+    for path in PACKAGE.rglob("*.py"):
+        if not {"_cli", "agencies", "plots"} & set(path.parts):
+            for node in ast.parse(path.read_text()).body:
+                if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name[0] != "_":
+                    homes.setdefault(node.name, []).append(path.name)
+    assert len(homes) > 300 and not {name: own for name, own in homes.items() if len(own) > 1}
+
+
 def test_the_reference_lists_exactly_the_public_names():
     page = (ROOT / "docs" / "reference.md").read_text()
     listed = set(

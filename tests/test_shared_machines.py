@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import bayes_nsbr as nsbr
 from bayes_nsbr import _threads
 from bayes_nsbr._compiled import cached_njit
-from bayes_nsbr._workers import run_tasks
+from bayes_nsbr._workers import open_workers
 
 posix = pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
 MOVED = ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "NUMBA_CACHE_DIR", "MPLCONFIGDIR", "PYTENSOR_FLAGS")
@@ -91,7 +91,8 @@ def test_the_default_cores_honour_a_quota(monkeypatch):
 
 def test_tasks_on_workers_use_one_core(monkeypatch):
     def cores_on(executor):
-        return [count for _, count in run_tasks(lambda _: _threads.cores(), [0, 1], executor)]
+        with open_workers(executor) as workers:
+            return [count for _, count in workers.map(lambda _: _threads.cores(), [0, 1])]
 
     monkeypatch.setenv("BAYES_NSBR_CORES", "4")
     options = {

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._result.draws import BOUNDS, Draws
+from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
 from bayes_nsbr._seeds import Seed, generator
 from bayes_nsbr._threads import serial_blas
@@ -122,19 +122,6 @@ def madogram_table(
     )
     table["distance"].attrs = {"units": "km"} if sites.spherical else {}
     return table
-
-
-def expected_coefficient(draws: Draws, i: Ints, j: Ints) -> Floats:
-    """What the F-madogram estimates, (draw, pair): 1 / J - 1.
-
-    J is the integral over p of the chance that both sites pass levels that each passes with the
-    chance p. That gives 2 Phi(a / 2) for Brown-Resnick and its inverse, but not for their mixture.
-    """
-    nodes, weights = np.polynomial.legendre.leggauss(32)
-    steps, joint = np.linspace(0, 10, 201), draws.process.family.joint_exceedance
-    curves = (2 / (joint(steps[:, None], (nodes + 1) / 2, w) @ weights) - 1 for w in draws.weight)
-    pairs = zip(draws.a(i, j), curves, strict=True)
-    return np.array([np.interp(a, steps, curve) for a, curve in pairs])
 
 
 def groups_of(result: Result, by: str | ArrayLike | None) -> tuple[Ints, list[Any]]:

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bayes_nsbr._checks.madogram_check import some_sites
+from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._result.result import Result, draws_of, sites_of
-from bayes_nsbr._risk.estimate import some_draws
-from bayes_nsbr._risk.pools import exact_pool
 from bayes_nsbr._seeds import RiskStream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 
@@ -34,10 +33,11 @@ class SimulatedRecords:
     def of(cls, result: Result, max_sites: int, count: int, seed: int) -> "SimulatedRecords":
         where, rng = sites_of(result), generator(seed, RiskStream.CHECKS)
         index = some_sites(where.points, np.zeros(len(where), int), max_sites, rng)
-        data = result.margins.frechet.values[:, index]
+        z = result.margins.frechet.values
+        data = z[filled_rows(z)][:, index]
         size = max(int(np.clip(20 * len(data), 2000, 8000)), 4 * len(data))
-        draws = some_draws(draws_of(result).at(index), _DRAWS, rng)
-        pool = np.vstack([exact_pool(draw, size // _DRAWS, rng) for draw in draws])
+        draws = draws_of(result).at(index).shuffled(_DRAWS, rng)
+        pool = np.vstack([draw.simulate(size // _DRAWS, rng) for draw in draws])
         return cls(index, data, pool, count, whole_seed(rng))
 
     def __iter__(self) -> Iterator[Floats]:

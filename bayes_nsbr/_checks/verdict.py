@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,9 @@ from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, upper_t
 from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
 from bayes_nsbr._errors import InputError
+from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.result import Result, draws_of, sites_of
 from bayes_nsbr._threads import serial_blas
 
 LEVEL = 0.05  # of each test against simulated records
@@ -34,34 +34,36 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """The tables are None if the records hardly overlap."""
+    """The tables are None if the records hardly overlap, or cannot be simulated."""
 
     madogram: xr.Dataset | None
     tail: xr.Dataset | None
     findings: list[Finding]
 
 
-_checked: WeakKeyDictionary[Result, Checks] = WeakKeyDictionary()
-
-
 def checks_of(result: Result) -> Checks:
     """The checks, which are made once for a result and follow from its seed."""
-    if result not in _checked:
-        tail = None
+    return result._memo.get("checks", lambda: _check(result))
+
+
+def _check(result: Result) -> Checks:
+    madogram = tail = None
+    family = draws_of(result).process.family
+    if has_method(family, "simulate"):
         with serial_blas():
             records = SimulatedRecords.of(result, SITES, RECORDS, result.seed)
             madogram = _madogram_table(result, records)
             with suppress(InputError):
                 tail = tail_table(result, records, np.array(PERIODS), CLASSES)
-        found = [
-            _structure(result),
-            _count(result),
-            None if result.comparison is None else _comparison(result.comparison, result.structure),
-            None if madogram is None else _madogram(madogram),
-            None if tail is None else _tail(tail, result),
-        ]
-        _checked[result] = Checks(madogram, tail, [finding for finding in found if finding])
-    return _checked[result]
+    found = [
+        _structure(result),
+        _count(result),
+        None if result.comparison is None else _comparison(result.comparison, result.structure),
+        None if madogram is None else _madogram(madogram),
+        None if tail is None else _tail(tail, result),
+        None if has_method(family, "simulate") else _unchecked(family.name),
+    ]
+    return Checks(madogram, tail, [finding for finding in found if finding])
 
 
 def findings(result: Result) -> list[Finding]:
@@ -74,8 +76,16 @@ def findings(result: Result) -> list[Finding]:
 def with_verdict(result: Result) -> Result:
     """`result`, with each check that it fails among its warnings."""
     judged = replace(result, warnings=tuple(f.sentence for f in findings(result) if not f.sound))
-    _checked[judged] = checks_of(result)
+    judged._memo.get("checks", lambda: checks_of(result))
     return judged
+
+
+def _unchecked(family: str) -> Finding:
+    return Finding(
+        False,
+        f"Not checked: the family {family!r} has no simulate method, so the fit was not compared "
+        "with its record.",
+    )
 
 
 def _structure(result: Result) -> Finding | None:
@@ -193,7 +203,7 @@ def _tail(check: xr.Dataset, result: Result) -> Finding:
     start = f"Joint extremes: nearby sites pass {levels} together {often}"
     if about["tail_probability"] > LEVEL:
         return Finding(True, f"{start}, which is within chance.")
-    learned = "mixture_weight" in result.terms.query("learned").index
+    learned = draws_of(result).process.layered is not None
     cure = "" if learned else ' Try family="mixture", with its weight learned.'
     side = "high" if about["ratio"] > 1 else "low"
     if side == "low" and result.family == "brown-resnick":  # No family has a stronger tail.

@@ -1,7 +1,5 @@
 """The short comparison that goes with a fit."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -19,7 +17,7 @@ MODELS = ("stationary", "power variogram", "base", "merged")
 
 
 def compare_baselines(
-    data: Data, likelihood: Likelihood, base: Ints, *, penalty: str, runs: Ints, seed: int
+    data: Data, likelihood: Likelihood, base: Ints, *, penalty: str, seed: int
 ) -> pd.DataFrame:
     """MAP fits of the four MODELS to three quarters of the runs, scored on the other quarter.
 
@@ -27,10 +25,13 @@ def compare_baselines(
     `validation_pl`, its difference from the best model's in `validation_diff`, and the standard
     error of that in `validation_se`.
     """
-    if runs.max() + 1 < FEWEST_RUNS:
-        runs = np.arange(len(runs)) * FEWEST_RUNS // len(runs)
-    search = replace(plan_search(data, penalty, None, None, None, True), runs=runs)
-    unseen = set_aside(runs, VALIDATION_BLOCKS, generator(seed, Stream.BASELINE))
+    observations = likelihood.observations
+    if observations.n_runs < FEWEST_RUNS:
+        count = observations.n_blocks
+        observations = observations.in_runs(np.arange(count) * FEWEST_RUNS // count)
+        likelihood = Likelihood(observations, likelihood.process, likelihood.pairs)
+    search = plan_search(data.cells, penalty)
+    unseen = set_aside(observations.runs, VALIDATION_BLOCKS, generator(seed, Stream.BASELINE))
     with serial_blas():
         entries = on_replicates(
             data.array, search, unseen, base, seed, likelihood, True, brief=True

@@ -1,8 +1,5 @@
 """Every model of one family, fitted to the same data and scored on the same unseen data."""
 
-from dataclasses import replace
-
-import numpy as np
 import xarray as xr
 
 from bayes_nsbr._compare.models import (
@@ -15,9 +12,8 @@ from bayes_nsbr._compare.models import (
     tuned_base,
 )
 from bayes_nsbr._compare.scores import FittedModel, Parts, Scores
-from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.selection import choose_terms
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search.find import run_search
 from bayes_nsbr._search.merge import Search
@@ -51,14 +47,13 @@ def on_replicates(
     If `brief`, only the validation scores are found, and the baselines are fitted to a sample of
     very many pairs.
     """
-    fitting, validation = (likelihood.replicates(np.flatnonzero(r)) for r in (~unseen, unseen))
-    runs, links = renumber(search.runs[~unseen]), search.neighbourhood.links
-    search, unseen_runs = replace(search, runs=runs), search.runs[unseen]
+    fitting, validation = (likelihood.part(r) for r in (~unseen, unseen))
+    links = search.neighbourhood.links
     process = terms_for_search(search, fitting, base, seed, rounds=1)
     fitting = fitting.under(process.held())
     partition = run_search(array, search, fitting, base, "map", seed)
     held_out = partition.path["held_out"].values
-    parts = parts_by_replicate(fitting, runs, held_out, validation, unseen_runs)
+    parts = parts_by_replicate(fitting, held_out, validation)
     merged = from_partition(partition, fitting, links, search.penalty).refit(fitting)
     smooth = tuned_base(parts, base, links, search.penalty)
     if brief:  # Nothing more is fitted on their pairs.
@@ -69,7 +64,6 @@ def on_replicates(
 
 def on_sites(
     links: Ints,
-    runs: Ints,
     settings: PaperSettings,
     role: Ints,
     base: Ints,
@@ -78,9 +72,9 @@ def on_sites(
     baselines: bool,
 ) -> Entries:
     """Models B and M of Algorithm 1, which never sees the validation sites."""
-    process = choose_terms(within(likelihood, role != VALIDATION), 0 * base, links, runs, None)
+    process = choose_terms(within(likelihood, role != VALIDATION), 0 * base, links)
     parts = parts_by_site(
-        likelihood.under(process.held()), role, runs, generator(seed, Stream.COMPARISON)
+        likelihood.under(process.held()), role, generator(seed, Stream.COMPARISON)
     )
     steps = partition_update(parts.folds, base, links, settings)
     return _entries(
@@ -99,6 +93,6 @@ def _entries(
     penalty = smooth.prior.penalty.upper()
     models = {f"B-{penalty}": smooth, f"M-{penalty}": merged}
     if baselines:  # Each has shared terms of its own.
-        fitting = ((brief and parts.fitting.thinned) or parts.fitting).under(learning)
+        fitting = (parts.fitting.thinned(ROUGH_PAIRS) if brief else parts.fitting).under(learning)
         models["S"], models["power"] = stationary(fitting), power(fitting)
     return {name: parts.score(model, brief=brief) for name, model in models.items()}

@@ -16,15 +16,15 @@ from bayes_nsbr._compare.scores import tabulate
 from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.partitions import resolve_base
 from bayes_nsbr._geometry.sites import as_array
-from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.prior import PENALTIES
 from bayes_nsbr._search.find import DEFAULT_PAIRS, MIN_BLOCKS, MIN_SITES, check_options, plan_search
 from bayes_nsbr._search.paper_folds import assign_roles
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
-from bayes_nsbr._types import Bools, Ints
-from bayes_nsbr._workers import ExecutorLike, run_tasks
+from bayes_nsbr._types import Bools
+from bayes_nsbr._workers import ExecutorLike, open_workers, processes_for
 
 
 def compare_models(
@@ -124,34 +124,36 @@ def compare_models(
     if isinstance(validation, Real) and not 0 < float(validation) < 1:
         raise InputError(f"validation must be a fraction between 0 and 1, not {validation!r}.")
 
-    data, seed = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS), whole_seed(seed)
+    data, seed = (
+        prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length),
+        whole_seed(seed),
+    )
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
     likelihoods = {
         name: likelihood_of(data, pairs, name, {}, generator(seed, Stream.PAIRS))
         for name in families
     }
-    labels, runs = (
-        resolve_base(base, data.cells, generator(seed, Stream.BASE)),
-        data.runs(run_length),
-    )
+    labels = resolve_base(base, data.cells, generator(seed, Stream.BASE))
     rounds: list[Callable[..., Entries]] = []
     for name, paper in zip(penalties, settings, strict=True):
         rng = generator(seed, Stream.BASELINE)  # the same split for every penalty
         if paper is None:
-            search = plan_search(data, name, None, holdout, run_length, None)
-            unseen = _unseen_blocks(validation, runs, rng)
+            search = plan_search(data.cells, name, holdout=holdout)
+            unseen = _unseen_blocks(validation, data, rng)
             rounds.append(partial(on_replicates, data.array, search, unseen, labels, seed))
         else:
             role = assign_roles(data.sites, labels, paper.holdout, validation, paper.folds, rng)
-            rounds.append(partial(on_sites, data.cells.links, runs, paper, role, labels, seed))
+            rounds.append(partial(on_sites, data.cells.links, paper, role, labels, seed))
 
     keys = [(name, k) for name in families for k in range(len(rounds))]
     tasks = [partial(rounds[k], copy(likelihoods[name]), k == 0) for name, k in keys]
-    scores = {
-        (keys[position][0], model): entry
-        for position, entries in run_tasks(_run, tasks, executor)
-        for model, entry in entries.items()
-    }
+    size = len(likelihoods[families[0]].pairs)
+    with open_workers(executor, processes_for(len(tasks), size)) as workers:
+        scores = {
+            (keys[position][0], model): entry
+            for position, entries in workers.map(_run, tasks)
+            for model, entry in entries.items()
+        }
     index = pd.MultiIndex.from_product([families, rows], names=["family", "model"])
     table = tabulate(
         [scores[key] for key in index], index, None if reference is None else rows.index(reference)
@@ -173,15 +175,16 @@ def _several(name: str, given: Any, options: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(values))
 
 
-def _unseen_blocks(validation: ArrayLike, runs: Ints, rng: np.random.Generator) -> Bools:
+def _unseen_blocks(validation: ArrayLike, data: Data, rng: np.random.Generator) -> Bools:
+    runs = data.observations.runs
     if isinstance(validation, Real):
         return set_aside(runs, float(validation), rng)
-    given, every = np.asarray(validation), np.arange(len(runs))
+    given, every = np.asarray(validation), np.arange(len(data.array))
     if given.ndim != 1 or given.dtype.kind not in "iu" or not np.isin(given, every).all():
         raise InputError(
-            f"validation must be a fraction, or positions of blocks from 0 to {len(runs) - 1}."
+            f"validation must be a fraction, or positions of blocks from 0 to {len(every) - 1}."
         )
-    unseen = np.isin(every, given)
+    unseen = np.isin(every, given)[data.filled]
     if len(np.unique(runs[unseen])) < 2 or len(np.unique(runs[~unseen])) < 4:
         raise InputError(
             "validation must take blocks from at least 2 runs, and leave at least 4 runs. "

@@ -33,21 +33,17 @@ def set_aside(runs: Ints, fraction: float, rng: np.random.Generator) -> Bools:
     return hold_out(runs, min(fraction, (count - 4) / count), rng)
 
 
-def parts_by_replicate(
-    fitting: Likelihood, runs: Ints, held_out: Bools, validation: Likelihood, unseen_runs: Ints
-) -> Parts:
+def parts_by_replicate(fitting: Likelihood, held_out: Bools, validation: Likelihood) -> Parts:
     """The parts of a default search that `held_out` some blocks of `fitting`."""
-    train, held = (fitting.replicates(np.flatnonzero(rows)) for rows in (~held_out, held_out))
-    return Parts(fitting, runs, [Fold(train, held)], runs[held_out], validation, unseen_runs)
+    train, held = (fitting.part(rows) for rows in (~held_out, held_out))
+    return Parts(fitting, [Fold(train, held)], validation)
 
 
-def parts_by_site(
-    likelihood: Likelihood, role: Ints, runs: Ints, rng: np.random.Generator
-) -> Parts:
+def parts_by_site(likelihood: Likelihood, role: Ints, rng: np.random.Generator) -> Parts:
     """The paper's parts. With several folds, the final fits use all but the validation sites."""
     folds = make_folds(likelihood, role, rng)
     fitting = folds[0].train if len(folds) == 1 else within(likelihood, role != VALIDATION)
-    return Parts(fitting, runs, folds, runs, among(likelihood, role == VALIDATION, rng), runs)
+    return Parts(fitting, folds, among(likelihood, role == VALIDATION, rng))
 
 
 def stationary(likelihood: Likelihood) -> FittedModel:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_nsbr._geometry.graphs import renumber
+from bayes_nsbr._inference.adjust.sandwich import standard_error
+from bayes_nsbr._inference.optimise.criteria import criteria, effective_parameters
 from bayes_nsbr._inference.optimise.newton import climb
-from bayes_nsbr._inference.optimise.sandwich import criteria, penalised_sandwich, standard_error
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
@@ -37,11 +37,10 @@ class FittedModel:
     def on(self, likelihood: Likelihood) -> Surface:
         return Surface(likelihood.under(self.prior.process), self.labels)
 
-    def by_run(self, likelihood: Likelihood, runs: Ints) -> Floats:
+    def by_run(self, likelihood: Likelihood) -> Floats:
         """The log-likelihood of each run of blocks."""
         surface = Surface(likelihood.under(self.prior.process), self.labels, tabled=False)
-        terms = surface.by_replicate(self.theta)
-        return np.bincount(renumber(runs), terms * likelihood.weights)
+        return surface.by_run(self.theta)
 
     def refit(self, likelihood: Likelihood) -> FittedModel:
         mode = climb(self.on(likelihood), self.prior, self.theta)
@@ -58,17 +57,14 @@ class Scores:
 
 @dataclass(frozen=True)
 class Parts:
-    """The data that models are fitted to, tuned on and judged on, with the runs of their blocks.
+    """The data that models are fitted to, tuned on and judged on.
 
     Final fits use `fitting`, which the `folds` split again. No fit sees `validation`.
     """
 
     fitting: Likelihood
-    fitting_runs: Ints
     folds: Sequence[Fold]
-    holdout_runs: Ints
     validation: Likelihood
-    validation_runs: Ints
 
     def score(self, model: FittedModel, *, brief: bool = False) -> Scores:
         """The scores of a `model` fitted to `fitting`. If `brief`, only the validation score."""
@@ -76,18 +72,18 @@ class Parts:
         facts = {"regions": float(prior.count)}
         if prior.count > 1:
             facts |= {"lam_sill": prior.lam[0], "lam_range": prior.lam[1]}
-        terms = {"validation_pl": model.by_run(self.validation, self.validation_runs)}
+        terms = {"validation_pl": model.by_run(self.validation)}
         if brief:
             return Scores(facts, terms)
         held = []
         for fold in self.folds:
             own = model if fold.train is self.fitting else model.refit(fold.train)
-            shares = own.by_run(fold.held, self.holdout_runs)
+            shares = own.by_run(fold.held)
             held.append(shares - prior.cost(own.theta) / len(shares))
-        surface, runs = model.on(self.fitting), renumber(self.fitting_runs)
-        trace = penalised_sandwich(surface, prior, model.theta, runs, None).trace
-        fitted = model.by_run(self.fitting, runs)
-        clic, cbic = np.array([criteria(term, trace / len(fitted), len(runs)) for term in fitted]).T
+        trace = effective_parameters(model.on(self.fitting), prior, model.theta)
+        fitted = model.by_run(self.fitting)
+        blocks = self.fitting.observations.n_blocks
+        clic, cbic = np.array([criteria(term, trace / len(fitted), blocks) for term in fitted]).T
         terms |= {"holdout_ppl": np.mean(held, axis=0), "clic": clic, "cbic": cbic}
         return Scores(facts | {"trace": trace}, terms)
 

@@ -14,7 +14,7 @@ from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.sites import Sites, as_array
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model import geometry
-from bayes_nsbr._model.terms import describe, takes_terms, theta_of
+from bayes_nsbr._model.terms import check_keywords, describe, takes_terms, theta_of
 
 TOTAL = "total"
 
@@ -56,6 +56,7 @@ def extremal_coefficient(
     array([1.41, 1.67])
     """
     array = array_behind(z)
+    check_keywords(terms, extremal_coefficient)
     family = "brown-resnick" if terms.get("mixture_weight") is None else "mixture"
     process = describe(sites := Sites.of(array), array.coords, family, terms, fits=False)
     chosen = resolve_pairs(pairs, sites, twins="nugget" in process.active)

@@ -1,22 +1,63 @@
 """Finished stages on disk, so that an interrupted fit can go on."""
 
 import hashlib
+import json
 import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-from zipfile import BadZipFile
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._atomic import as_path, replacing
+from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._result.storage import read_tree, write_tree
+from bayes_nsbr._inference.data import Data
+from bayes_nsbr._margins import storage
+from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.terms import restore
+from bayes_nsbr._result.storage import dataset_to_frame, frame_to_dataset, read_tree, write_tree
 from bayes_nsbr._seeds import Seed, whole_seed
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Format(Generic[Outcome]):
+    """How one type of outcome becomes a tree, which a NetCDF file can hold, and back."""
+
+    to_tree: Callable[[Outcome], xr.DataTree]
+    from_tree: Callable[[xr.DataTree], Outcome]
+
+
+def _json_tree(value: Any) -> xr.DataTree:
+    return xr.DataTree(xr.Dataset(attrs={"json": json.dumps(value)}))
+
+
+def _json_value(tree: xr.DataTree) -> Any:
+    return json.loads(tree.attrs["json"])
+
+
+_SEED: Format[int] = Format(_json_tree, _json_value)
+TREE: Format[xr.DataTree] = Format(lambda tree: tree, lambda tree: tree)
+DATASET: Format[xr.Dataset] = Format(xr.DataTree, xr.DataTree.to_dataset)
+MARGINS = Format(storage.to_tree, storage.from_tree)
+FRAME: Format[pd.DataFrame] = Format(
+    lambda frame: xr.DataTree(frame_to_dataset(frame)),
+    lambda tree: dataset_to_frame(tree.to_dataset()),
+)
+
+
+def process_format(data: Data) -> Format[Process]:
+    """For a process at the sites of `data`."""
+    return Format(
+        lambda process: _json_tree(process.record()),
+        lambda tree: restore(data.sites, data.columns, _json_value(tree)),
+    )
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -64,48 +105,22 @@ class Checkpoints:
             except OSError as error:
                 raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
         # A fit without a seed goes on under the one that it drew.
-        self.seed = int(
-            self.keep("seed", lambda: xr.DataTree(xr.Dataset(attrs={"seed": str(chosen)}))).attrs[
-                "seed"
-            ]
-        )
+        saved = self.get("seed", _SEED)
+        self.seed = self.put("seed", _SEED, chosen) if saved is None else saved
 
-    def get(self, stage: str) -> xr.DataTree | None:
+    def get(self, stage: str, form: Format[Outcome]) -> Outcome | None:
+        """The stage's saved outcome. One that is absent or damaged is to be made again."""
         if self._folder is not None:
-            with suppress(OSError, ValueError, KeyError):  # absent or damaged: it is done again
-                return read_tree(self._folder / f"{stage}.nc")
+            with suppress(OSError, ValueError, KeyError):
+                return form.from_tree(read_tree(self._folder / f"{stage}.nc"))
         return None
 
-    def put(self, stage: str, tree: xr.DataTree) -> None:
+    def put(self, stage: str, form: Format[Outcome], outcome: Outcome) -> Outcome:
+        """Save the outcome, and return it as `get` would, so that resuming changes nothing."""
+        tree = form.to_tree(outcome)
         if self._folder is not None:
             write_tree(tree, self._folder / f"{stage}.nc")
-
-    def get_table(self, stage: str) -> xr.Dataset | None:
-        if self._folder is None:
-            return None
-        with (
-            suppress(OSError, ValueError, EOFError, BadZipFile),
-            (self._folder / f"{stage}.npz").open("rb") as file,
-        ):
-            arrays = [(key.split(" "), values) for key, values in np.load(file).items()]
-            return xr.Dataset({name: (dims, values) for (name, *dims), values in arrays})
-        return None
-
-    def put_table(self, stage: str, table: xr.Dataset) -> None:
-        """Numbers alone, in a small part of the time that NetCDF takes."""
-        if self._folder is not None:
-            arrays: dict[str, Any] = {
-                " ".join(map(str, (name, *v.dims))): v.values for name, v in table.variables.items()
-            }
-            with replacing(self._folder / f"{stage}.npz") as draft:
-                np.savez(draft, **arrays)
-
-    def keep(self, stage: str, compute: Callable[[], xr.DataTree]) -> xr.DataTree:
-        """The stage's saved outcome, or else a fresh one, which is then saved."""
-        tree = self.get(stage)
-        if tree is None:
-            self.put(stage, tree := compute())
-        return tree
+        return form.from_tree(tree)
 
     def clear_if_unused(self) -> None:
         """Leave nothing behind when bad input stopped the fit before its first long stage."""

@@ -2,39 +2,47 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._errors import DataWarning, FitWarning, InputError, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._files.constant_sites import without_constant_sites
 from bayes_nsbr._fit.checkpoints import Checkpoints
-from bayes_nsbr._fit.dependence import fit_dependence
+from bayes_nsbr._fit.notes import Notes
+from bayes_nsbr._fit.pipeline import run_stages
 from bayes_nsbr._fit.progress import Progress
-from bayes_nsbr._fit.settings import resolve
-from bayes_nsbr._fit.stages import Stages
-from bayes_nsbr._geometry.partitions import encode
-from bayes_nsbr._inference.data import prepare, require_size
-from bayes_nsbr._margins.fit import fit_margins
+from bayes_nsbr._fit.run import Run
+from bayes_nsbr._fit.settings import Plan, resolve
+from bayes_nsbr._inference.data import require_size
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.storage import from_tree, to_tree
+from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._result.result import Result
-from bayes_nsbr._result.specification import Model, Specification
+from bayes_nsbr._result.specification import Model
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
-from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
+from bayes_nsbr._seeds import Seed
 from bayes_nsbr._threads import serial_blas
-from bayes_nsbr._version import __version__
-from bayes_nsbr._workers import ExecutorLike, open_executor
+from bayes_nsbr._workers import ExecutorLike
 
 
 def fit(
     maxima: xr.DataArray | Margins,
     *,
     model: Model = None,
+    margins: str | Margins | None = None,
+    trend: bool | str | None = None,
+    family: str | None = None,
+    structure: str | None = None,
+    regions: ArrayLike | str | None = None,
+    penalty: str | None = None,
+    lam: Lambda | None = None,
+    estimate: str | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    compare: bool | None = None,
     seed: Seed = None,
     progress: bool | None = None,
     executor: ExecutorLike = None,
@@ -54,7 +62,32 @@ def fit(
         `read_maxima` or `as_maxima`; or what `fit_margins` gave.
     model
         The specification, which holds the settings: a shipped model's name such as "paper-s", a
-        TOML file, or a mapping such as `result.specification`.
+        TOML file, or a mapping such as `result.specification`. A setting that is given here
+        overrides it, and one that is left at None is the model's, or else has its default.
+    margins : default "auto"
+        "auto", "pooled", "gev", "max-and-smooth", "rank" or "frechet", as the `kind` of
+        `fit_margins`; or that function's result.
+    trend : default False
+        Whether the margins change linearly with time, as in `fit_margins`.
+    family : default "auto"
+        "brown-resnick", "inverted" or "mixture", as in `simulate`; or the name of a `Family` of
+        your own. "auto" lets the data choose among the first three.
+    structure : default "auto"
+        Whether dependence changes at the boundaries of "regions", or is "smooth". "auto" weighs
+        both, and no change at all, on held-out blocks.
+    regions : default "search"
+        "search" finds the regions, "base" keeps the base regions, and "one" is the stationary
+        model. A label per site fixes them.
+    penalty : default "l2"
+        The prior on differences between neighbouring regions: "l2" is Gaussian, and "l1" Laplace.
+    lam : default "learn"
+        That prior's strength: "learn", "holdout", a number or a pair (sill, range), as in `sample`.
+    estimate : default "posterior-mean"
+        Where candidates are scored. "map", the penalised maximum, is quicker.
+    draws, tune, chains
+        As in `sample`: by default 4 chains of 1,000 draws, each after 500 steps of tuning.
+    compare : default True
+        Whether to score simpler and richer models on held-out blocks, for the report.
     seed
         Makes the fit repeatable. Without one, a seed is drawn and kept in the result.
     progress
@@ -65,7 +98,7 @@ def fit(
     checkpoint
         A folder for finished stages. The same call then goes on where an interrupted one stopped.
     **settings
-        Any of the settings below, which override those of `model`. An unknown one is an error.
+        The rarer settings, below. An unknown one is an error.
 
     Returns
     -------
@@ -74,13 +107,8 @@ def fit(
 
     Other Parameters
     ----------------
-    margins : default "auto"
-        "auto", "pooled", "gev", "max-and-smooth", "rank" or "frechet", as the `kind` of
-        `fit_margins`; or that function's result.
-    harmonics, trend, covariates, ties
+    harmonics, covariates, ties
         As in `fit_margins`.
-    family : default "auto"
-        "brown-resnick", "inverted" or "mixture", as in `simulate`. "auto" lets the data choose.
     mixture_weight
         Fixes the mixture's share of Brown-Resnick, from 0 to 1.
     smoothness, nugget, anisotropy, elevation_range : default "auto"
@@ -89,23 +117,14 @@ def fit(
     elevation
         The site column that `elevation_range` applies to, by default "elevation".
     variogram
-        The name of a variogram that you have defined. Its parameters are then settings too.
-    structure : default "auto"
-        Whether dependence changes at the boundaries of "regions", or is "smooth". "auto" weighs
-        both, and no change at all, on held-out blocks.
+        The name of a `Variogram` of your own. Its parameters, and those of a `Family` of your own,
+        are settings too.
     sill_covariates, range_covariates
         Site columns that drive the smooth fields.
     pairs : default "near-far"
         The pairs of sites in the likelihood: a scheme of `select_pairs`, or an (n, 2) array.
     pair_fraction
         The share of all pairs that the schemes "random" and "stratified" draw.
-    penalty : default "l2"
-        The prior on differences between neighbouring regions: "l2" is Gaussian, and "l1" Laplace.
-    lam : default "learn"
-        That prior's strength: "learn", "holdout", a number or a pair (sill, range), as in `sample`.
-    regions : default "search"
-        "search" finds the regions, "base" keeps the base regions, and "one" is the stationary
-        model. A label per site fixes them.
     base : default "kmeans"
         The small regions that the search starts from: "kmeans" for clusters of nearby sites,
         "grid" for rectangles, a number of clusters, or a label per site.
@@ -113,8 +132,6 @@ def fit(
         About how many base regions to make. By default it grows with the number of sites.
     method : default "merge"
         The search of `find_partition`: "merge", or "paper" for the published Algorithm 1.
-    estimate : default "posterior-mean"
-        Where candidates are scored. "map", the penalised maximum, is quicker.
     search_lam
         The fixed smoothing of the candidates, which `find_partition` calls `lam`.
     holdout, move_sites, repeats
@@ -132,12 +149,10 @@ def fit(
         from their autocorrelation.
     sampler : default "compiled"
         Or "pymc", which samples the model of `Result.to_pymc`.
-    draws, tune, chains, target_accept
-        As in `sample`: by default 4 chains of 1,000 draws, each after 500 steps of tuning.
-    compare : default True
-        Whether to score simpler and richer models on held-out blocks, for the report.
+    target_accept
+        As in `sample`.
     format
-        2, or 1 to make the settings that are left out mean the paper's model.
+        2, or 1 to make the settings that are left out, here and in `model`, mean the paper's model.
 
     Examples
     --------
@@ -154,15 +169,32 @@ def fit(
     (2, 'regions')
     """
     if isinstance(maxima, Margins):
-        if "margins" in settings:
+        if margins is not None:
             raise InputError("These margins are fitted already. Leave margins= out.")
-        maxima, settings = maxima.maxima, settings | {"margins": maxima}
-    result, checkpoints, about_data = run_fit(
+        margins = maxima
+        maxima = margins.maxima
+    common = {
+        "margins": margins,
+        "trend": trend,
+        "family": family,
+        "structure": structure,
+        "regions": regions,
+        "penalty": penalty,
+        "lam": lam,
+        "estimate": estimate,
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "compare": compare,
+    }
+    settings |= {key: value for key, value in common.items() if value is not None}
+    result, checkpoints, notes = run_fit(
         maxima, model, seed, Progress(progress), executor, checkpoint, settings
     )
     checkpoints.clear()
     for note in result.warnings:
-        warnings.warn(note, DataWarning if note in about_data else FitWarning, stacklevel=2)
+        about_data = note in result.margins.warnings or notes.is_about_data(note)
+        warnings.warn(note, DataWarning if about_data else FitWarning, stacklevel=2)
     return result
 
 
@@ -174,86 +206,28 @@ def run_fit(
     executor: ExecutorLike,
     checkpoint: str | os.PathLike[str] | None,
     settings: dict[str, Any],
-) -> tuple[Result, Checkpoints, set[str]]:
-    """`fit`, silent and with the checkpoints still on disk; and the warnings about the data."""
+) -> tuple[Result, Checkpoints, Notes]:
+    """`fit`, with its warnings held back and its checkpoints still on disk."""
     spec, given = resolve(model, settings)
     if isinstance(executor, int):
         require_count("The number of workers", executor)
-    maxima, notes = as_maxima(maxima), dict[str, type[Warning]]()
+    maxima = as_maxima(maxima)
+    notes = Notes()
     if not given:  # Arrays that were given per site would no longer match.
-        with _noting(notes):
+        with notes.collecting():
             maxima = without_constant_sites(maxima)
     require_size(maxima.values, MIN_SITES, MIN_BLOCKS)
     own = given.get("margins")
     if "margins" in given and not (isinstance(own, Margins) and own.maxima.equals(maxima)):
         raise InputError("margins must name a kind, or be what fit_margins gave for these maxima.")
+
     inputs = given | ({"margins": [repr(own), own.frechet]} if own else {})
     checkpoints = Checkpoints(checkpoint, seed, maxima, spec.settings(), inputs)
-    shared = executor is not None and not isinstance(executor, int)
+    plan = Plan(spec, given, checkpoints.seed)
     try:
-        with (
-            serial_blas(),
-            open_executor(executor) if shared else nullcontext(executor) as pool,
-            _noting(notes),
-        ):
-            with progress.stage("Margins"):
-                margins = own or from_tree(
-                    checkpoints.keep(
-                        "margins", lambda: to_tree(_margins(maxima, spec, given, checkpoints.seed))
-                    )
-                )
-            data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS)
-            stages = Stages(data, spec, given, checkpoints.seed, pool, checkpoints)
-            parts, found = fit_dependence(stages, progress)
+        with serial_blas(), notes.collecting():
+            result = run_stages(maxima, plan, Run(progress, checkpoints, executor), notes)
     except InputError:
         checkpoints.clear_if_unused()
         raise
-    labels = {
-        key: ("site", encode(given[key], data.sites, key)[0])
-        for key in ("regions", "base")
-        if key in given
-    }
-    result = Result(
-        **parts,
-        margins=margins,
-        specification=spec.settings(),
-        seed=checkpoints.seed,
-        version=__version__,
-        warnings=tuple(dict.fromkeys([*margins.warnings, *notes, *found])),
-        _given=xr.Dataset(labels),
-    )
-    with progress.stage("Checks"):
-        result = with_verdict(result)
-    return result, checkpoints, {*margins.warnings, *(n for n in notes if notes[n] is DataWarning)}
-
-
-@contextmanager
-def _noting(notes: dict[str, type[Warning]]) -> Iterator[None]:
-    """Collect the package's own warnings, for the verdict. Others pass through."""
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def note(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if category in (DataWarning, FitWarning):
-                notes[str(message)] = category
-            else:
-                show(message, category, *place, **more)
-
-        warnings.showwarning = note  # type: ignore[assignment]
-        for category in (DataWarning, FitWarning):
-            warnings.simplefilter("always", category)
-        yield
-
-
-def _margins(
-    maxima: xr.DataArray, spec: Specification, given: dict[str, Any], seed: int
-) -> Margins:
-    return fit_margins(
-        maxima,
-        spec.margins,
-        harmonics=spec.harmonics,
-        trend=spec.trend,
-        covariates=given.get("covariates", spec.covariates),
-        ties=spec.ties,
-        seed=whole_seed(generator(seed, Stream.MARGINS)),
-    )
+    return result, checkpoints, notes

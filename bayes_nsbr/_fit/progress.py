@@ -10,6 +10,12 @@ from rich.console import Console
 
 from bayes_nsbr._errors import require_flag
 
+Report = Callable[[float], None]  # takes the fraction of a stage that is done
+
+
+def no_report(done: float) -> None:
+    """The report of a stage that shows none."""
+
 
 class Progress:
     """`show=None` shows progress only on a terminal or in a notebook."""
@@ -24,7 +30,7 @@ class Progress:
         self._show = live or "ipykernel" in sys.modules if show is None else show
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[Callable[[float], None]]:
+    def stage(self, name: str) -> Iterator[Report]:
         """Yields a function that takes the fraction done."""
         started = time.perf_counter()
         columns = (
@@ -38,6 +44,6 @@ class Progress:
                 task = display.add_task(name, total=None)
                 yield lambda done: display.update(task, total=1.0, completed=done)
         else:
-            yield lambda done: None
+            yield no_report
         if self._show:
             self._console.print(f"{name:<24}{time.perf_counter() - started:6.1f} s", markup=False)

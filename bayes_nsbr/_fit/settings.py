@@ -1,6 +1,6 @@
 """A fit's settings, checked before any long work starts."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._geometry.pairs import SCHEMES
 from bayes_nsbr._geometry.partitions import BASES
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
-from bayes_nsbr._inference.sampling.sample import SAMPLERS, check_sampler
+from bayes_nsbr._inference.sampling.sample import SAMPLERS, Chains
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.prior import PENALTIES, parse_lambda
 from bayes_nsbr._result.specification import GIVEN, Model, Specification, specify
@@ -19,6 +20,20 @@ PARTITION_SEARCHES = 32
 PAPER_KEYS = ("tau", "merge_rule", "validation", "folds", "lam_grid")
 _SEARCH_KEYS = ("method", "estimate", "search_lam", "holdout", "move_sites", "repeats", *PAPER_KEYS)
 _MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a fit is asked to do. `given` are the settings that are data, such as labels."""
+
+    spec: Specification
+    given: dict[str, Any]
+    seed: int
+
+    @property
+    def margins(self) -> Margins | None:
+        """Those that were fitted beforehand, if any."""
+        return self.given.get("margins")
 
 
 def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
@@ -53,7 +68,7 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
         if key not in given:
             require_choice(key, getattr(spec, key), options)
     parse_lambda(spec.lam)
-    check_sampler(spec.draws, spec.tune, spec.chains, spec.target_accept)
+    Chains(spec.chains, spec.draws, spec.tune, spec.target_accept)  # which checks them
 
     if spec.regions != "search":
         if "regions" in settings:  # which then overrides the search of the model

@@ -1,291 +1,237 @@
-"""The stages of a fit after the margins. Each returns a tree, which a checkpoint can hold."""
+"""What each stage of a fit computes, in the order in which `pipeline.py` runs them.
 
-import json
+A stage that is many independent tasks gives the work and its tasks. A stage that builds tables for
+itself works on a copy of the likelihood, so that they are freed when it ends.
+"""
+
+from __future__ import annotations
+
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import count
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._compare.baselines import compare_baselines
-from bayes_nsbr._fit.checkpoints import Checkpoints
-from bayes_nsbr._fit.settings import PAPER_KEYS
+from bayes_nsbr._fit.progress import Report
+from bayes_nsbr._fit.settings import PAPER_KEYS, Plan
 from bayes_nsbr._geometry.partitions import encode, make_base, resolve_base
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling.sample import draw_checked
+from bayes_nsbr._inference.sampling.sample import Chains, draw_checked
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
-from bayes_nsbr._memory import release_memory
+from bayes_nsbr._margins.fit import fit_margins
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.basis import Basis
-from bayes_nsbr._model.terms import restore
-from bayes_nsbr._result.specification import Specification
-from bayes_nsbr._result.storage import frame_to_dataset
+from bayes_nsbr._model.families.base import require_method
+from bayes_nsbr._model.process import Process
 from bayes_nsbr._search import structure
 from bayes_nsbr._search.find import plan_search, search_regions
 from bayes_nsbr._search.merge import Search
-from bayes_nsbr._search.moves import site_weight
 from bayes_nsbr._search.terms import terms_for_search
-from bayes_nsbr._search.uncertainty import RepeatedSearch, forget_tables
+from bayes_nsbr._search.uncertainty import RepeatedSearch, gather, representative
 from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import ExecutorLike, run_tasks
+from bayes_nsbr._workers import Workers
 
-Report = Callable[[float], None]
 _DRAWS = 1000
+NumberedBase = tuple[int, Ints]  # a task's number, and the base regions that its search starts from
 
 
 @dataclass(frozen=True)
-class Stages:
-    data: Data
-    spec: Specification
-    given: dict[str, Any]
-    seed: int
-    executor: ExecutorLike
-    checkpoints: Checkpoints
+class Regions:
+    """The regions to show, with the main search's `path` and the draws of the partition, if any."""
 
-    @cached_property
-    def asked(self) -> Likelihood:
-        """The likelihood as specified, before any choice of terms."""
-        spec, rng = self.spec, generator(self.seed, Stream.PAIRS)
-        pairs = self.given.get("pairs", spec.pairs)
-        return likelihood_of(
-            self.data, pairs, spec.family, spec.terms(), rng, fraction=spec.pair_fraction
-        )
+    labels: Floats
+    path: xr.Dataset | None = None
+    partitions: xr.Dataset | None = None
 
-    @cached_property
-    def likelihood(self) -> Likelihood:
-        """The likelihood with the terms that the data ask for, started at their estimates."""
-        record = json.loads(self.checkpoints.keep("terms", self._terms).attrs["process"])
-        return self.asked.under(restore(self.data.sites, self.data.columns, record))
-
-    def _terms(self) -> xr.DataTree:
-        data, asked = self.data, copy(self.asked)  # A copy's tables are freed with it.
-        process = asked.process
-        if self.spec.regions != "search" or self.spec.structure == "smooth":
-            design = self.basis or encode(self.fixed_regions(), data.sites)[0]
-            runs = data.runs(self.spec.run_length)
-            process = choose_terms(asked, design, data.cells.edges, runs, data.margins)
-        elif process.learned:
-            search = (
-                self._search
-                if self.spec.method == "merge"
-                else plan_search(data, "l2", None, None, self.spec.run_length, True)
-            )
-            process = terms_for_search(search, asked, self.base(), self.seed)
-        return xr.DataTree(xr.Dataset(attrs={"process": json.dumps(process.record())}))
-
-    def fixed_regions(self) -> Floats:
-        """Each site's region, when there is no search."""
-        if "regions" in self.given:
-            labels, names = encode(self.given["regions"], self.data.sites)
-            return names[labels]
-        return (
-            self.base() if self.spec.regions == "base" else np.zeros(len(self.data.sites), np.int64)
-        )
-
-    @cached_property
-    def _search(self) -> Search:
-        spec = self.spec
-        return plan_search(
-            self.data, spec.penalty, spec.search_lam, spec.holdout, spec.run_length, spec.move_sites
-        )
-
-    @cached_property
-    def basis(self) -> Basis | None:
-        """That of the smooth fields, if this fit has them."""
-        spec, runs = self.spec, self.data.runs(self.spec.run_length).max() + 1
-        weighed = (
-            spec.regions == "search" and spec.method == "merge" and runs >= structure.FEWEST_RUNS
-        )
-        if spec.structure == "regions" or not (weighed or spec.structure == "smooth"):
-            return None
-        names = [
-            [own] if isinstance(own, str) else own or []
-            for own in (spec.sill_covariates, spec.range_covariates)
-        ]
-        return Basis.of(self.data.cells, self.data.columns, names)
-
-    def base(self, *stream: int) -> Ints:
-        """The base regions. K-means gives others for each `stream`."""
-        rng = generator(self.seed, Stream.BASE, *stream)
-        if "base" in self.given:
-            return resolve_base(self.given["base"], self.data.cells, rng)
-        return make_base(self.data.cells, self.spec.base, self.spec.base_regions, rng)
-
-    def search(self, report: Report) -> xr.DataTree:
-        keys = (
-            "method",
-            "estimate",
-            "penalty",
-            "holdout",
-            "run_length",
-            "move_sites",
-            "repeats",
-            *PAPER_KEYS,
-        )
-        found = search_regions(
-            self.data,
-            copy(self.likelihood).under(self.likelihood.process.held()),
-            self.base(),
-            lam=self.spec.search_lam,
-            seed=self.seed,
-            executor=self.executor,
-            report=report,
-            scheme=None if "pairs" in self.given or self.spec.pair_fraction else self.spec.pairs,
-            **{key: getattr(self.spec, key) for key in keys},
-        )
-        return xr.DataTree(found.path.assign(found=("site", found.regions.values)))
-
-    def posterior(self, regions: Floats) -> tuple[Posterior, Floats]:
-        """The posterior on `regions`, and their names. The last one is remembered."""
-        last = self.__dict__.get("_last")
-        if last is None or not np.array_equal(last[0], regions):
-            spec = self.spec
-            problem = pose(
-                self.data,
-                self.likelihood,
-                regions,
-                penalty=spec.penalty,
-                lam=spec.lam,
-                run_length=spec.run_length,
-            )
-            last = self.__dict__["_last"] = (
-                regions,
-                problem.posterior(spec.adjustment),
-                problem.names,
-            )
-        return last[1], last[2]
-
-    def resample(self, regions: Ints, report: Report) -> list[xr.Dataset]:
-        """Each repeated search's draws of the partition."""
-        total, checkpoints = self.spec.partition_searches or 0, self.checkpoints
-        saved = {k: checkpoints.get_table(f"draws-{k}") for k in range(total)}
-        tables = {k: table for k, table in saved.items() if table is not None}
-        if todo := [(k, self.base(k)) for k in range(total) if k not in tables]:
-            resampler = self._resampler(regions)
-            if self.likelihood.thinned:  # With so many pairs, the workers need the memory.
-                del self.__dict__["_last"]
-                self.likelihood.forget_tables()
-                release_memory()
-            for position, table in run_tasks(resampler, todo, self.executor):
-                tables[todo[position][0]] = table
-                checkpoints.put_table(f"draws-{todo[position][0]}", table)
-                report(len(tables) / total)
-        forget_tables()
-        return [tables[k] for k in range(total)]
-
-    def _resampler(self, regions: Ints) -> RepeatedSearch:
-        data, spec, posterior = self.data, self.spec, self.posterior(regions)[0]
-        surface, search = posterior.surface, self._search
-        noise = posterior.noise or score_variance(
-            surface, posterior.centre, search.runs, data.margins
-        )
-        return RepeatedSearch(
-            self.likelihood,
-            data.cells.edges,
-            replace(search, margins=None),  # The judge has all that is needed of them
-            posterior.prior,
-            spec.adjustment,
-            search.judge(surface, posterior.centre, noise),
-            site_weight(surface, posterior.centre, noise),
-            self.seed,
-        )
-
-    def sample(self, regions: Floats, report: Report) -> xr.DataTree:
-        spec, (posterior, names) = self.spec, self.posterior(regions)
-        total = spec.chains * (spec.draws + spec.tune)
-
-        def start_run() -> Callable[[], None]:
-            ticks = count(1)
-            return lambda: report(done / total) if (done := next(ticks)) % 50 == 0 else None
-
-        seed = whole_seed(generator(self.seed, Stream.SAMPLER))
-        return draw_checked(
-            posterior,
-            names,
-            spec.draws,
-            spec.tune,
-            spec.chains,
-            spec.target_accept,
-            seed,
-            start_run,
-            spec.sampler,
-        )
-
-    def stationary(self) -> xr.DataTree:
-        """Draws under one region, from the Gaussian approximation."""
-        posterior = self.posterior(np.zeros(len(self.data.sites), np.int64))[0]
-        theta = posterior.gaussian.draw(_DRAWS, generator(self.seed, Stream.BASELINE))
-        values = self.likelihood.process.decode(theta)
-        return xr.DataTree(xr.Dataset({name: ("sample", v.ravel()) for name, v in values.items()}))
-
-    def smooth(self, basis: Basis) -> xr.DataTree:
-        """Draws of continuous fields, from the Gaussian approximation."""
-        data, spec = self.data, self.spec
-        posterior = structure.smooth_posterior(
-            self.likelihood,
-            basis,
-            spec.penalty,
-            spec.adjustment,
-            data.runs(spec.run_length),
-            data.margins,
-        )
-        theta = posterior.gaussian.draw(2 * _DRAWS, generator(self.seed, Stream.STRUCTURE))
-        return xr.DataTree(basis.table(self.likelihood.process, theta))
-
-    def start_unseen_scores(self, regions: int) -> Callable[[Report], xr.DataTree]:
-        """How the baselines, and the structures with so many `regions`, do on unseen blocks.
-
-        They are independent tasks, on which idle processes begin. The function that is returned
-        finishes them. The structures' scores are means for each run of blocks.
-        """
-        spec, tasks, folds = self.spec, list[Callable[[], Any]](), 0
-        if spec.compare:  # the longest, so the first
-            tasks.append(
-                partial(
-                    compare_baselines,
-                    self.data,
-                    self.likelihood,
-                    self.base(),
-                    penalty=spec.penalty,
-                    runs=self.data.runs(spec.run_length),
-                    seed=whole_seed(generator(self.seed, Stream.COMPARISON)),
-                )
-            )
-        if self.basis is not None and spec.structure == "auto":
-            scorer = structure.FoldScorer(
-                self.likelihood, self._search, self.basis, spec.penalty, max(regions, 2), self.seed
-            )
-            folds = structure.FOLDS * structure.ROUNDS
-            tasks += [partial(scorer, (k, self.base(k))) for k in range(folds)]
-        outcomes = run_tasks(_after_repeats, tasks, self.executor if folds else 1)
-
-        def finish(report: Report) -> xr.DataTree:
-            found, tree = {}, xr.DataTree()
-            for position, outcome in outcomes:
-                found[position] = outcome
-                report(len(found) / len(tasks))
-            if spec.compare:
-                tree["comparison"] = xr.DataTree(frame_to_dataset(found.pop(0)))
-            if folds:
-                total = sum(found[k] for k in sorted(found)) / structure.ROUNDS
-                tree["structures"] = xr.DataTree(
-                    xr.Dataset({"score": (("structure", "run"), total)})
-                )
-            return tree
-
-        return finish
+    @classmethod
+    def of_repeats(cls, path: xr.Dataset, repeats: list[xr.Dataset]) -> Regions:
+        partitions = gather(repeats)
+        found = [repeat["found"].values for repeat in repeats]
+        labels = representative(path["found"].values, found, partitions["region"].values)
+        return cls(labels, path, partitions)
 
 
-def _after_repeats(task: Callable[[], Any]) -> Any:
-    """Run a task on a worker that may still hold the tables of the repeated searches."""
-    forget_tables()
-    release_memory()
-    return task()
+@dataclass(frozen=True)
+class UnseenScores:
+    """The baselines' scores, and the smooth field's leads over the other structures."""
+
+    comparison: pd.DataFrame | None
+    leads: Floats | None
+
+    @classmethod
+    def of(cls, comparisons: list[pd.DataFrame], folds: list[xr.Dataset]) -> UnseenScores:
+        comparison = comparisons[0] if comparisons else None
+        return cls(comparison, structure.smooth_leads(folds) if folds else None)
+
+
+def estimate_margins(maxima: xr.DataArray, plan: Plan) -> Margins:
+    spec = plan.spec
+    return fit_margins(
+        maxima,
+        spec.margins,
+        harmonics=spec.harmonics,
+        trend=spec.trend,
+        covariates=plan.given.get("covariates", spec.covariates),
+        ties=spec.ties,
+        seed=whole_seed(generator(plan.seed, Stream.MARGINS)),
+    )
+
+
+def specified_likelihood(data: Data, plan: Plan) -> Likelihood:
+    """The likelihood before any choice of terms."""
+    spec = plan.spec
+    likelihood = likelihood_of(
+        data,
+        plan.given.get("pairs", spec.pairs),
+        spec.family,
+        spec.terms(),
+        generator(plan.seed, Stream.PAIRS),
+        fraction=spec.pair_fraction,
+    )
+    require_method(likelihood.process.family, "joint_exceedance", "a result")
+    return likelihood
+
+
+def smooth_basis(data: Data, plan: Plan) -> Basis | None:
+    """That of the smooth fields, if they are asked for or are to be weighed against regions."""
+    spec = plan.spec
+    searched = spec.regions == "search" and spec.method == "merge"
+    weighed = searched and data.observations.n_runs >= structure.FEWEST_RUNS
+    if spec.structure == "regions" or not (weighed or spec.structure == "smooth"):
+        return None
+    names = [
+        [own] if isinstance(own, str) else own or []
+        for own in (spec.sill_covariates, spec.range_covariates)
+    ]
+    return Basis.of(data.cells, data.columns, names)
+
+
+def count_searches(plan: Plan) -> int:
+    """How many searches workers could share."""
+    return (plan.spec.partition_searches or 0) + plan.spec.repeats
+
+
+def choose_process(data: Data, plan: Plan, asked: Likelihood, basis: Basis | None) -> Process:
+    """The variogram and the family that the data ask for, starting at their estimates."""
+    spec = plan.spec
+    if not asked.process.learned:
+        return asked.process
+    if spec.regions != "search" or spec.structure == "smooth":
+        design = basis or encode(fixed_regions(data, plan), data.sites)[0]
+        return choose_terms(copy(asked), design, data.cells.edges)
+    search = _merging(data, plan) if spec.method == "merge" else plan_search(data.cells)
+    return terms_for_search(search, copy(asked), _base(data, plan), plan.seed)
+
+
+def fixed_regions(data: Data, plan: Plan) -> Floats:
+    """Each site's region, when there is no search."""
+    if "regions" in plan.given:
+        labels, names = encode(plan.given["regions"], data.sites)
+        return names[labels]
+    if plan.spec.regions == "base":
+        return _base(data, plan)
+    return np.zeros(len(data.sites), np.int64)
+
+
+def search(
+    data: Data, plan: Plan, likelihood: Likelihood, workers: Workers, report: Report
+) -> xr.Dataset:
+    """The main search's path, with the regions that it `found`."""
+    spec = plan.spec
+    keys = ("method", "estimate", "penalty", "holdout", "move_sites", "repeats", *PAPER_KEYS)
+    has_own_pairs = "pairs" in plan.given or spec.pair_fraction
+    found = search_regions(
+        data,
+        copy(likelihood).under(likelihood.process.held()),
+        _base(data, plan),
+        lam=spec.search_lam,
+        seed=plan.seed,
+        workers=workers,
+        report=report,
+        scheme=None if has_own_pairs else spec.pairs,
+        **{key: getattr(spec, key) for key in keys},
+    )
+    return found.path.assign(found=("site", found.regions.values))
+
+
+def repeats(
+    data: Data, plan: Plan, likelihood: Likelihood, path: xr.Dataset
+) -> tuple[RepeatedSearch, list[NumberedBase]]:
+    """The repeated searches, each of which gives draws of the partition."""
+    spec = plan.spec
+    posterior = posterior_on(path["found"].values, data, plan, copy(likelihood))
+    work = RepeatedSearch.around(
+        posterior, copy(likelihood), data.cells, _merging(data, plan), spec.adjustment, plan.seed
+    )
+    return work, [(k, _base(data, plan, k)) for k in range(spec.partition_searches or 0)]
+
+
+def comparison(
+    data: Data, plan: Plan, likelihood: Likelihood
+) -> tuple[Callable[[Ints], pd.DataFrame], list[Ints]]:
+    """How simpler and richer models do on unseen blocks: one task, or none."""
+    seed = whole_seed(generator(plan.seed, Stream.COMPARISON))
+    work = partial(compare_baselines, data, likelihood, penalty=plan.spec.penalty, seed=seed)
+    return work, [_base(data, plan)] if plan.spec.compare else []
+
+
+def folds(
+    data: Data, plan: Plan, likelihood: Likelihood, basis: Basis | None, regions: Regions
+) -> tuple[Callable[[NumberedBase], xr.Dataset], list[NumberedBase]]:
+    """How the three structures do on each fold of unseen blocks, if they are to be weighed."""
+    count = max(len(np.unique(regions.labels)), 2)
+    weighed = basis is not None and plan.spec.structure == "auto"
+    merging = _merging(data, plan) if weighed else None
+    work = partial(structure.score_fold, likelihood, merging, basis, count, plan.seed)  # type: ignore[arg-type]
+    return work, [(k, _base(data, plan, k)) for k in range(structure.FOLD_TASKS * weighed)]
+
+
+def posterior_on(labels: Floats, data: Data, plan: Plan, likelihood: Likelihood) -> Posterior:
+    """The adjusted posterior on the regions `labels`."""
+    spec = plan.spec
+    problem = pose(data, likelihood, labels, penalty=spec.penalty, lam=spec.lam)
+    return problem.posterior(spec.adjustment)
+
+
+def sample_posterior(posterior: Posterior, plan: Plan, report: Report) -> xr.DataTree:
+    spec = plan.spec
+    chains = Chains(spec.chains, spec.draws, spec.tune, spec.target_accept, spec.sampler)
+    return draw_checked(posterior, chains, whole_seed(generator(plan.seed, Stream.SAMPLER)), report)
+
+
+def draw_constant(data: Data, plan: Plan, likelihood: Likelihood) -> xr.Dataset:
+    """Draws under one region, from the Gaussian approximation."""
+    posterior = posterior_on(np.zeros(len(data.sites), np.int64), data, plan, likelihood)
+    theta = posterior.gaussian.draw(_DRAWS, generator(plan.seed, Stream.BASELINE))
+    values = likelihood.process.decode(theta)
+    return xr.Dataset({name: ("sample", draws.ravel()) for name, draws in values.items()})
+
+
+def draw_smooth(plan: Plan, likelihood: Likelihood, basis: Basis) -> xr.Dataset:
+    """Draws of continuous fields, from the Gaussian approximation."""
+    spec = plan.spec
+    posterior = structure.smooth_posterior(likelihood, basis, spec.penalty, spec.adjustment)
+    theta = posterior.gaussian.draw(2 * _DRAWS, generator(plan.seed, Stream.STRUCTURE))
+    return basis.table(likelihood.process, theta)
+
+
+def _base(data: Data, plan: Plan, *stream: int) -> Ints:
+    """The base regions. K-means gives others for each `stream`."""
+    rng = generator(plan.seed, Stream.BASE, *stream)
+    if "base" in plan.given:
+        return resolve_base(plan.given["base"], data.cells, rng)
+    return make_base(data.cells, plan.spec.base, plan.spec.base_regions, rng)
+
+
+def _merging(data: Data, plan: Plan) -> Search:
+    """The default search, under the plan's settings."""
+    spec = plan.spec
+    return plan_search(data.cells, spec.penalty, spec.search_lam, spec.holdout, spec.move_sites)

@@ -1,4 +1,4 @@
-"""Unit Fréchet data, checked, with what is known of how its margins were estimated."""
+"""The argument `z` of the public functions, checked and turned into observations at sites."""
 
 from __future__ import annotations
 
@@ -15,21 +15,24 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._likelihood.pairwise import ranked
+from bayes_nsbr._likelihood.observations import Observations, filled_rows, ranked
 from bayes_nsbr._margins.advice import frechet_warnings
-from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Bools, Floats, Ints
 
 Frechet = xr.DataArray | Margins
+_FEWEST_RUNS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`z` is (time, site). `fitted` is the marginal model behind it, if one was passed."""
+    """The `observations`, with what labels them: the unit Fréchet `array`, and its `sites`.
+
+    `fitted` is the marginal model behind them, if one was passed.
+    """
 
     array: xr.DataArray
-    z: Floats
+    observations: Observations
     sites: Sites
     fitted: Margins | None
 
@@ -42,63 +45,27 @@ class Data:
         """The sites' other coordinates, such as elevation."""
         return {str(k): v.values for k, v in self.array.coords.items() if v.dims == ("site",)}
 
-    @cached_property
-    def margins(self) -> Margins | None:
-        """The margins whose uncertainty counts, or None if they are known exactly."""
-        if self.fitted is not None:
-            return None if self.fitted.kind == "frechet" else self.fitted
-        # Fitted GEV margins leave nearly the ranks' uncertainty, so ranks can stand in for them.
-        estimated = self.array.attrs.get("margins", "frechet") != "frechet"
-        if estimated or np.allclose(ranked(self.z), self.z, rtol=1e-4, equal_nan=True):
-            return rank_margins(self.array)
-        return None
-
-    def runs(self, length: int | None) -> Ints:
-        """For each block, its run of consecutive blocks. Runs are taken to be independent."""
-        filled = (~np.isnan(self.z)).any(axis=1)  # an empty block joins the run before it
-        count = int(filled.sum())
-        if length is None:
-            length = min(self._serial_span(), max(1, count // 10))
-        require_count("run_length", length)
-        if count // length < 5:
-            raise InputError(
-                f"run_length={length} leaves {count // length} runs of the {count} blocks, "
-                "and at least 5 are needed. Use shorter runs."
-            )
-        return np.maximum(filled.cumsum() - 1, 0) * (count // length) // count
-
-    def _serial_span(self) -> int:
-        """Twice the integrated autocorrelation time, if neighbouring blocks are dependent."""
-        uniform = np.exp(-1 / self.z)
-        uniform = np.nan_to_num(uniform - np.nanmean(uniform, axis=0))
-        series = (uniform, uniform.mean(axis=1))
-        lag = max(float((s[1:] * s[:-1]).sum() / ((s * s).sum() or 1)) for s in series)
-        span = math.ceil(2 * (1 + lag) / (1 - lag)) if lag > 2 / math.sqrt(len(self.z)) else 1
-        return max(span, 3) if self.array.attrs.get("block") == "month" else span
-
-
-def rank_margins(frechet: xr.DataArray) -> Margins:
-    """Rank margins of data that are already transformed, for their uncertainty alone."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        return fit_margins(frechet, "rank", ties="average")
+    @property
+    def filled(self) -> Bools:
+        """Which of the array's rows are the observations' blocks."""
+        return filled_rows(self.array.values)
 
 
 def require_size(values: Floats, sites: int, blocks: int) -> None:
     """Refuse data (time, site) that are too small for the job. Empty blocks do not count."""
-    shape = max(1, int((~np.isnan(values)).any(axis=1).sum())), values.shape[1]
-    if shape[1] < sites:
+    filled = max(1, int(filled_rows(values).sum()))
+    if values.shape[1] < sites:
         raise InputError(
-            f"Too few sites: the data have {shape[1]}, and this needs at least {sites}."
+            f"Too few sites: the data have {values.shape[1]}, and this needs at least {sites}."
         )
-    if shape[0] < blocks:
+    if filled < blocks:
         raise InputError(
-            f"Too few replicates: the data have {shape[0]} blocks with values, and this needs "
+            f"Too few replicates: the data have {filled} blocks with values, and this needs "
             f"at least {blocks}. Use a longer record or shorter blocks."
         )
 
 
-def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
+def prepare(z: Any, *, sites: int = 2, blocks: int = 1, run_length: int | None = None) -> Data:
     """Check the argument `z`. With `blocks` above 1 the data are for fitting, and must vary."""
     fitted = z if isinstance(z, Margins) else None
     if not isinstance(z, Frechet):
@@ -107,7 +74,8 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
             "Pass as_maxima(values, x=..., y=...), or the result of fit_margins."
         )
     array = z.frechet if isinstance(z, Margins) else as_maxima(z)
-    values, where = np.array(array.values, float), Sites.of(array)
+    values = np.array(array.values, float)
+    where = Sites.of(array)
     require_size(values, sites, blocks)
     if (bad := (values <= 0) | np.isinf(values)).any():
         block, site = np.argwhere(bad)[0]
@@ -116,6 +84,8 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
             f"{values[block, site]:g} at time {array['time'].values[block]}. "
             "Transform the data first, with fit_margins."
         )
+    if filled_rows(values).any():
+        values = values[filled_rows(values)]
     if blocks > 1:
         if (bad := ~(np.fmax.reduce(values) > np.fmin.reduce(values))).any():
             raise InputError(f"Site {list_some(where.ids[bad])} is constant or empty. Drop it.")
@@ -125,7 +95,52 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1) -> Data:
         _check_copies(values if fitted is None else fitted.maxima.values, where)
         for note in frechet_warnings(array) if fitted is None else ():
             warnings.warn(note, DataWarning, stacklevel=3)
-    return Data(array, values, where, fitted)
+
+    runs = _runs(values, run_length, array.attrs.get("block"))
+    if fitted is None:
+        observations = Observations(values, runs, _look_estimated(array, values))
+    elif fitted.kind == "frechet":
+        observations = Observations(values, runs)
+    else:
+        observations = Observations(values, runs, estimated=True, margins=fitted)
+    return Data(array, observations, where, fitted)
+
+
+def _look_estimated(array: xr.DataArray, values: Floats) -> bool:
+    """Whether bare values came from estimated margins. Ranks then stand in for those margins.
+
+    That serves for GEV margins too, which leave nearly as much uncertainty as ranks.
+    """
+    if array.attrs.get("margins", "frechet") != "frechet":
+        return True
+    return np.allclose(ranked(values), values, rtol=1e-4, equal_nan=True)
+
+
+def _runs(z: Floats, length: int | None, block: str | None) -> Ints:
+    """For each block, its run of about `length` consecutive blocks."""
+    count = len(z)
+    if length is None:
+        longest = count // 10
+        length = min(_serial_span(z, block), longest) if longest > 1 else 1
+        return np.arange(count) * (count // length) // count
+    require_count("run_length", length)
+    if count // length < _FEWEST_RUNS:
+        raise InputError(
+            f"run_length={length} leaves {count // length} runs of the {count} blocks, "
+            f"and at least {_FEWEST_RUNS} are needed. Use shorter runs."
+        )
+    return np.arange(count) * (count // length) // count
+
+
+def _serial_span(z: Floats, block: str | None) -> int:
+    """Twice the integrated autocorrelation time, if neighbouring blocks are dependent."""
+    uniform = np.exp(-1 / z)
+    values_per_site = np.maximum((~np.isnan(z)).sum(axis=0), 1)
+    uniform = np.nan_to_num(uniform - np.nansum(uniform, axis=0) / values_per_site)
+    series = (uniform, uniform.mean(axis=1))
+    lag = max(float((s[1:] * s[:-1]).sum() / ((s * s).sum() or 1)) for s in series)
+    span = math.ceil(2 * (1 + lag) / (1 - lag)) if lag > 2 / math.sqrt(len(z)) else 1
+    return max(span, 3) if block == "month" else span
 
 
 def _check_remote(where: Sites) -> None:

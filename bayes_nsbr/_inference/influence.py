@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_nsbr._errors import list_some
-from bayes_nsbr._inference.adjust.adjustment import to_theta
 from bayes_nsbr._inference.adjust.posterior import Posterior
+from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats
 
 _SUSPECTS = 32  # the sites whose pairs pull hardest, and the shortest pairs
@@ -14,7 +14,7 @@ _LEVERAGE = 0.8
 _STEP = 1e-3
 
 
-def influence_warnings(posterior: Posterior, names: Floats) -> list[str]:
+def influence_warnings(posterior: Posterior) -> list[str]:
     """Sites without which a field would move far, and pairs that fix a parameter on their own.
 
     The move is one Newton step from the centre. A pair that the fit has bent itself to exerts no
@@ -45,8 +45,8 @@ def influence_warnings(posterior: Posterior, names: Floats) -> list[str]:
     if moved.any():
         found.append(
             f"Site {list_some(ids[np.sort(sites[moved.any(axis=1)])])} largely decides the sill or "
-            f"the range of region {list_some(names[moved.any(axis=0)])}. Check its record and its "
-            "coordinates."
+            f"the range of region {list_some(posterior.region_names[moved.any(axis=0)])}. "
+            "Check its record and its coordinates."
         )
 
     short = np.argsort(likelihood.distance, kind="stable")[:_SUSPECTS]

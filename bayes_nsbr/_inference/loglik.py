@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
-from bayes_nsbr._model.terms import takes_terms, theta_of
+from bayes_nsbr._model.terms import check_keywords, takes_terms, theta_of
 
 
 @takes_terms
@@ -48,5 +48,6 @@ def pairwise_loglik(
     >>> nsbr.pairwise_loglik(z, sill=2, range=3) > nsbr.pairwise_loglik(z, sill=2, range=30)
     True
     """
+    check_keywords(terms, pairwise_loglik)
     likelihood = likelihood_of(prepare(z), pairs, family, terms, fits=False)
     return likelihood.total(likelihood.log_a(theta_of(likelihood.process, sill, range)))

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import DataWarning, list_some, require_choice
 from bayes_nsbr._geometry.pairs import draw_pairs, resolve_pairs
 from bayes_nsbr._geometry.partitions import encode
-from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
 from bayes_nsbr._inference.adjust.posterior import Posterior, make_posterior
-from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.optimise.tuning import tune_lambda
 from bayes_nsbr._inference.selection import choose_terms
@@ -35,7 +33,8 @@ def likelihood_of(
     fits: bool = True,
 ) -> Likelihood:
     """The likelihood that the arguments of these names ask for."""
-    sites, raw = data.sites, data.z if data.fitted is None else data.fitted.maxima.values
+    sites = data.sites
+    raw = data.observations.z if data.fitted is None else data.fitted.maxima.values
     process = describe(sites, data.columns, family, terms, fits=fits)
 
     def copies(i: Ints, j: Ints) -> Floats:
@@ -56,29 +55,21 @@ def likelihood_of(
     if paired:
         together = np.flatnonzero(np.equal(*sites.location[chosen].T))
         chosen = np.delete(chosen, together[copies(*chosen[together].T)], axis=0)
-    return Likelihood(data.z, process, chosen, estimated=fits and data.margins is not None)
+    return Likelihood(data.observations, process, chosen)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`names` are the users' own labels for regions 0, 1, ..."""
+    """`names` are the users' labels for regions 0, 1, ... A `tuned` lambda came from holdouts."""
 
-    data: Data
     surface: Surface
     prior: Prior
     names: Floats
-    runs: Ints
     tuned: bool
 
     def posterior(self, adjustment: str) -> Posterior:
-        require_choice("adjustment", adjustment, ADJUSTMENTS)
-        return make_posterior(
-            self.surface,
-            self.prior,
-            adjustment,
-            lambda theta: score_variance(self.surface, theta, self.runs, self.data.margins),
-            tuned=self.tuned,
-        )
+        posterior = make_posterior(self.surface, self.prior, adjustment, tuned=self.tuned)
+        return replace(posterior, names=self.names)
 
 
 def pose(
@@ -88,7 +79,6 @@ def pose(
     *,
     penalty: str,
     lam: Lambda,
-    run_length: int | None,
     bayesian: bool = True,
 ) -> Problem:
     """Check the arguments, and choose terms and tune lambda if asked.
@@ -97,13 +87,13 @@ def pose(
     """
     require_choice("penalty", penalty, PENALTIES)
     labels, names = encode(regions, data.sites)
-    values, runs = parse_lambda(lam, learn=bayesian), data.runs(run_length)
+    values = parse_lambda(lam, learn=bayesian)
     process = likelihood.process
     if process.optional or not process.started:
-        process = choose_terms(likelihood, labels, data.cells.edges, runs, data.margins)
+        process = choose_terms(likelihood, labels, data.cells.edges)
         likelihood = likelihood.under(process)
     prior = Prior.on(likelihood.process, labels, data.cells.edges, penalty, values or (0.0, 0.0))
     prior = replace(prior, levels=bayesian)
     if values is None:
-        prior = prior.at(tune_lambda(likelihood, labels, prior, runs))
-    return Problem(data, Surface(likelihood, labels), prior, names, runs, values is None)
+        prior = prior.at(tune_lambda(likelihood, labels, prior))
+    return Problem(Surface(likelihood, labels), prior, names, tuned=values is None)

@@ -1,8 +1,9 @@
 """Which shared terms the data ask for, on given regions or smooth fields.
 
 All are fitted, and the least needed is dropped until each that is left passes its test. Dropping a
-term loses D in log-likelihood, and moves the pairs' log a and the weight by d. Along d, let H be
-the curvature, and let the score have the variance K and, from estimated margins, the bias b. Then
+term loses D in log-likelihood, and moves the pairs' log a and the family's parameter by d. Along d,
+let H be the curvature, and let the score have the variance K and, from estimated margins, the bias
+b. Then
 
     sqrt(2 D H / K) - b / sqrt(K)
 
@@ -11,33 +12,34 @@ coordinates and however far the other parameters move to make up for it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
-from bayes_nsbr._inference.optimise.modes import best_mode, spread_sample, stationary_start
+from bayes_nsbr._inference.optimise.modes import START_PAIRS, best_mode, stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.basis import STIFF_LAMBDA, Basis
 from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
-from bayes_nsbr._model.process import WEIGHT, Process
+from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats, Ints
 
 _NUDGE = 0.1  # of d, over which H is measured
 _ENOUGH_TERMS = 1_000_000  # pairs times blocks
 _FEWEST_PAIRS = 5000
 _MOST_SHIFTS = 8
-_LONGEST_SHIFT = 1.5  # in the weight's logit
+_LONGEST_SHIFT = 1.5  # of the table's layers, on the free scale
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _TermFit:
+    """A fit with some of the terms."""
+
     surface: Surface
     prior: Prior
     theta: Floats
@@ -47,112 +49,127 @@ class _Fit:
         return self.surface.process.starting_at(self.theta)
 
     @cached_property
-    def place(self) -> Floats:
-        return np.append(self.surface.log_a(self.theta), self.process.weight)
+    def log_a(self) -> Floats:
+        return self.surface.log_a(self.theta)
 
     @cached_property
     def loglik(self) -> float:
-        return self.surface.at(self.theta).total(self.place[:-1])
+        return self.surface.at(self.theta).total(self.log_a)
 
-    def without(self, keyword: str, value: float | None) -> "_Fit":
+    def without(self, keyword: str, value: float | None) -> "_TermFit":
         process = self.process.without(keyword, value)
         fields = self.process.split(self.theta)[0]
         return _climbed(self.surface.likelihood, process, self.surface.design, self.prior, fields)
 
-    def lead(self, other: "_Fit", variance: ScoreVariance) -> float:
-        """How many standard errors this fit lies from the simpler `other`."""
-        step, gain = self.place - other.place, self.loglik - other.loglik
+    def lead(self, simpler: "_TermFit", tested: float | None, variance: ScoreVariance) -> float:
+        """How many standard errors this fit lies from a `simpler` one.
+
+        If that fixes the family's parameter, `tested` is the value.
+        """
+        gain = self.loglik - simpler.loglik
         if gain < rules.LEAST_GAIN:
             return -math.inf
+        # The move d: in each pair's log a, and last in the family's parameter.
+        step = np.append(self.log_a - simpler.log_a, 0.0)
         curvature = 2 * gain
-        # Only in the weight is the likelihood far from a parabola.
-        if rules.WEIGHT_CURVATURE and self.process.family is not other.process.family:
-            near = self.place - _NUDGE * step
-            there = self.surface.likelihood.under(_at_weight(self.process, near[-1]))
-            change = there.slopes(near[:-1]) - self.surface.at(self.theta).slopes(self.place[:-1])
-            curvature = max(curvature, change @ step / _NUDGE)
-        error = max(
-            np.linalg.norm(step.astype(np.float32) @ variance.deviations), math.sqrt(curvature)
-        )
+        if (parameter := self.process.layered) is not None:
+            value = self.process.values[parameter.name]
+            step[-1] = value - simpler.process.values.get(parameter.name, tested or 0.0)
+            # Only in that parameter is the likelihood far from a parabola.
+            if rules.WEIGHT_CURVATURE and simpler.process.layered is None:
+                nudged = self.process.with_family_value(value - _NUDGE * step[-1])
+                there = self.surface.likelihood.under(nudged).slopes(
+                    self.log_a - _NUDGE * step[:-1]
+                )
+                here = self.surface.at(self.theta).slopes(self.log_a)
+                curvature = max(curvature, (there - here) @ step / _NUDGE)
+        spread = np.linalg.norm(step.astype(np.float32) @ variance.deviations)
+        error = max(float(spread), math.sqrt(curvature))
         return float((math.sqrt(2 * gain * curvature) - step @ variance.bias) / error)
 
 
-def _at_weight(process: Process, weight: float) -> Process:
-    return replace(process, given=process.values | {WEIGHT: weight})
-
-
-def _climbed(
-    likelihood: Likelihood, process: Process, design: Floats, prior: Prior, fields: Floats
-) -> _Fit:
-    """The fit uphill of `fields`. The table's layers follow a learned weight to its estimate."""
-    for _ in range(_MOST_SHIFTS):
-        surface, prior = Surface(likelihood.under(process), design), replace(prior, process=process)
-        surface.build_at(start := process.join(fields))
-        fit = _Fit(surface, prior, climb(surface, prior, start, rough=True).theta)
-        process, fields, nodes = fit.process, process.split(fit.theta)[0], surface.rows.nodes
-        if len(nodes) == 1 or nodes[0] <= likelihood.under(process).nodes[1] <= nodes[2]:
-            break
-        reach = logit(nodes[1]) + np.array([-_LONGEST_SHIFT, _LONGEST_SHIFT])
-        process = _at_weight(process, np.clip(process.weight, *expit(reach)))
-    return fit
-
-
-def _enough(likelihood: Likelihood) -> Likelihood:
-    """An even sample of very many pairs. Each block adds to a pair's cost, so they count too."""
-    likelihood = likelihood.thinned or likelihood
-    count = len(likelihood.pairs)
-    step = min(count * len(likelihood.z) // _ENOUGH_TERMS, count // _FEWEST_PAIRS)
-    return likelihood.on_pairs(likelihood.pairs[::step]) if step > 1 else likelihood
-
-
-def choose_terms(
-    likelihood: Likelihood,
-    design: Ints | Basis,
-    links: Ints,
-    runs: Ints,
-    margins: Margins | None,
-) -> Process:
+def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> Process:
     """The likelihood's process without the optional terms that fail, starting at its estimates.
 
     The `design` is a region per site, or the basis of smooth fields.
     """
-    process = likelihood.process
-    if not process.learned:
-        return process
-    likelihood, one = _enough(likelihood), np.zeros(len(process.sites), np.int64)
-    sample = spread_sample(likelihood)
-    held = process.starting_at(process.join(np.zeros(2))).held()
-    fields = held.split(stationary_start(sample.under(held)))[0]
-    fit = _climbed(sample, process, one, Prior.stationary(process), fields)
-    if isinstance(design, Basis):
-        prior = design.prior(process, "l2", (STIFF_LAMBDA,) * 2)
-        fields = design.constant(process.split(fit.theta)[0])
-        fit = _climbed(likelihood, fit.process, design.matrix, prior, fields)
-    else:
-        prior = Prior.on(process, design, links, "l2", (PILOT_LAMBDA,) * 2)
-        for _ in range(2 if prior.count > 1 else 1):
-            fields = process.split(fit.theta)[0]
-            if prior.count > 1:
-                surface = Surface(likelihood.under(fit.process.held()), design)
-                start = fields.ravel() if fields.shape[1] > 1 else None
-                own = replace(prior, process=surface.process)
-                fields = best_mode(surface, own, start, rough=True).theta
-            fit = _climbed(likelihood, fit.process, design, prior, fields)
-    variance = score_variance(fit.surface, fit.theta, runs, margins) if process.optional else None
-    while variance is not None and fit.process.optional:
+    if not likelihood.process.learned:
+        return likelihood.process
+    # Each block adds to a pair's cost and to what it tells, so a long record needs fewer pairs.
+    enough = _ENOUGH_TERMS // likelihood.observations.n_blocks
+    fit = _with_all_terms(
+        likelihood.thinned(min(max(enough, _FEWEST_PAIRS), ROUGH_PAIRS)), design, links
+    )
+    if fit.process.optional:
+        variance = score_variance(fit.surface, fit.theta)
+    while fit.process.optional:
         trials = []
-        for keyword in sorted(fit.process.optional):
-            size = sum(p.keyword == keyword for p in fit.process.free)
-            for value, needed in (
-                dict.fromkeys((1.0, 0.0), rules.WEIGHT_LEVEL)
-                if keyword == WEIGHT
-                else {None: rules.TERM_LEVELS[min(size, 2)]}
-            ).items():
-                if value != 0 or fit.process.weight < 0.5:
-                    simpler = fit.without(keyword, value)
-                    trials.append((fit.lead(simpler, variance) - needed, simpler))
+        for keyword, value, needed in _tests(fit.process):
+            simpler = fit.without(keyword, value)
+            trials.append((fit.lead(simpler, value, variance) - needed, simpler))
         margin, simpler = min(trials, key=lambda trial: trial[0])
         if margin > 0:
             break
         fit = simpler
     return replace(fit.process, optional=frozenset())
+
+
+def _tests(process: Process) -> Iterator[tuple[str, float | None, float]]:
+    """Each optional term, the value to test it against (None for off), and the lead it needs."""
+    for keyword in sorted(process.optional):
+        own = [p for p in process.free if p._keyword == keyword]
+        if own[0] is not process.layered:
+            yield keyword, None, rules.TERM_LEVELS[min(len(own), 2)]
+        elif limits := process.family._limits:
+            # A mixture is tested against Brown-Resnick, and against the inverted end if it is near.
+            nearest = min(limits, key=lambda limit: abs(limit - process.values[keyword]))
+            for limit in dict.fromkeys((own[0].off, nearest)):
+                yield keyword, limit, rules.WEIGHT_LEVEL
+        else:
+            yield keyword, own[0].off, rules.TERM_LEVELS[1]
+
+
+def _with_all_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> _TermFit:
+    """The fit on the `design`, started from one region on a few pairs."""
+    process = likelihood.process
+    sample = likelihood.thinned(START_PAIRS)
+    held = process.starting_at(process.join(np.zeros(2))).held()
+    fields = held.split(stationary_start(sample.under(held)))[0]
+    one = np.zeros(len(process.sites), np.int64)
+    fit = _climbed(sample, process, one, Prior.stationary(process), fields)
+    fields = process.split(fit.theta)[0]
+    if isinstance(design, Basis):
+        prior = design.prior(process, "l2", (STIFF_LAMBDA,) * 2)
+        return _climbed(likelihood, fit.process, design.matrix, prior, design.constant(fields))
+    prior = Prior.on(process, design, links, "l2", (PILOT_LAMBDA,) * 2)
+    if prior.count == 1:
+        return _climbed(likelihood, fit.process, design, prior, fields)
+    # The regions' modes are sought with the terms held, and the terms then follow the regions.
+    start = None
+    for _ in range(2):
+        surface = Surface(likelihood.under(fit.process.held()), design)
+        mode = best_mode(surface, replace(prior, process=surface.process), start, rough=True)
+        fit = _climbed(likelihood, fit.process, design, prior, mode.theta)
+        start = process.split(fit.theta)[0].ravel()
+    return fit
+
+
+def _climbed(
+    likelihood: Likelihood, process: Process, design: Floats, prior: Prior, fields: Floats
+) -> _TermFit:
+    """The fit uphill of `fields`. The table's layers follow the family's parameter there."""
+    for _ in range(_MOST_SHIFTS):
+        surface = Surface(likelihood.under(process), design)
+        prior = replace(prior, process=process)
+        surface.build_at(start := process.join(fields))
+        fit = _TermFit(surface, prior, climb(surface, prior, start, rough=True).theta)
+        process = fit.process
+        fields = process.split(fit.theta)[0]
+        nodes = surface.rows.nodes
+        parameter = process.layered
+        if parameter is None or nodes[0] <= likelihood.under(process).nodes[1] <= nodes[2]:
+            break
+        middle = parameter._free(nodes[1])
+        low, high = parameter._bounded(middle + _LONGEST_SHIFT * np.array([-1, 1]))
+        process = process.with_family_value(min(max(process.family_values[0], low), high))
+    return fit

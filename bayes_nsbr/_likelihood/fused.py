@@ -1,7 +1,8 @@
 """Geometry, table and derivatives in one pass over the pairs.
 
-A learned mixture weight has a layer of the table at each of three weights around its start, and
-the log-likelihood is the parabola through them. One polynomial for all weights is far too coarse.
+A family's learned parameter, such as the mixture weight, has a layer of the table at each of three
+values around its start. The log-likelihood is the parabola through them, as one polynomial for all
+its values would be far too coarse.
 """
 
 from typing import NamedTuple
@@ -23,13 +24,15 @@ class Rows(NamedTuple):
     """The two regions and the features of each row of a table's layer.
 
     With a `basis` (site, column) the regions are sites, and their fields are basis @ theta.
-    `nodes` holds each layer's mixture weight.
+    `nodes` holds each layer's value of the family's parameter, and `bounds` that parameter's
+    bounds.
     """
 
     ends: Ints
     features: Floats
     basis: Floats
     nodes: Floats
+    bounds: Floats
 
     @property
     def layers(self) -> int:
@@ -53,15 +56,19 @@ def site_fields(theta: Floats, shared: int, basis: Floats) -> Floats:
 
 
 @kernel
-def _shares(logit: float, nodes: Floats) -> Floats:
-    """Each layer's share at the weight with this logit, and its two derivatives: (3, layer)."""
-    (w, rate), out = bounded(logit, 0.0, 1.0), np.empty((3, 3))
+def _shares(free: float, rows: Rows) -> Floats:
+    """Each layer's share at this `free` value of the parameter, and two derivatives: (3, layer)."""
+    nodes = rows.nodes
+    low, high = rows.bounds[0], rows.bounds[1]
+    w, rate = bounded(free, low, high)
+    bend = 1 - 2 * (w - low) / (high - low)  # of `rate`. It is 1 with no upper bound.
+    out = np.empty((3, 3))
     for layer in range(3):
         first, second = nodes[layer - 1], nodes[layer - 2]
         scale = 1 / ((nodes[layer] - first) * (nodes[layer] - second))
         out[0, layer] = scale * (w - first) * (w - second)
         out[1, layer] = scale * (2 * w - first - second) * rate
-        out[2, layer] = scale * 2 * rate**2 + out[1, layer] * (1 - 2 * w)
+        out[2, layer] = scale * 2 * rate**2 + out[1, layer] * bend
     return out
 
 
@@ -75,7 +82,7 @@ def _terms(
     out: Floats,
     one: Floats,
 ) -> None:
-    """`lookup` across layers. Rows 3 to 5 of `out` are by the weight: once, with log a, twice."""
+    """`lookup` across layers. `out` rows 3 to 5 are by the parameter: once, with log a, twice."""
     out[:] = 0.0
     for layer in range(shares.shape[1]):
         lookup(table, rows + layer * ((len(table.start) - 1) // 3), log_a, build, one)
@@ -98,7 +105,7 @@ def value_and_gradient(
     fields = site_fields(theta, learned + layered, rows.basis)
     values, shared, slopes = kernel_inputs(fields, theta[size:], v)
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
-    shares, index = _shares(theta[-1], rows.nodes) if layered else one, np.empty(CHUNK, np.int64)
+    shares, index = _shares(theta[-1], rows) if layered else one, np.empty(CHUNK, np.int64)
     total, sums, gradient = 0.0, np.zeros((len(values), 4)), np.zeros(len(theta))
     for first in range(start, stop, CHUNK):
         ends = rows.ends[first : min(first + CHUNK, stop)]
@@ -171,8 +178,8 @@ def curvature(
 
     Those among the shared parameters go to `corner` (2, shared, shared). The first of the two is
     the information sum_p -l_p'' (grad log a_p)(grad log a_p)', kept positive semi-definite but for
-    a mixture weight. The second is the exact negative Hessian, with that of log a by differences.
-    That takes most of the time, and is right only if `exact` asks for it.
+    the family's parameter. The second is the exact negative Hessian, with that of log a by
+    differences. That takes most of the time, and is right only if `exact` asks for it.
     """
     layered, learned = len(rows.nodes) > 1, len(v.learned)
     size, width = len(theta) - learned - layered, 4 + learned
@@ -187,7 +194,7 @@ def curvature(
             free[k - 2] += _STEP
         moved.append(kernel_inputs(there, free, v))
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
-    shares = _shares(theta[-1], rows.nodes) if layered else one
+    shares = _shares(theta[-1], rows) if layered else one
     here, near = np.empty((width, CHUNK)), np.zeros((width, width, CHUNK))
     for first in range(start, stop, CHUNK):
         ends = rows.ends[first : min(first + CHUNK, stop)]

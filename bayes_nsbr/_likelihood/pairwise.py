@@ -2,93 +2,83 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
-from scipy.stats import rankdata
 
-from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import incidence
 from bayes_nsbr._likelihood import ranks, table
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.table import PairTable
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.callbacks import address
-from bayes_nsbr._model.families.base import BY_WEIGHT, PAIR_SUM, SLOPE, VALUE
-from bayes_nsbr._model.process import WEIGHT, Process
+from bayes_nsbr._model.families.base import pack
+from bayes_nsbr._model.families.kernels import BY_PARAMETER, PAIR_SUM, SLOPE, VALUE
+from bayes_nsbr._model.process import Process
 from bayes_nsbr._threads import in_parts, in_slices
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Bools, Floats, Ints
 
 _BATCH = 8192  # pairs whose per-replicate terms are held at once
-LAYER_STEP = 0.3  # between the logits of a learned weight's layers
-_OUTERMOST = 12  # steps from a weight of 1/2
+LAYER_STEP = 0.3  # between the layers of a family's learned parameter, on its free scale
+_OUTERMOST = 12  # steps from the middle of its bounds, beyond which the layers would crowd
 _KEPT_TABLES = 3
 _LARGE = 400_000  # values, at which a mixture's table takes 100 MB
-_ENOUGH = 16_000  # pairs, for a rough fit of a few regions
-
-
-def ranked(z: Floats) -> Floats:
-    """Unit Fréchet values from the ranks in each column of `z`."""
-    gaps = np.isnan(z)
-    order = rankdata(np.where(gaps, np.inf, z), axis=0)
-    return -1 / np.log(np.where(gaps, np.nan, order) / (len(z) + 1 - gaps.sum(axis=0)))
+ROUGH_PAIRS = 16_000  # enough for a rough fit of a few regions
 
 
 class Likelihood:
-    """Unit Fréchet data `z` (time, site) on `pairs`, with an optional weight per replicate.
+    """Some `observations` on `pairs` under a `process`, with an optional weight per block.
 
-    `estimated` says that the margins of `z` were fitted to these same blocks.
+    It owns the tables that are built from them. A copy, or a pickle, starts with none.
     """
 
     def __init__(
         self,
-        z: Floats,
+        observations: Observations,
         process: Process,
         pairs: Ints,
         weights: Floats | None = None,
-        *,
-        estimated: bool = False,
     ) -> None:
-        self.z, self.process, self.sites, self.estimated = z, process, process.sites, estimated
+        self.observations = observations
+        self.process = process
+        self.sites = process.sites
         self.pairs = np.array(pairs, np.int64, order="C")
-        self.weights = np.ones(len(z)) if weights is None else weights
-        self._tables = OrderedDict[tuple[object, ...], PairTable]()
+        self.weights = np.ones(observations.n_blocks) if weights is None else weights
+        self._tables = Memo(_KEPT_TABLES if observations.z.size < _LARGE else 2)
+        self._memo = Memo()  # the packed data and the samples of pairs, which are large too
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Tables are large, and hold addresses, so a worker or a copy makes its own."""
-        return (
-            Likelihood,
-            (self.z, self.process, self.pairs, self.weights),
-            {"estimated": self.estimated},
-        )
+        return Likelihood, (self.observations, self.process, self.pairs, self.weights)
 
-    def replicates(self, rows: Ints) -> Likelihood:
-        """The same pairs, on some of the replicates.
-
-        Margins that were fitted to the whole record put the same errors into every part of it,
-        which a held-out score would reward a model for fitting. So such a part is ranked alone.
-        """
-        z = ranked(self.z[rows]) if self.estimated and rules.RANK_APART else self.z[rows]
-        return Likelihood(z, self.process, self.pairs, estimated=self.estimated)
+    def part(self, blocks: Bools) -> Likelihood:
+        """The same pairs, on some of the blocks: see `Observations.part`."""
+        return Likelihood(self.observations.part(blocks), self.process, self.pairs)
 
     def on_pairs(self, pairs: Ints) -> Likelihood:
-        """The same replicates, on other pairs."""
-        return Likelihood(self.z, self.process, pairs, self.weights, estimated=self.estimated)
+        """The same observations, on other pairs."""
+        return Likelihood(self.observations, self.process, pairs, self.weights)
 
     def under(self, process: Process) -> Likelihood:
         """The same data under another process, sharing whatever table serves both."""
-        other = Likelihood(self.z, process, self.pairs, self.weights, estimated=self.estimated)
+        other = Likelihood(self.observations, process, self.pairs, self.weights)
         other._tables = self._tables
         return other
 
-    @cached_property
-    def thinned(self) -> Likelihood | None:
-        """The same on an even sample of the pairs, if there are very many."""
-        step = len(self.pairs) // _ENOUGH
-        return self.on_pairs(self.pairs[::step]) if step > 1 else None
+    def thinned(self, enough: int) -> Likelihood:
+        """On at least `enough` of the pairs, evenly over their distances. It may be itself."""
+        step = len(self.pairs) // enough
+        if step <= 1:
+            return self
+
+        def sample() -> Likelihood:
+            chosen = np.argsort(self.distance, kind="stable")[::step]
+            return self.on_pairs(self.pairs[np.sort(chosen)])
+
+        return self._memo.get(("every", step), sample)
 
     @cached_property
     def distance(self) -> Floats:
@@ -105,57 +95,80 @@ class Likelihood:
 
     @cached_property
     def nodes(self) -> Floats:
-        """The mixture weight of each layer of the table."""
-        if WEIGHT not in self.process.learned:
-            return np.array([self.process.weight])
-        middle = np.clip(round(self.process.start[-1] / LAYER_STEP), -_OUTERMOST, _OUTERMOST)
-        return expit(LAYER_STEP * (middle + np.arange(-1, 2)))
+        """The value of the family's learned parameter in each layer of the table.
+
+        If it has none, there is one layer, and this holds no value of use.
+        """
+        parameter = self.process.layered
+        if parameter is None:
+            return np.zeros(1)
+        middle = round(self.process.start[-1] / LAYER_STEP)
+        if parameter.high < math.inf:
+            middle = min(max(middle, -_OUTERMOST), _OUTERMOST)
+        return parameter._bounded(LAYER_STEP * (middle + np.arange(-1, 2)))
 
     @cached_property
-    def _packed(self) -> tuple[Floats, Floats]:
-        return self.process.family.pack(self.z, self.process.weight)
+    def _layer_values(self) -> tuple[tuple[float, ...], ...]:
+        """All the family's values, for each layer."""
+        values = self.process.family_values
+        if self.process.layered is None:
+            return (values,)
+        return tuple((float(node), *values[1:]) for node in self.nodes)
 
-    def _ranks_at(self, weight: float) -> ranks.RankTerms | None:
-        if not self.estimated:
+    def _pack(self) -> tuple[Floats, Floats]:
+        return pack(self.process.family, self.observations.z, self.process.family_values)
+
+    def _packed(self) -> Floats:
+        return self._memo.get("packed", self._pack)[0]
+
+    def _ranks_at(self, values: tuple[float, ...]) -> ranks.RankTerms | None:
+        if not self.observations.estimated:
             return None
-        return ranks.rank_terms(self.z, self.process.family, weight, len(self.pairs))
+        return ranks.rank_terms(self.observations.z, self.process.family, values, len(self.pairs))
 
     @cached_property
     def _ranks(self) -> ranks.RankTerms | None:
-        """A learned weight is seldom the same twice, so polynomials for it would not pay."""
-        return None if WEIGHT in self.process.learned else self._ranks_at(self.process.weight)
+        """A learned value is seldom the same twice, so polynomials for it would not pay."""
+        return None if self.process.layered else self._ranks_at(self.process.family_values)
 
     def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> PairTable:
-        weights = np.pad(self.weights, (0, data.shape[2] - len(self.z)))
-        kernel = address(self.process.family.pair_sum, PAIR_SUM)
+        weights = np.pad(self.weights, (0, data.shape[2] - len(self.weights)))
+        kernel = address(self.process.family._kernels.pair_sum, PAIR_SUM)
         return table.empty_table(kernel, data, weights, pairs, panels)
 
-    @property
     def table(self) -> PairTable:
-        key = self.process.family.name, *self.nodes
-        if key not in self._tables:
-            self._tables[key] = self._new_table()
-        self._tables.move_to_end(key)
-        if len(self._tables) > (_KEPT_TABLES if self.z.size < _LARGE else 2):
-            self._tables.popitem(last=False)
-        return self._tables[key]
+        """Each pair's sum as a polynomial in log a. Its panels are built as they are needed."""
+        return self._tables.get((self.process.family, self._layer_values), self._new_table)
+
+    def complete_table(self) -> PairTable:
+        """The table with every panel built, which threads can then share."""
+        whole = self.table()
+        if not whole.built.all():
+            terms = self.observations.n_blocks * table.PANELS
+            rows = len(whole.pairs)
+            in_slices(lambda own: table.complete(whole, own.start, own.stop), rows, terms)
+        return whole
 
     def _new_table(self) -> PairTable:
-        if len(self.nodes) == 1:
-            found, shared = self._table_of(self._packed[0], self.pairs), [self._ranks]
+        if self.process.layered is None:
+            found = self._table_of(self._packed(), self.pairs)
+            shared = [self._ranks]
         else:
-            found, shared = self._table_of(*self._layers()), list(map(self._ranks_at, self.nodes))
+            found = self._table_of(*self._layers())
+            shared = list(map(self._ranks_at, self._layer_values))
         for layer, terms in enumerate(shared):
             if terms is not None:
                 ranks.fill(terms, found, layer * len(self.pairs), self.pairs)
         return found
 
     def _layers(self) -> tuple[Floats, Ints]:
-        """The packed data at each of the `nodes` in turn, and the pairs in that array."""
+        """The packed data of each layer in turn, and the pairs in that array."""
         used, pairs = np.unique(self.pairs, return_inverse=True)
-        data, z, count = np.empty(0), self.z[:, used], len(self.nodes)
-        for layer, weight in enumerate(self.nodes):
-            own = self.process.family.pack(z, weight)[0]
+        z = self.observations.z[:, used]
+        count = len(self.nodes)
+        data = np.empty(0)
+        for layer, values in enumerate(self._layer_values):
+            own = pack(self.process.family, z, values)[0]
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
         pairs = np.vstack([pairs.reshape(-1, 2) + layer * len(used) for layer in range(count)])
@@ -164,15 +177,7 @@ class Likelihood:
     def forget_tables(self) -> None:
         """Free whatever is large and can be made again."""
         self._tables.clear()
-        for name in ("_packed", "complete_table", "thinned"):
-            vars(self).pop(name, None)
-
-    @cached_property
-    def complete_table(self) -> PairTable:
-        """The table with every panel built, which threads can then share."""
-        whole, terms = self.table, len(self.z) * table.PANELS
-        in_slices(lambda own: table.complete(whole, own.start, own.stop), len(whole.pairs), terms)
-        return whole
+        self._memo.clear()
 
     @cached_property
     def _constants(self) -> Floats:
@@ -182,8 +187,9 @@ class Likelihood:
             (np.ones(len(self.pairs)), tuple(self.pairs.T)), shape=(count, count)
         )
         # The packed data are large, and are not kept for this alone.
-        packed = vars(self).get("_packed") or self.process.family.pack(self.z, self.process.weight)
-        return np.einsum("ts,st->t", packed[1], (graph + graph.T) @ ~np.isnan(self.z.T))
+        packed = self._memo.get("packed", self._pack) if "packed" in self._memo else self._pack()
+        partners = (graph + graph.T) @ ~np.isnan(self.observations.z.T)
+        return np.einsum("ts,st->t", packed[1], partners)
 
     @cached_property
     def constant(self) -> float:
@@ -194,11 +200,13 @@ class Likelihood:
         return geometry.log_a(self.process, theta, self.pairs, self.features)
 
     def by_pair(self, log_a: Floats) -> Floats:
-        """Each pair's sum less its constant, and its slopes in log a and the weight: (pair, 3)."""
+        """Each pair's sum less its constant, and its two slopes: (pair, 3)."""
         out, log_a = np.empty((len(self.pairs), 3)), np.ascontiguousarray(log_a)
-        bare = self._table_of(self._packed[0], self.pairs, 0)
+        bare = self._table_of(self._packed(), self.pairs, 0)
         in_slices(
-            lambda part: table.sums(bare, part.start, log_a[part], out[part]), len(out), len(self.z)
+            lambda part: table.sums(bare, part.start, log_a[part], out[part]),
+            len(out),
+            self.observations.n_blocks,
         )
         return out
 
@@ -214,26 +222,26 @@ class Likelihood:
         for first in range(start, stop, _BATCH):
             part = slice(first, min(first + _BATCH, stop))
             pairs, own = self.pairs[part], log_a[part]
-            if self._ranks is None or which == BY_WEIGHT:
+            if self._ranks is None or which == BY_PARAMETER:
                 yield part, self._direct_terms(pairs, own, which)
                 continue
-            out = np.empty((len(pairs), len(self.z)))
+            out = np.empty((len(pairs), self.observations.n_blocks))
             if (left := ranks.terms(self._ranks, pairs, own, which, out)).any():
                 out[left] = self._direct_terms(pairs[left], own[left], which)
             yield part, out
 
     def _direct_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
-        out = np.empty((len(pairs), self._packed[0].shape[2]))
-        self.process.family.pair_terms(self._packed[0], pairs, log_a, which, out)
-        return out[:, : len(self.z)]
+        out = np.empty((len(pairs), self._packed().shape[2]))
+        self.process.family._kernels.pair_terms(self._packed(), pairs, log_a, which, out)
+        return out[:, : self.observations.n_blocks]
 
     def slopes(self, log_a: Floats) -> Floats:
-        """The slope in each pair's log a, and last in the mixture weight if that is learned."""
+        """The slope in each pair's log a, and last in the family's parameter if it is learned."""
         if self._ranks is not None:
             return np.concatenate([*(t @ self.weights for _, t in self.terms(log_a, SLOPE)), [0.0]])
         sums = self.by_pair(log_a)
         return np.append(
-            sums[:, SLOPE], sums[:, BY_WEIGHT].sum() * (WEIGHT in self.process.learned)
+            sums[:, SLOPE], sums[:, BY_PARAMETER].sum() * (self.process.layered is not None)
         )
 
     def by_replicate(self, log_a: Floats, which: int = VALUE) -> Floats:

@@ -19,7 +19,8 @@ from bayes_nsbr._likelihood.table import (
     interpolate,
     panel_of,
 )
-from bayes_nsbr._model.families.base import SLOPE, VALUE, Family
+from bayes_nsbr._model.families.base import Family, pack
+from bayes_nsbr._model.families.kernels import SLOPE, VALUE
 from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -35,7 +36,9 @@ class RankTerms(NamedTuple):
     coefficients: Floats  # (two codes, panel, TERMS)
 
 
-def rank_terms(z: Floats, family: Family, weight: float, pairs: int) -> RankTerms | None:
+def rank_terms(
+    z: Floats, family: Family, values: tuple[float, ...], pairs: int
+) -> RankTerms | None:
     """For the sites of `z` that hold untied ranks, with the commonest numbers of values."""
     gaps = np.isnan(z)
     counts = len(z) - gaps.sum(axis=0)
@@ -51,19 +54,19 @@ def rank_terms(z: Floats, family: Family, weight: float, pairs: int) -> RankTerm
         return None
     before = np.append(0, kept.cumsum())[np.searchsorted(kept, counts)]
     codes = np.where(covered & ~gaps, before + whole, 0).T.astype(np.uint16, order="C")
-    return RankTerms(covered, codes, _coefficients(family, weight, tuple(kept.tolist())))
+    return RankTerms(covered, codes, _coefficients(family, values, tuple(kept.tolist())))
 
 
 @lru_cache(maxsize=4)
-def _coefficients(family: Family, weight: float, counts: tuple[int, ...]) -> Floats:
-    """All twos of the values are taken as the blocks of one pair of sites."""
-    values = np.concatenate([[np.nan], *(np.arange(1, n + 1) / (n + 1) for n in counts)])
-    z = -1 / np.log(values[np.column_stack(np.tril_indices(len(values)))])
-    data, out = family.pack(z, weight)[0], np.empty((len(z), PANELS, TERMS))
+def _coefficients(family: Family, values: tuple[float, ...], counts: tuple[int, ...]) -> Floats:
+    """Every combination of two ranks is taken as one block of a single pair of sites."""
+    uniform = np.concatenate([[np.nan], *(np.arange(1, n + 1) / (n + 1) for n in counts)])
+    z = -1 / np.log(uniform[np.column_stack(np.tril_indices(len(uniform)))])
+    data, out = pack(family, z, values)[0], np.empty((len(z), PANELS, TERMS))
     pairs, at_knots = np.tile([0, 1], (TERMS // 2, 1)), np.empty((2, TERMS // 2, data.shape[2]))
     for panel, log_a in enumerate(KNOTS):
         for which in (VALUE, SLOPE):
-            family.pair_terms(data, pairs, log_a, which, at_knots[which])
+            family._kernels.pair_terms(data, pairs, log_a, which, at_knots[which])
         out[:, panel] = interpolate(*at_knots[..., : len(z)])
     return out
 

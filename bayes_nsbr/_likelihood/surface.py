@@ -20,7 +20,7 @@ class Surface:
 
     A `pooled` surface is complete and read-only, and pairs that share their regions and their
     features are summed into one row. It costs more to make and less to evaluate. One that is not
-    `tabled` costs nothing, and serves only for `log_a` and `by_replicate`.
+    `tabled` costs nothing, and serves only for `log_a`, `by_replicate` and `by_run`.
     """
 
     def __init__(
@@ -33,20 +33,24 @@ class Surface:
         ends = self.labels[likelihood.pairs]
         self._ends = np.column_stack([np.minimum(*ends.T), np.maximum(*ends.T)])
         basis = np.array(design, float, order="C") if smooth else np.empty((0, 0))
-        self.rows = Rows(self._ends, likelihood.features, basis, likelihood.nodes)
+        layered = self.process.layered
+        bounds = np.array([] if layered is None else [layered.low, layered.high], float)
+        self.rows = Rows(self._ends, likelihood.features, basis, likelihood.nodes, bounds)
         self.compiled, self._build = self.process.compiled, not pooled
         if pooled:
             self._pool()
         elif tabled:
-            self.table = likelihood.table
+            self.table = likelihood.table()
 
     def _pool(self) -> None:
         features = self.rows.features
-        mantissa, exponent = np.frexp(features * 1.2345)  # Powers of two are common, and an edge.
+        # Features are rounded to 11 digits. Two that differ by a rounding error across a power of
+        # two would still differ, and grids have many such distances. So they are scaled off it.
+        mantissa, exponent = np.frexp(features * 1.2345)
         keys = np.vstack([np.ldexp(mantissa.round(11), exponent), self._ends.T[::-1]])
         order = np.lexsort(keys)
         start = np.flatnonzero(np.r_[True, np.diff(keys[:, order]).any(axis=0)])
-        self._sum_rows(self.likelihood.complete_table, order, start)
+        self._sum_rows(self.likelihood.complete_table(), order, start)
 
     def _sum_rows(self, whole: table.PairTable, order: Ints, start: Ints) -> None:
         """The pair at each `start` of the `order` stands for all up to the next."""
@@ -69,7 +73,7 @@ class Surface:
         return other
 
     def at(self, theta: Floats) -> Likelihood:
-        """The likelihood whose sums without a table are those at the weight in theta."""
+        """The likelihood whose sums without a table are those at the family's value in theta."""
         if self.rows.layers == 1:
             return self.likelihood
         return self.likelihood.under(self.process.starting_at(theta))
@@ -90,7 +94,7 @@ class Surface:
         in_slices(
             lambda part: fused.value_and_gradient(*self._arguments(theta, part)),
             len(self.rows.ends),
-            len(self.likelihood.z) * self.rows.layers,
+            self.likelihood.observations.n_blocks * self.rows.layers,
         )
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
@@ -161,7 +165,7 @@ class Surface:
         """The sensitivity matrix H, which is positive semi-definite."""
         rows, columns, values, _ = self.curvature_entries(theta, exact=False)
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(theta),) * 2)
-        if self.rows.layers > 1:  # The weight's row is exact, and so may need raising.
+        if self.rows.layers > 1:  # The family's row is exact, and so may need raising.
             dense = matrix.toarray()
             cross, rest = dense[-1, :-1], dense[:-1, :-1] + 1e-3 * np.eye(len(theta) - 1)
             dense[-1, -1] = max(dense[-1, -1], 1.001 * cross @ np.linalg.solve(rest, cross))
@@ -190,16 +194,22 @@ class Surface:
         """Each replicate's log-likelihood, with no table."""
         return self.at(theta).by_replicate(self.log_a(theta))
 
+    def by_run(self, theta: Floats) -> Floats:
+        """Each run's weighted log-likelihood, with no table."""
+        likelihood = self.likelihood
+        return np.bincount(
+            likelihood.observations.runs, self.by_replicate(theta) * likelihood.weights
+        )
+
     def pull_back(self, theta: Floats, slopes: Floats) -> Floats:
-        """Gradients in theta from `slopes` (pair + 1, n): in each log a, and last in the weight."""
+        """Gradients in theta from `slopes` (pair + 1, n): by log a, and last by the family's."""
         geometry = self._geometry(theta, 5 + len(self.compiled.learned)).astype(slopes.dtype)
         values, columns = geometry[1:5].T.ravel(), self._positions(self._ends).ravel()
         start, shape = np.arange(0, len(values) + 1, 4), (len(self._ends), 2 * self.regions)
         jacobian = sparse.csr_array((values, columns, start), shape=shape)
         parts = [self._to_columns(jacobian.T @ slopes[:-1]), geometry[5:] @ slopes[:-1]]
-        if self.rows.layers > 1:
-            weight = self.process.free[-1].bounded(theta[-1])
-            parts.append(weight * (1 - weight) * slopes[-1:])
+        if self.process.layered is not None:
+            parts.append(self.process.layered._rate(theta[-1]) * slopes[-1:])
         return np.vstack(parts).astype(float)
 
 

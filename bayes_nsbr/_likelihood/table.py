@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from bayes_nsbr._likelihood.prefetch import prefetcher
-from bayes_nsbr._model.families.base import call_pair_sum
+from bayes_nsbr._model.families.kernels import call_pair_sum
 from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -34,7 +34,7 @@ class PairTable(NamedTuple):
     """Row k sums the pairs `start[k]` to `start[k + 1]`, which share one value of a."""
 
     pair_sum: int  # the address of the family's kernel
-    data: Floats  # from `Family.pack`
+    data: Floats  # from `pack`
     weight: Floats  # (padded time,)
     pairs: Ints  # (pair, 2)
     start: Ints  # (row + 1,)

@@ -98,7 +98,7 @@ def _gev_warnings(maxima: xr.DataArray, z: Floats, model: GevModel) -> list[str]
             f"p < 0.01 at {list_some(sites[poor])}). Look at the QQ plots, and use longer blocks "
             'or "rank" margins.'
         )
-    low, high = np.exp(gev.plausible_range(len(z)))
+    low, high = np.exp(gev.plausible_range(int((~np.isnan(z)).any(axis=1).sum())))
     z_wet = np.where(maxima.values < model.censor, np.nan, z) if model.dry is not None else z
     excess = np.nan_to_num(np.maximum(np.log(low / z_wet) / 0.2, np.log(z_wet / high) / 0.8))
     wild = (excess > 0).any(axis=0)

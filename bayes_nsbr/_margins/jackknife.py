@@ -32,7 +32,8 @@ _TOLERANCE = 4e-4
 def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
     """For each label 0, 1, ... in `groups` (time,), the unit Fréchet values without its blocks.
 
-    Each array is (time, site), with NaN in the rows left out. Ties stay broken as in the full
+    A row with no data has the label -1. Each array is (time, site), with NaN in the rows left out.
+    Ties stay broken as in the full
     fit. Pooled shapes are kriged again and smoothed margins smoothed again, under the same
     hyperparameters. A site left with too few values for a GEV keeps its full fit. Margins
     that were not estimated give None.
@@ -42,7 +43,7 @@ def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
     groups = np.asarray(groups)
     if groups.shape != (margins.maxima.sizes["time"],):
         raise ValueError("groups must hold one label for each block.")
-    subsets = (groups != label for label in range(groups.max() + 1))
+    subsets = ((groups != label) & (groups >= 0) for label in range(groups.max() + 1))
     if margins._model is None:
         return rank_again(margins.frechet.values, subsets)
     return _fit_again(margins._model, margins.maxima, subsets)
@@ -78,6 +79,11 @@ class _Refit:
         return point, information, converged
 
 
+def _shortening(maxima: xr.DataArray, kept: Bools) -> float:
+    """The number of blocks with data, over the number that are `kept`."""
+    return float((~np.isnan(maxima.values)).any(axis=1).sum() / max(kept.sum(), 1))
+
+
 def _shape_field_again(
     model: GevModel, pooling: Pooling, objective: Objective, maxima: xr.DataArray
 ) -> Callable[[Bools], Floats]:
@@ -88,7 +94,7 @@ def _shape_field_again(
     before = (pooling.pilot[:, -1] - centre) * unshrinking(own.error_sd)
 
     def again(kept: Bools) -> Floats:
-        error_sd = own.error_sd * np.sqrt(len(kept) / max(kept.sum(), 1))
+        error_sd = own.error_sd * np.sqrt(_shortening(maxima, kept))
         after = (refit(kept)[0][:, -1] - centre) * unshrinking(error_sd)
         return np.maximum(kriging(own.values + after - before), LEAST_SHAPE)
 
@@ -109,7 +115,7 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
             covariance = smoothing.covariance.copy()
             covariance[converged] = invert_each(positive_definite(information[converged]))
             # The bias grows as 1 / n, and its correction must too, or it would be made twice.
-            bias = smoothing.bias * len(kept) / max(kept.sum(), 1)
+            bias = smoothing.bias * _shortening(maxima, kept)
             mode = smoother.again(mode, covariance) - bias
         dry = None
         if model.dry is not None:

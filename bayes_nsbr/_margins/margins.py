@@ -17,6 +17,7 @@ from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.spatial.field import HYPERPARAMETERS
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -42,6 +43,7 @@ class Margins:
     warnings: tuple[str, ...]
     _ties: str = field(kw_only=True)
     _model: GevModel | None = field(default=None, kw_only=True)
+    _memo: Memo = field(default_factory=Memo, init=False)  # what interpolation has learned
 
     @property
     def parameters(self) -> xr.Dataset:

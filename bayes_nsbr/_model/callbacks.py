@@ -4,12 +4,17 @@ So the likelihood, the search and the sampler compile once, and serve every vari
 An address holds in one process only: never pickle or cache it.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numba
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import NumbaError
 from numba.extending import intrinsic
+
+from bayes_nsbr._errors import InputError
 
 
 @cache
@@ -35,3 +40,21 @@ def caller(signature: Any) -> Any:
         return signature.return_type(types.int64, packed), emit
 
     return call
+
+
+# For kernels that are made from users' functions. Numba's disk cache cannot tell those apart.
+uncached: Callable[[Any], Any] = numba.njit(nogil=True, error_model="numpy")
+
+
+def compile_users(function: Any, arguments: tuple[str, ...], title: str) -> Any:
+    """A user's function of so many numbers, compiled. `title` names it in an error."""
+    compiled = uncached(getattr(function, "py_func", function))
+    try:
+        compiled.compile(types.float64(*[types.float64] * len(arguments)))
+    except (NumbaError, TypeError) as error:
+        raise InputError(
+            f"Numba cannot compile the {title}. Write it as a static method of "
+            f"({', '.join(arguments)}) that gives one number, with math and plain arithmetic."
+        ) from error
+    compiled.disable_compile()
+    return compiled

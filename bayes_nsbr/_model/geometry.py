@@ -92,7 +92,7 @@ def covariance(process: Process, theta: Floats) -> Floats:
         matrix[first:last, :last] = -0.5 * np.exp(2 * log_a(process, theta, ends)).reshape(-1, last)
         matrix[:first, first:last] = matrix[first:last, :first].T
     np.fill_diagonal(matrix, 0.0)
-    variance = process.variogram.variance(process.values | process.decode(theta))
+    variance = process.variogram._variance(process.values | process.decode(theta))
     if variance is None:  # Only increments count, so the field may be anchored at the first site.
         variance = 1 - 2 * matrix[0]
     matrix += variance / 2

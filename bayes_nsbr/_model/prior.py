@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.graphs import components, region_edges, renumber
@@ -25,6 +26,11 @@ LEVEL_SD = 2.0
 SLOPE_SD = 0.5  # of a field's change per standard deviation of a covariate
 
 Lambda = float | str | Sequence[float | str]
+
+
+def to_theta(slot: Ints) -> sparse.csr_array:
+    """The matrix that takes free parameters to theta, whose entry k is the parameter `slot[k]`."""
+    return sparse.csr_array((np.ones(len(slot)), (np.arange(len(slot)), slot)))
 
 
 def parse_lambda(lam: Any, *, learn: bool = True) -> tuple[float, float] | None:
@@ -153,9 +159,9 @@ class Prior:
     @cached_property
     def level_mean(self) -> Floats:
         """The centre of the level prior, for each entry of theta."""
-        levels = self.process.variogram.levels(self.process.sites)
+        levels = self.process.variogram._levels(self.process.sites)
         return self._by_entry(
-            levels, 0 * self.slopes, [p.free(p.centre) for p in self.process.free]
+            levels, 0 * self.slopes, [p._free(p.centre) for p in self.process.free]
         )
 
     @cached_property

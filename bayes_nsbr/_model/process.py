@@ -21,8 +21,6 @@ from bayes_nsbr._model.variograms import base
 from bayes_nsbr._model.variograms.base import VARIOGRAMS, Values, Variogram
 from bayes_nsbr._types import Floats, Ints
 
-WEIGHT = "mixture_weight"
-
 
 class Compiled(NamedTuple):
     """A variogram as the kernels take it. `learned` are places in `shared`, with their bounds."""
@@ -58,7 +56,7 @@ class Process:
     @cached_property
     def free(self) -> tuple[Parameter, ...]:
         """The learned parameters, in theta's order. The family's comes last."""
-        return tuple(p for p in self.parameters if p.keyword in self.learned)
+        return tuple(p for p in self.parameters if p._keyword in self.learned)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -67,17 +65,27 @@ class Process:
     @cached_property
     def active(self) -> frozenset[str]:
         """The keywords of the terms that are learned, or fixed away from off."""
-        return self.learned | {p.keyword for p in self.parameters if self.values[p.name] != p.off}
+        return self.learned | {p._keyword for p in self.parameters if self.values[p.name] != p.off}
 
     @property
-    def weight(self) -> float:
-        """The share of Brown-Resnick in the family."""
-        return self.values[WEIGHT] if self.family.parameters else self.family.weight
+    def fields(self) -> tuple[str, str]:
+        """The names of the two fields."""
+        return self.variogram._fields
+
+    @property
+    def family_values(self) -> tuple[float, ...]:
+        """The values of the family's parameters."""
+        return tuple(self.values[p.name] for p in self.family.parameters)
+
+    @cached_property
+    def layered(self) -> Parameter | None:
+        """The family's parameter, if it is learned. The likelihood's table has layers in it."""
+        return next((p for p in self.family.parameters if p in self.free), None)
 
     @cached_property
     def _encoded(self) -> Values:
-        fields = dict.fromkeys(self.variogram.fields, 0.0)
-        return self.variogram.encode(self.values | fields, self.sites)
+        fields = dict.fromkeys(self.fields, 0.0)
+        return self.variogram._encode(self.values | fields, self.sites)
 
     @cached_property
     def start(self) -> Floats:
@@ -86,7 +94,7 @@ class Process:
             self._encoded[p.name] if p.low < self._encoded[p.name] < p.high else p.centre
             for p in self.free
         ]
-        return np.array([p.free(value) for p, value in zip(self.free, inside, strict=True)], float)
+        return np.array([p._free(value) for p, value in zip(self.free, inside, strict=True)], float)
 
     @property
     def started(self) -> bool:
@@ -102,11 +110,11 @@ class Process:
         own = self.variogram.parameters
         places = [k for k, p in enumerate(own) if p in self.free]
         return Compiled(
-            address(self.variogram.sites, base.SITES),
-            address(self.variogram.pairs, base.PAIRS),
-            self.variogram.width,
+            address(self.variogram._sites, base.SITES),
+            address(self.variogram._pairs, base.PAIRS),
+            self.variogram._width,
             np.array(
-                [*(self._encoded[p.name] for p in own), *self.variogram.constants(self.sites)]
+                [*(self._encoded[p.name] for p in own), *self.variogram._constants(self.sites)]
             ),
             np.array(places, np.int64),
             np.array([own[k].low for k in places], float),
@@ -114,7 +122,7 @@ class Process:
         )
 
     def features(self, i: Ints, j: Ints) -> Floats:
-        return np.ascontiguousarray(self.variogram.features(self.sites, i, j, self.active))
+        return np.ascontiguousarray(self.variogram._features(self.sites, i, j, self.active))
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """theta (..., parameter) as fields (..., 2, column) and shared parameters."""
@@ -127,24 +135,22 @@ class Process:
 
     def show(self, fields: Iterable[Any], shared: Iterable[Any], xp: Any = np) -> Values:
         """The two fields and the learned parameters as users see them. All must broadcast."""
-        values = self._encoded | dict(zip(self.variogram.fields, fields, strict=True))
-        values |= {p.name: p.bounded(v, xp) for p, v in zip(self.free, shared, strict=True)}
-        shown = self.variogram.decode(values, self.sites, self.values, xp)
-        return {
-            name: shown[name] for name in (*self.variogram.fields, *(p.name for p in self.free))
-        }
+        values = self._encoded | dict(zip(self.fields, fields, strict=True))
+        values |= {p.name: p._bounded(v, xp) for p, v in zip(self.free, shared, strict=True)}
+        shown = self.variogram._decode(values, self.sites, self.values, xp)
+        return {name: shown[name] for name in (*self.fields, *(p.name for p in self.free))}
 
     def decode(self, theta: Floats) -> Values:
         """`show` of theta (..., parameter): fields (..., column), and the others (...)."""
         fields, shared = self.split(theta)
         shown = self.show(np.moveaxis(fields, -2, 0), np.moveaxis(shared, -1, 0)[..., None])
-        return {k: v if k in self.variogram.fields else v[..., 0] for k, v in shown.items()}
+        return {k: v if k in self.fields else v[..., 0] for k, v in shown.items()}
 
     def encode(self, values: Values) -> Floats:
         """theta from fields (column,) as users see them, with the learned parameters at `start`."""
         shared = self.show(np.zeros(2), self.start)
-        coded = self.variogram.encode(self.values | shared | values, self.sites)
-        return self.join(np.array([coded[name] for name in self.variogram.fields]))
+        coded = self.variogram._encode(self.values | shared | values, self.sites)
+        return self.join(np.array([coded[name] for name in self.fields]))
 
     def carry(self, theta: Floats, old: Ints, new: Ints) -> Floats:
         """theta on the partition `old`, averaged over the sites of each region of `new`."""
@@ -157,13 +163,17 @@ class Process:
         shown = self.decode(theta)
         return replace(self, given=self.values | {p.name: float(shown[p.name]) for p in self.free})
 
+    def with_family_value(self, value: float) -> Process:
+        """With the family's first parameter at, or starting at, this value."""
+        return replace(self, given=self.values | {self.family.parameters[0].name: value})
+
     def held(self) -> Process:
         """With every learned parameter fixed where it starts."""
         return replace(self, learned=frozenset(), optional=frozenset())
 
     def without(self, keyword: str, value: float | None = None) -> Process:
         """With one term switched off, or fixed at `value`."""
-        given = {p.name: self.values[p.name] for p in self.parameters if p.keyword != keyword}
+        given = {p.name: self.values[p.name] for p in self.parameters if p._keyword != keyword}
         given |= {} if value is None else {keyword: value}
         learned, optional = self.learned - {keyword}, self.optional - {keyword}
         return replace(self, given=given, learned=learned, optional=optional).simplest()
@@ -171,17 +181,19 @@ class Process:
     def simplest(self) -> Process:
         """The same process under the plainest variogram and family, whose kernels are quicker."""
         variogram, family = self.variogram, self.family
-        if variogram.name == "extended" and not self.active - {WEIGHT}:
+        if variogram.name == "extended" and self.active.isdisjoint(
+            p._keyword for p in variogram.parameters
+        ):
             variogram = VARIOGRAMS["exponential"]
-        if family.name == "mixture" and WEIGHT not in self.learned and self.weight in (0, 1):
-            family = FAMILIES["brown-resnick" if self.weight else "inverted"]
+        if family.parameters and self.layered is None and self.family_values[0] in family._limits:
+            family = FAMILIES[family._limits[self.family_values[0]]]
         return replace(self, variogram=variogram, family=family)
 
     def keywords(self) -> dict[str, Any]:
         """The active terms at their `values`, as the public functions take them."""
         terms: dict[str, Any] = {}
-        for keyword in (p.keyword for p in self.parameters if p.keyword in self.active):
-            own = tuple(self.values[p.name] for p in self.parameters if p.keyword == keyword)
+        for keyword in (p._keyword for p in self.parameters if p._keyword in self.active):
+            own = tuple(self.values[p.name] for p in self.parameters if p._keyword == keyword)
             terms[keyword] = own if len(own) > 1 else own[0]
         if "elevation_range" in terms:
             terms["elevation"] = self.sites.elevation
@@ -195,7 +207,7 @@ class Process:
             "variogram": self.variogram.name,
             "family": self.family.name,
             "given": {
-                p.name: self.values[p.name] for p in self.parameters if p.keyword in self.active
+                p.name: self.values[p.name] for p in self.parameters if p._keyword in self.active
             },
             "learned": sorted(self.learned),
             "elevation": self.sites.elevation_name if "elevation_range" in self.active else None,

@@ -18,8 +18,9 @@ from scipy import linalg
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
+from bayes_nsbr._model.families.base import require_method
 from bayes_nsbr._model.process import Process
-from bayes_nsbr._model.terms import describe, takes_terms, theta_of
+from bayes_nsbr._model.terms import check_keywords, describe, takes_terms, theta_of
 from bayes_nsbr._seeds import Seed, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats
@@ -92,6 +93,7 @@ def simulate(
     >>> dict(z.sizes)
     {'time': 60, 'site': 80}
     """
+    check_keywords(terms, simulate)
     sites = Sites.at(x, y, lon, lat)
     require_count("n", n)
     process = describe(sites, {}, family, terms, fits=False)
@@ -117,6 +119,7 @@ def simulate_sites(
 
     `known` is a site, and the n values there of each Brown-Resnick process that the family uses.
     """
+    require_method(process.family, "simulate", "a simulation")
     sites, fields = process.sites, process.split(theta)[0]
     # Sites that the model cannot tell apart are simulated once.
     every = np.arange(len(sites))
@@ -147,7 +150,7 @@ def simulate_sites(
                 parts.append(_log_maxima(covariance, source, min(step, n - k), rng, own))
             return np.exp(np.vstack(parts))
 
-        z = process.family.simulate(brown_resnick, process.weight)
+        z = process.family.simulate(brown_resnick, rng, *process.family_values)
     return z[:, np.argsort(shuffle)[copies]]
 
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choice, suggest
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._model.families.base import FAMILIES
+from bayes_nsbr._model.families.base import FAMILIES, Family
 from bayes_nsbr._model.parameters import Parameter
-from bayes_nsbr._model.process import WEIGHT, Process
+from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.variograms.base import VARIOGRAMS
 from bayes_nsbr._types import Floats
 
@@ -44,7 +44,8 @@ elevation
 mixture_weight
     The share of Brown-Resnick in the family "mixture", from 0 to 1.
 variogram
-    The name of a variogram that you have defined. Its parameters are then keywords too."""
+    The name of a `Variogram` of your own. Its parameters, and those of a `Family` of your own,
+    are keywords too."""
 
 
 def takes_terms(function: Any) -> Any:
@@ -61,7 +62,16 @@ def _parameters() -> list[Parameter]:
 
 def keywords() -> list[str]:
     """Every keyword that `describe` may take."""
-    return [*dict.fromkeys(p.keyword for p in _parameters()), ELEVATION, "variogram"]
+    return [*dict.fromkeys(p._keyword for p in _parameters()), ELEVATION, "variogram"]
+
+
+def check_keywords(terms: Iterable[str], function: Callable[..., Any] | None = None) -> None:
+    """Refuse a keyword that is no shared term. It may be a mistyped argument of the `function`."""
+    arguments = inspect.signature(function).parameters.values() if function else ()
+    known = [*(p.name for p in arguments if p.kind != p.VAR_KEYWORD), *keywords()]
+    for key in terms:
+        if key not in known:
+            raise InputError(f"{key!r} is not a known keyword. {suggest(key, known)}")
 
 
 def describe(
@@ -73,36 +83,37 @@ def describe(
     """
     require_choice("family", family, [*FAMILIES, AUTO] if fits else FAMILIES)
     terms = {key: value for key, value in terms.items() if value is not None}
-    if unknown := [key for key in terms if key not in keywords()]:
-        raise InputError(
-            f"{unknown[0]!r} is not a known keyword. {suggest(unknown[0], keywords())}"
-        )
+    check_keywords(terms)
     require_choice("variogram", name := terms.pop("variogram", "extended"), VARIOGRAMS)
-    variogram, kind = VARIOGRAMS[name], FAMILIES["mixture" if family == AUTO else family]
+    variogram = VARIOGRAMS[name]
+    kind = FAMILIES["mixture" if family == AUTO else family]
+    if shared := {p.name for p in variogram.parameters} & {p.name for p in kind.parameters}:
+        raise InputError(f"The variogram and the family both have a {shared.pop()}. Rename one.")
     if kind.parameters:
-        if not fits and WEIGHT not in terms:
-            raise InputError(f'family="{kind.name}" needs a {WEIGHT} here, from 0 to 1.')
-        terms.setdefault(WEIGHT, AUTO if family == AUTO else LEARN)
+        first = kind.parameters[0]
+        if not fits and first.name not in terms:
+            raise InputError(f'family="{kind.name}" needs a {first.name} here, {_span(first)}.')
+        terms.setdefault(first.name, AUTO if family == AUTO else LEARN)
     if not fits and terms.get(ELEVATION, False) is not False and "elevation_range" not in terms:
         raise InputError("elevation needs an elevation_range here, in the elevation's own unit.")
     sites = _with_elevation(sites, columns, terms)
     given: dict[str, float] = {}
     learned, optional = set(), set()
     for key, value in terms.items():
-        own = [p for p in variogram.parameters + kind.parameters if p.keyword == key]
+        own = [p for p in variogram.parameters + kind.parameters if p._keyword == key]
         word = LEARN if value is True else value if isinstance(value, str) else None
         if value is False or (word == AUTO and fits and not (own and _suits(key, sites))):
             continue
         if not own:
-            where = 'family="mixture"' if key == WEIGHT else "another variogram"
-            raise InputError(f"{key} applies only to {where}. Leave it out.")
+            raise InputError(f"{key} applies only to {_owner(key)}. Leave it out.")
         if key == "anisotropy" and sites.worldwide and not np.array_equal(value, 1):
             raise InputError("Sites all around the globe share no direction. Leave anisotropy out.")
         if value is _VARIES or (word in (LEARN, AUTO) and fits):
+            _require_learnable(own[0], kind)
             learned.add(key)
             optional |= {key} if word == AUTO else set()
         else:
-            given |= _numbers(key, value, own, fits)
+            given |= _numbers(key, value, own, fits, kind)
     return Process(
         sites, variogram, kind, given, frozenset(learned), frozenset(optional)
     ).simplest()
@@ -115,7 +126,7 @@ def part_terms(
     asked = dict(terms)
     varying: dict[str, Any] = {}
     for key, value in terms.items():
-        names = list(dict.fromkeys(p.name for p in _parameters() if p.keyword == key))
+        names = list(dict.fromkeys(p.name for p in _parameters() if p._keyword == key))
         parts = value if isinstance(value, list | tuple) else [value]
         if names and any(map(varies, parts)):
             if len(parts) > len(names):
@@ -129,7 +140,7 @@ def theta_of(process: Process, sill: Any, range_: Any) -> Floats:
     """theta with a column per site, from a sill and a range as users give them."""
     sites = process.sites
     logs = np.log([sites.per_site(sill, "sill"), sites.per_site(range_, "range")])
-    return process.encode(dict(zip(process.variogram.fields, logs, strict=True)))
+    return process.encode(dict(zip(process.fields, logs, strict=True)))
 
 
 def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any]) -> Process:
@@ -153,7 +164,32 @@ def _suits(key: str, sites: Sites) -> bool:
     return key != "elevation_range" or sites.elevation is not None
 
 
-def _numbers(key: str, value: Any, own: list[Parameter], fits: bool) -> dict[str, float]:
+def _owner(key: str) -> str:
+    """Words for the family or the variogram that has this keyword."""
+    for name, family in FAMILIES.items():
+        if any(p._keyword == key for p in family.parameters):
+            return f'family="{name}"'
+    return "another variogram"
+
+
+def _require_learnable(parameter: Parameter, family: Family) -> None:
+    """The likelihood's table has layers in one parameter of a family, on a scale with no unit."""
+    if parameter in family.parameters[1:]:
+        raise InputError(
+            f"Only a family's first parameter can be learned. Give {parameter.name} as a number."
+        )
+    if parameter in family.parameters and parameter.low == -math.inf:
+        raise InputError(f"To learn the family's {parameter.name}, give it a lower bound.")
+
+
+def _span(parameter: Parameter) -> str:
+    low = 1.0 if parameter.name == "anisotropy" else parameter.low
+    return f"from {low:g} to {parameter.high:g}" if parameter.high < math.inf else f"above {low:g}"
+
+
+def _numbers(
+    key: str, value: Any, own: list[Parameter], fits: bool, family: Family
+) -> dict[str, float]:
     """A fixed term's values. An anisotropy or an elevation range has bounds of its own."""
     first = own[0]
     numbers = list(value) if isinstance(value, list | tuple) else np.ravel(value).tolist()
@@ -163,12 +199,17 @@ def _numbers(key: str, value: Any, own: list[Parameter], fits: bool) -> dict[str
         and all(isinstance(v, Real) and not isinstance(v, bool) for v in numbers)
         and all(math.isfinite(v) or v == first.off for v in numbers)
         and low <= numbers[0] <= first.high
-        and (numbers[0] > low or low == first.off or key == WEIGHT)
+        and (
+            numbers[0] > low
+            or low == first.off
+            or (first in family.parameters and low in family._limits)
+        )
     ):
-        span = f"from {low:g} to {first.high:g}" if first.high < math.inf else f"above {low:g}"
         words = ', "learn", "auto" or False' * fits
         pair = f" or a pair ({', '.join(p.name for p in own)})" * (len(own) > 1)
-        raise InputError(f"{key}={value!r} is not valid. Give a number {span}{pair}{words}.")
+        raise InputError(
+            f"{key}={value!r} is not valid. Give a number {_span(first)}{pair}{words}."
+        )
     return {p.name: float(v) for p, v in zip(own, numbers, strict=False)}
 
 

@@ -14,13 +14,14 @@ from bayes_nsbr._checks.records import RECORDS
 from bayes_nsbr._checks.verdict import Finding, checks_of, findings
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._inference.doubts import sampler_warnings
+from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 from bayes_nsbr._report.figures import picture
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._result import text
 from bayes_nsbr._result.intervals import PERIOD
-from bayes_nsbr._result.result import Result, require_result, sites_of
+from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
 from bayes_nsbr._result.specification import GIVEN, to_toml
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of
@@ -96,6 +97,9 @@ def _contents(result: Result) -> dict[str, Any]:
     heading, *rows = text.region_rows(result)
     boundary, minima = result.sites["boundary_probability"].values, result.margins._sign < 0
     comparison = result.comparison
+    many_sites = isinstance(
+        draws_of(result).process.family, MaxMixture
+    )  # Others have pair risks alone.
     return {
         "result": result,
         "name": text.printable(maxima.name or ""),
@@ -137,10 +141,10 @@ def _contents(result: Result) -> dict[str, Any]:
         "pairs": risk.pair_rows(result, examples),
         "group": [text.printable(site) for site in ids[examples.group]],
         "group_code": repr(ids[examples.group].tolist()),
-        "events": risk.set_rows(result, examples),
+        "events": risk.set_rows(result, examples) if many_sites else [],
         "axes": sites_of(result).axes,
         "box": [f"{edge + 0.0:.12g}" for edge in examples.box],
-        "area": risk.area_levels(result, examples),
+        "area": risk.area_levels(result, examples) if many_sites else {},
         "comparison": [] if comparison is None else list(comparison.itertuples()),
         "model_names": _MODEL_NAMES,
         "replicates": RECORDS,

@@ -35,8 +35,7 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     where, regions, rows = sites_of(result), result.sites["region"].values, []
     halves = []
     for draws in (draws_of(result, model) for model in MODELS):
-        a, chance = draws.a(*np.transpose(examples.pairs)), np.array(1 / PERIOD)
-        both = draws.process.family.joint_exceedance(a, chance, draws.weight[:, None])
+        both = draws.joint_exceedance(draws.a(*np.transpose(examples.pairs)), 1 / PERIOD)
         halves.append(both[:, None].repeat(2, axis=1))
     tables = summarise("probability", halves, np.full(len(examples.pairs), PERIOD))
     for k, (i, j) in enumerate(examples.pairs):

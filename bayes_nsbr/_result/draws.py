@@ -9,16 +9,20 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.basis import bumps
-from bayes_nsbr._model.process import WEIGHT, Process
+from bayes_nsbr._model.families.base import require_method
+from bayes_nsbr._model.families.max_mixture import MaxMixture, as_max_mixture
+from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.simulation import simulate_sites
 from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._types import Floats, Ints
 
 BOUNDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
+_AVERAGED = 200  # draws, for a point estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +32,9 @@ class Draw:
     process: Process
     theta: Floats
 
-    @property
-    def weight(self) -> float:
-        """The share of Brown-Resnick in the max-mixture: 1 for it alone, and 0 for the inverted."""
-        return self.process.weight
+    def mixture_share(self, purpose: str) -> float:
+        """Brown-Resnick's share. A family that is no max-mixture is refused for this `purpose`."""
+        return as_max_mixture(self.process.family, purpose).share(*self.process.family_values)
 
     def a(self, i: Ints, j: Ints) -> Floats:
         return np.exp(geometry.log_a(self.process, self.theta, np.column_stack([i, j]))) * (i != j)
@@ -66,7 +69,7 @@ class Draws:
     @classmethod
     def of(cls, process: Process, *parts: tuple[xr.Dataset, Ints | None]) -> Draws:
         """From tables, each with the numbers of the draws to use, or None for all."""
-        name = process.variogram.fields[0]
+        name = process.fields[0]
         picks = [
             np.arange(np.prod(table[name].shape[: 1 + ("region" in table)])) if own is None else own
             for table, own in parts
@@ -85,14 +88,19 @@ class Draws:
     def take(self, count: int | None) -> Draws:
         """So many draws, spread evenly over the structures and the partitions; or all.
 
-        A learned mixture weight matters more than the partition, so they are then spread over it.
+        A family's learned parameter matters more than the partition, so they are spread over it.
         """
         if count is None:
             return self
         chosen = np.arange(count) * len(self) // count
-        if WEIGHT in self.process.learned:
-            order = np.lexsort((self.weight, self.owners))
+        if self.process.layered is not None:
+            order = np.lexsort((self.family_values[0], self.owners))
             chosen = np.sort(order[chosen + len(self) // (2 * count)])
+        return replace(self, owners=self.owners[chosen], picks=self.picks[chosen])
+
+    def shuffled(self, count: int, rng: np.random.Generator) -> Draws:
+        """So many draws in a random order, spread evenly over the structures and the partitions."""
+        chosen = (rng.permutation(count) * len(self) + rng.integers(len(self), size=count)) // count
         return replace(self, owners=self.owners[chosen], picks=self.picks[chosen])
 
     def at(self, index: Ints) -> Draws:
@@ -136,7 +144,7 @@ class Draws:
 
     def fields(self) -> Values:
         """`log_sill` and `log_range`, each (draw, site)."""
-        return {name: self._gather(name, len(self.index)) for name in self.process.variogram.fields}
+        return {name: self._gather(name, len(self.index)) for name in self.process.fields}
 
     @cached_property
     def terms(self) -> Values:
@@ -145,9 +153,18 @@ class Draws:
         return fixed | {p.name: self._gather(p.name) for p in self.process.free}
 
     @property
-    def weight(self) -> Floats:
-        """`Draw.weight` of every draw."""
-        return self.terms.get(WEIGHT, np.full(len(self), self.process.weight))
+    def family_values(self) -> list[Floats]:
+        """Each of the family's parameters, (draw,)."""
+        return [self.terms[p.name] for p in self.process.family.parameters]
+
+    def point_estimate(self) -> Draw:
+        """The terms' medians, and the fields' means in the variogram's own coordinates.
+
+        In those, a ridge between the sill and the range is straight, so the mean stays on it.
+        """
+        terms = {name: float(np.median(values)) for name, values in self.terms.items()}
+        theta = np.mean([draw.theta for draw in self.take(_AVERAGED)], axis=0)
+        return Draw(replace(self.process.held(), given=terms), theta)
 
     def __iter__(self) -> Iterator[Draw]:
         fields, held = self.fields(), self.process.held()
@@ -166,6 +183,32 @@ class Draws:
         features = own.process.features(*ends.T)
         log_a = [geometry.log_a(draw.process, draw.theta, ends, features) for draw in own]
         return np.exp(log_a).reshape(len(self), *first.shape) * (first != second)
+
+    def joint_exceedance(self, a: Floats, chance: ArrayLike) -> Floats:
+        """The family's own chance that two sites both pass a level, for `a` (draw, ...)."""
+        family = self.process.family
+        require_method(family, "joint_exceedance", "the risk of a pair")
+        values = [value.reshape(-1, *[1] * (a.ndim - 1)) for value in self.family_values]
+        return family.joint_exceedance(a, np.asarray(chance), *values)
+
+    def madogram_coefficient(self, i: Ints, j: Ints) -> Floats:
+        """What the F-madogram estimates, (draw, pair): 1 / J - 1.
+
+        J is the integral over p of the chance that both sites pass levels that each passes with the
+        chance p. It is the extremal coefficient of any max-stable family, and of its inverse.
+        """
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        steps = np.append(np.linspace(1e-9, 10, 201), np.geomspace(11, 1000, 24))
+        grid = np.broadcast_to(steps[:, None], (len(self), len(steps), 1))
+        curves = 2 / (self.joint_exceedance(grid, (nodes + 1) / 2) @ weights) - 1
+        pairs = zip(self.a(i, j), curves, strict=True)
+        return np.array([np.interp(a, steps, curve) for a, curve in pairs])
+
+    def extremal_coefficient(self, i: Ints, j: Ints) -> Floats:
+        """(draw, pair). For a max-mixture it is that of the max-stable process behind it."""
+        if isinstance(self.process.family, MaxMixture):
+            return 2 * ndtr(self.a(i, j) / 2)
+        return self.madogram_coefficient(i, j)
 
 
 def averaged(

@@ -20,7 +20,7 @@ from bayes_nsbr._inference.sampling.sample import MIN_BLOCKS
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._model.process import Process
-from bayes_nsbr._model.terms import describe, part_terms
+from bayes_nsbr._model.terms import check_keywords, describe, part_terms
 from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._result.draws import Draws, averaged
 from bayes_nsbr._result.intervals import site_table
@@ -82,6 +82,7 @@ def as_result(
     >>> nsbr.as_result(z, sill=sill, range=0.3).structure
     'constant'
     """
+    check_keywords(terms, as_result)
     data, seed = prepare(z, blocks=MIN_BLOCKS), whole_seed(seed)
     asked, varying = part_terms(terms, _are_draws)
     likelihood = likelihood_of(data, pairs, family, asked, fits=False)
@@ -92,7 +93,7 @@ def as_result(
             **{name: _draws(name, value, 2) for name, value in varying.items()},
         }
     )
-    names = likelihood.process.variogram.fields
+    names = likelihood.process.fields
     fields = dict(zip(names, (values.pop("sill"), values.pop("range")), strict=True))
     process, shared = _with_terms(likelihood.process, values, data)
 
@@ -230,7 +231,7 @@ def _thinned(values: Values, partitions: xr.Dataset) -> xr.Dataset:
 
 def _stationary(data: Data, likelihood: Likelihood, seed: int) -> xr.Dataset:
     one = np.zeros(len(data.sites), np.int64)
-    problem = pose(data, likelihood, one, penalty="l2", lam=0, run_length=None)
+    problem = pose(data, likelihood, one, penalty="l2", lam=0)
     rng = generator(seed, Stream.BASELINE)
     theta = problem.posterior("curvature").gaussian.draw(_STATIONARY_DRAWS, rng)
     values = likelihood.process.decode(theta)

@@ -49,14 +49,12 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
     steps = np.append(_STEPS * domain.extent, distance)
     line = np.column_stack([np.append(0, steps), np.zeros(len(steps) + 1)])
     ruler, others = Sites(np.arange(len(line)), line, False, whole=domain), np.arange(1, len(line))
-    features = draws.process.variogram.features(ruler, 0 * others, others, frozenset())
+    features = draws.process.variogram._features(ruler, 0 * others, others, frozenset())
     halves, chances, every = [], [], np.arange(len(draws.sites))
     ends = np.column_stack([every, every])
-    for draw in draws:
+    curves = PERIOD * draws.joint_exceedance(np.tile(_A, (len(draws), 1)), 1 / PERIOD)
+    for draw, shared in zip(draws, curves, strict=True):
         process = replace(draw.process, given=draw.process.values | {"anisotropy": 1.0})
-        shared = PERIOD * process.family.joint_exceedance(
-            _A, np.array(1 / PERIOD), np.array(draw.weight)
-        )
 
         def log_a(step: Floats, process=process, theta=draw.theta) -> Floats:  # type: ignore[no-untyped-def]
             return geometry.log_a(process, theta, ends, features[:, step].copy("C"))

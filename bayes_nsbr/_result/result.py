@@ -13,7 +13,6 @@ import pandas as pd
 import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.cells import Cells
@@ -23,6 +22,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import pose
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._result import storage, text
@@ -98,6 +98,7 @@ class Result:
     smooth: xr.Dataset | None = field(default=None, kw_only=True)
     # `Process.record`, with any `weights` and `leads` of the structures. Empty for the paper's.
     _model: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    _memo: Memo = field(default_factory=Memo, init=False)  # the checks, and the canvas of its maps
 
     @cached_property
     def _process(self) -> Process:
@@ -115,14 +116,14 @@ class Result:
 
     @property
     def family(self) -> str:
-        """The family that was fitted: "brown-resnick", "mixture" or "inverted"."""
+        """The family that was fitted: "brown-resnick", "mixture", "inverted", or your own."""
         return self._process.family.name
 
     @property
     def terms(self) -> pd.DataFrame:
         """A row per shared term in the model: its `median`, 95% bounds, and if it was `learned`."""
         process, draws = self._process, self._draws.terms
-        own = [p for p in process.parameters if p.keyword in process.active]
+        own = [p for p in process.parameters if p._keyword in process.active]
         table = pd.DataFrame(
             [np.quantile(draws[p.name], list(BOUNDS.values())) for p in own],
             pd.Index([p.name for p in own], dtype=object, name="term"),
@@ -149,10 +150,7 @@ class Result:
     @property
     def structure(self) -> str:
         """How the dependence changes: "constant", "smooth" or "regions", whichever weighs most."""
-        weights = self.structure_weights
-        if weights.idxmax() == "smooth":
-            return "smooth"
-        return "constant" if self.n_regions == 1 else "regions"
+        return str(self.structure_weights.idxmax())
 
     @property
     def n_regions(self) -> int:
@@ -261,7 +259,8 @@ class Result:
         """How many independent sites a pair is worth: 1 for complete dependence, 2 for none.
 
         It is ``2 Phi(a / 2)``, with a as in `simulate`. For the inverted family and the mixture it
-        is that of the underlying max-stable process.
+        is that of the underlying max-stable process. For a `Family` of your own it is what the
+        F-madogram estimates, from that family's `joint_exceedance`.
 
         Parameters
         ----------
@@ -284,7 +283,7 @@ class Result:
         for start in range(0, first.size, _PAIR_BATCH):
             part = slice(start, start + _PAIR_BATCH)
             bounds[:, part] = np.quantile(
-                2 * ndtr(self._draws.a(first.ravel()[part], second.ravel()[part]) / 2),
+                self._draws.extremal_coefficient(first.ravel()[part], second.ravel()[part]),
                 list(BOUNDS.values()),
                 axis=0,
             )
@@ -326,14 +325,12 @@ class Result:
             raise InputError(
                 "This result came from as_result. Its model is the one that you wrote."
             )
-        data = prepare(self.margins)
-        likelihood = Likelihood(
-            data.z, self._process, self.pairs, estimated=data.margins is not None
-        )
-        options: Any = {key: spec.get(key) for key in ("penalty", "lam", "run_length")}
+        data = prepare(self.margins, run_length=spec.get("run_length"))
+        likelihood = Likelihood(data.observations, self._process, self.pairs)
+        regions = self.sites["region"].values
         with serial_blas():
-            problem = pose(data, likelihood, self.sites["region"].values, **options)
-            return model_of(problem.posterior(spec["adjustment"]), problem.names)
+            problem = pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])
+            return model_of(problem.posterior(spec["adjustment"]))
 
     def to_arviz(self) -> Any:
         """`idata` in the form that the installed ArviZ takes.

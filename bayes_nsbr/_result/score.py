@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import InputError, list_some, require_count
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model import geometry
-from bayes_nsbr._model.families.base import VALUE
+from bayes_nsbr._model.families.base import pack
+from bayes_nsbr._model.families.kernels import VALUE
 from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._threads import serial_blas
 
@@ -65,12 +67,14 @@ def score(
         )
     chosen = resolve_pairs(pairs, sites, twins="nugget" in posterior.process.active)
     features, (i, j) = posterior.process.features(*chosen.T), chosen.T
-    top, total = np.full((len(chosen), len(data.z)), -np.inf), np.zeros((len(chosen), len(data.z)))
+    values = np.array(data.array.values, float)  # with any empty rows, which score 0
+    top = np.full((len(chosen), len(values)), -np.inf)
+    total = np.zeros_like(top)
     likelihood: Any = None
     with serial_blas():
         for draw in posterior:
-            if likelihood is None or draw.weight != likelihood.process.weight:
-                likelihood = Likelihood(data.z, draw.process, chosen)
+            if likelihood is None or draw.process.family_values != likelihood.process.family_values:
+                likelihood = Likelihood(Observations.independent(values), draw.process, chosen)
             log_a = geometry.log_a(draw.process, draw.theta, chosen, features)
             for part, terms in likelihood.terms(log_a, VALUE):
                 if (terms > top[part] + 300).any():  # The sum is kept in units of exp(top).
@@ -79,6 +83,7 @@ def score(
                     top[part] = higher
                 total[part] += np.exp(terms - top[part])
     # A value's own term in the density, less its unit Fréchet log density.
-    own = posterior.process.family.pack(data.z, draw.weight)[1] + 2 * np.log(data.z) + 1 / data.z
+    own = pack(draw.process.family, values, draw.process.family_values)[1]
+    own = own + 2 * np.log(values) + 1 / values
     terms = (top + np.log(total / len(posterior))).T + own[:, i] + own[:, j]
     return xr.DataArray(np.nansum(terms, axis=1), {"time": data.array["time"]}, "time", "score")

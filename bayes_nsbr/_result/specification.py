@@ -18,7 +18,7 @@ from bayes_nsbr._model.terms import keywords
 
 FORMAT = 2
 # What a specification of format 1 meant by leaving these out: the paper's model.
-PAPER = {"family": "brown-resnick", "structure": "regions"} | dict.fromkeys(
+PAPER = {"family": "brown-resnick", "structure": "regions", "margins": "gev"} | dict.fromkeys(
     ("smoothness", "nugget", "anisotropy", "elevation_range"), False
 )
 GIVEN = "given"  # stands for an array that was passed to `fit`, and is stored beside the settings
@@ -88,6 +88,7 @@ class Specification:
         return {key: value for key, value in self.settings().items() if key in keywords()}
 
 
+_FIT_ARGUMENTS = ("model", "seed", "progress", "executor", "checkpoint")  # that are no settings
 _KINDS = {
     "str": "text",
     "int": "a whole number",
@@ -119,10 +120,12 @@ def shipped_models() -> dict[str, Path]:
 def specify(model: Model, overrides: Mapping[str, Any]) -> Specification:
     """The specification `model` (a name, a file or a mapping), with `overrides` on top."""
     if model is None or isinstance(model, Mapping):
-        settings = _checked(model or {}, "model")
+        source, written = "model", model or {}
     else:
-        settings = _checked(_read(model), str(model))
-    settings |= _checked(overrides, "fit")
+        source, written = str(model), _read(model)
+    settings = _checked(written, source) | _checked(overrides, "fit")
+    if 1 in (written.get("format"), overrides.get("format")):
+        settings = PAPER | settings
     if (
         settings.get("elevation")
         and settings.get("elevation_range") is False
@@ -158,12 +161,12 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
                     f"{source} has format {value!r}, and this release reads up to {FORMAT}. "
                     "Upgrade bayes-nsbr."
                 )
-            checked = PAPER | checked if value == 1 else checked
             continue
         if isinstance(value, dict) and (key == "sampler" or key not in _ALLOWED):
             raise InputError(f"{source}: [{key}] is a table, but keys stand at the top level.")
         if key not in _ALLOWED and key not in keywords():
-            hint = "Did you mean 'lam'?" if key == "lambda" else suggest(key, _ALLOWED)
+            known = [*_ALLOWED, *keywords(), "format", *(_FIT_ARGUMENTS if source == "fit" else ())]
+            hint = "Did you mean 'lam'?" if key == "lambda" else suggest(key, known)
             raise InputError(f"{source}: unknown key {key!r}. {hint}")
         value, allowed = _plain(value), _ALLOWED.get(key, _ALLOWED["anisotropy"])
         kind = "None" if value is None else type(value).__name__
@@ -171,7 +174,7 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
             wanted = " or ".join(_KINDS[k] for k in allowed if k != "None")
             raise InputError(f"{source}: {key} must be {wanted}, not {value!r}.")
         checked[key] = value
-    if settings.get("format") == 1 and checked.get("margins", "auto") == "auto":
+    if settings.get("format") == 1 and checked.get("margins") == "auto":
         checked["margins"] = "gev"  # which is what "auto" chose
     return checked
 

@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
-from bayes_nsbr._model.process import WEIGHT
+from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._result.intervals import PERIOD
 
 DECIDED = 0.85  # the weight from which one structure is stated plainly
@@ -152,7 +153,9 @@ def _finding(result: ResultLike) -> str:
             return f"The dependence changes among {sites}: whether smoothly or sharply is undecided"
     if result.structure == "smooth":
         return f"The dependence changes smoothly among {sites}: no real boundary was found"
-    if result.n_regions == 1:
+    if result.structure == "constant" and result.n_regions > 1:
+        return f"No change in the dependence was found among {sites}"
+    if result.structure == "constant":
         return f"One region among {sites}: no change in the dependence was found"
     if result.n_regions_probability.to_series().get(result.n_regions, 0.0) < 0.5:
         return f"The dependence differs by region among {sites}, and their number is uncertain"
@@ -210,9 +213,10 @@ def model_lines(result: ResultLike) -> list[str]:
     }
     if "elevation_range" in terms.index:
         words["elevation_range"] = _elevation_words(result)
+    own = [p.name for p in FAMILIES[result.family].parameters]
     kept = [
         words.get(name, f"{name} {{}}").replace("{}", value(name), 1)
-        for name in terms.index.drop(WEIGHT, errors="ignore")
+        for name in terms.index.drop(own, errors="ignore")
     ]
     chosen = "auto" in [spec.get(key) for key in ("smoothness", "nugget", "anisotropy")]
     lines = []
@@ -227,6 +231,8 @@ def model_lines(result: ResultLike) -> list[str]:
         )
     elif result.family == "inverted":
         lines.append("Rarer events are more local, and the very rarest strike sites independently.")
+    elif named := [f"{name} {value(name)}" for name in own if name in terms.index]:
+        lines.append(f"The family has {'; '.join(named)}.")
     elif spec.get("family") == "auto":
         lines.append("The data give no sign that rarer events are more local than common ones.")
     return lines
@@ -235,7 +241,7 @@ def model_lines(result: ResultLike) -> list[str]:
 def data_line(result: ResultLike) -> str:
     """What was fitted."""
     maxima, kind = result.margins.maxima, result.margins.kind
-    blocks = plural(maxima.sizes["time"], block_noun(maxima.attrs.get("block")))
+    blocks = plural(int(filled_rows(maxima.values).sum()), block_noun(maxima.attrs.get("block")))
     extremes = "minima" if result.margins._sign < 0 else "maxima"
     units = f" in {printable(maxima.attrs['units'])}" if maxima.attrs.get("units") else ""
     family = FAMILIES[result.family].title

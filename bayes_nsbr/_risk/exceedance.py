@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
 from bayes_nsbr._errors import FitWarning, InputError, list_some, require_count
+from bayes_nsbr._model.families.max_mixture import as_max_mixture
 from bayes_nsbr._result.draws import Draws
 from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
 from bayes_nsbr._risk import storms
@@ -152,6 +153,17 @@ def event_tables(
     return tables
 
 
+def _at_one_or_two(posterior: Draws, event: storms.Event) -> Floats:
+    """The event's probability (draw, period), from the family's own chance for a pair."""
+    if len(posterior.sites) == 1:
+        return np.tile(event.chance, (len(posterior), 1))
+    both = posterior.joint_exceedance(posterior.a(0, 1)[:, None], event.chance)
+    both = np.clip(both, 0, event.chance)  # against rounding
+    if event.given:
+        return both / event.chance
+    return both if event.count == 2 else 2 * event.chance - both
+
+
 def _estimates(
     posterior: Draws,
     events: list[storms.Event],
@@ -162,12 +174,17 @@ def _estimates(
     """Two independent estimates of each draw's probabilities, (event, draw, 2, period)."""
     size = len(posterior.sites)
     posterior = posterior.take(draws if size <= storms.CLOSED_FORM else draws or 200)
+    if size <= 2:
+        exact = np.array([_at_one_or_two(posterior, event) for event in events])
+        return exact[:, :, None].repeat(2, axis=2)
+    family = as_max_mixture(posterior.process.family, "the joint risk of three or more sites")
+    shares = np.broadcast_to(family.share(*posterior.family_values), len(posterior))
 
     def halves() -> Iterator[tuple[Bools, Floats, float]]:
-        for draw in posterior:
+        for draw, share in zip(posterior, shares, strict=True):
             matrix = draw.covariance()
             for _ in range(2):
-                yield *storms.footprints(matrix, simulations // 2, rng), draw.weight
+                yield *storms.footprints(matrix, simulations // 2, rng), share
 
     if size > storms.ENUMERATED:
         found = [[storms.assembled(*half, event, rng) for event in events] for half in halves()]
@@ -176,7 +193,7 @@ def _estimates(
         theta = np.array([storms.sampled_theta(*half[:2]) for half in halves()])
     else:
         theta = storms.closed_theta(np.array([draw.covariance() for draw in posterior]))
-    theta, weight = theta.reshape(len(posterior), -1, 2**size), posterior.weight[:, None]
+    theta, weight = theta.reshape(len(posterior), -1, 2**size), shares[:, None]
     parts = np.array_split(np.arange(len(theta)), min(len(theta), 1 + theta.size // _AT_ONCE))
     return np.array(
         [

@@ -30,7 +30,6 @@ from bayes_nsbr._risk.arguments import (
     summarise,
     warn_if_noisy,
 )
-from bayes_nsbr._risk.pools import exact_pool
 from bayes_nsbr._risk.rare_blocks import upper_quantiles, weighted_blocks
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
@@ -190,9 +189,7 @@ def _blocks(
 ) -> Iterator[list[tuple[Floats, Floats]]]:
     """For each draw, two independent sets of `n` weighted blocks."""
     for draw in draws:
-        exact = exact_pool(draw.brown_resnick(), 2 * (n // _REUSED), rng)
+        share = draw.mixture_share("areal return levels")
+        exact = draw.brown_resnick().simulate(2 * (n // _REUSED), rng)
         matrix = draw.covariance()
-        yield [
-            weighted_blocks(pool, matrix, draw.weight, longest, n, rng)
-            for pool in np.split(exact, 2)
-        ]
+        yield [weighted_blocks(pool, matrix, share, longest, n, rng) for pool in np.split(exact, 2)]

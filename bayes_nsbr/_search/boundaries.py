@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bayes_nsbr import _rules as rules
+from bayes_nsbr._inference.adjust.sandwich import Sandwich
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
@@ -46,9 +47,8 @@ def local_wald(fitted: PartitionFit) -> Floats:
 def sandwich_wald(fitted: PartitionFit, noise: ScoreVariance) -> Floats:
     """The same under the sandwich covariance, with two degrees of freedom."""
     surface, theta, edges = fitted.surface, fitted.theta, fitted.prior.edges
-    information = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
-    scores = surface.pull_back(theta, noise.deviations)
-    errors = linalg.cho_solve(linalg.cho_factor(information), scores)
+    curvature = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
+    errors = Sandwich(curvature, surface.pull_back(theta, noise.deviations)).moves
     errors, values = errors.reshape(2, fitted.prior.count, -1), theta.reshape(2, -1, 1)
     spread, gap = ((v[:, edges[:, 0]] - v[:, edges[:, 1]]).swapaxes(0, 1) for v in (errors, values))
     covariance = spread @ spread.swapaxes(1, 2) + 1e-12 * np.eye(2)

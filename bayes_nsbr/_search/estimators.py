@@ -1,7 +1,7 @@
 """What a search calls to fit a candidate. It does not know whether MAP or a sampler answers."""
 
+from functools import partial
 from typing import Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from bayes_nsbr._errors import require_choice
 from bayes_nsbr._inference.adjust.posterior import make_posterior
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.sampling.mean import posterior_mean
-from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._seeds import whole_seed
 from bayes_nsbr._types import Floats
@@ -43,13 +43,14 @@ class PosteriorMean:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._seed = whole_seed(rng)
-        self._noise: WeakKeyDictionary[Likelihood, ScoreVariance] = WeakKeyDictionary()
+        self._noise = Memo(1)
 
     def __call__(self, surface: Surface, prior: Prior, mode: Floats) -> Floats:
-        def noise(theta: Floats) -> ScoreVariance:
-            if (data := surface.likelihood) not in self._noise:
-                self._noise[data] = score_variance(surface, theta, np.arange(len(data.z)), None)
-            return self._noise[data]
+        def noise_at(surface: Surface, theta: Floats) -> ScoreVariance:
+            first = partial(score_variance, surface, theta, known_margins=True)
+            return self._noise.get(surface.likelihood, first)
 
-        posterior = make_posterior(surface, prior, "magnitude", noise, start=mode, tuned=True)
+        posterior = make_posterior(
+            surface, prior, "magnitude", noise_at=noise_at, start=mode, tuned=True
+        )
         return posterior_mean(posterior, np.random.default_rng([self._seed, len(mode)]))

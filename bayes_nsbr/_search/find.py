@@ -1,6 +1,7 @@
 """The search for regions, from the arguments that users give."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -10,13 +11,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.prior import PENALTIES, Lambda, parse_lambda
-from bayes_nsbr._model.terms import takes_terms
+from bayes_nsbr._model.terms import check_keywords, takes_terms
 from bayes_nsbr._search.estimators import ESTIMATES, estimator
 from bayes_nsbr._search.merge import DEFAULT_LAMBDA, Search
 from bayes_nsbr._search.moves import Neighbourhood
@@ -28,7 +30,7 @@ from bayes_nsbr._search.terms import terms_for_search
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Ints
-from bayes_nsbr._workers import ExecutorLike, run_tasks
+from bayes_nsbr._workers import ExecutorLike, Workers, open_workers, processes_for
 
 MIN_SITES, MIN_BLOCKS = 5, 10
 HOLDOUT = 0.3
@@ -135,35 +137,37 @@ def find_partition(
     >>> found.n_regions, nsbr.rand_index(found.regions, x < 0.5) > 0.9
     (2, True)
     """
+    check_keywords(terms, find_partition)
     require_choice("method", method, METHODS)
-    data, seed = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS), whole_seed(seed)
+    require_count("repeats", repeats)
+    data = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length)
+    seed = whole_seed(seed)
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
     likelihood = likelihood_of(data, pairs, family, terms, generator(seed, Stream.PAIRS))
     labels = resolve_base(base, data.cells, generator(seed, Stream.BASE))
-    process = terms_for_search(
-        plan_search(data, "l2", None, None, run_length, move_sites), likelihood, labels, seed
-    )
-    return search_regions(
-        data,
-        likelihood.under(process.held()),
-        labels,
-        method=method,
-        estimate=estimate,
-        penalty=penalty,
-        lam=lam,
-        holdout=holdout,
-        run_length=run_length,
-        move_sites=move_sites,
-        repeats=repeats,
-        seed=seed,
-        executor=executor,
-        scheme=pairs if isinstance(pairs, str) else None,
-        tau=tau,
-        merge_rule=merge_rule,
-        lam_grid=lam_grid,
-        validation=validation,
-        folds=folds,
-    )
+    search = plan_search(data.cells, move_sites=move_sites)
+    process = terms_for_search(search, likelihood, labels, seed)
+    with open_workers(executor, processes_for(repeats, len(likelihood.pairs))) as workers:
+        return search_regions(
+            data,
+            likelihood.under(process.held()),
+            labels,
+            method=method,
+            estimate=estimate,
+            penalty=penalty,
+            lam=lam,
+            holdout=holdout,
+            move_sites=move_sites,
+            repeats=repeats,
+            seed=seed,
+            workers=workers,
+            scheme=pairs if isinstance(pairs, str) else None,
+            tau=tau,
+            merge_rule=merge_rule,
+            lam_grid=lam_grid,
+            validation=validation,
+            folds=folds,
+        )
 
 
 def search_regions(
@@ -174,44 +178,49 @@ def search_regions(
     method: str,
     estimate: str,
     penalty: str,
-    lam: Lambda | None = None,
-    holdout: Any = None,
-    run_length: int | None = None,
-    move_sites: bool | None = None,
-    repeats: int = 1,
+    lam: Lambda | None,
+    holdout: Any,
+    move_sites: bool | None,
+    repeats: int,
     seed: int,
-    executor: ExecutorLike = None,
+    workers: Workers,
+    scheme: str | None,
     report: Callable[[float], None] | None = None,
-    scheme: str | None = None,
     **paper_options: Any,
 ) -> Partition:
     """`find_partition` on prepared data. An option that is None takes its method's default.
 
-    `report` is told the fraction done, which keeps a single search in this process. Given the
-    `scheme` of the likelihood's pairs, each further repeat draws its own.
+    `report` is told the fraction done. Given the `scheme` of the likelihood's pairs, each further
+    repeat draws its own.
     """
     require_choice("estimate", estimate, ESTIMATES)
     require_count("repeats", repeats)
     settings = check_options(method, penalty, lam, holdout, move_sites, **paper_options)
     search: Callable[..., Partition]
     if settings is None:
-        planned = plan_search(data, penalty, lam, holdout, run_length, move_sites)
+        planned = plan_search(data.cells, penalty, lam, holdout, move_sites)
         search = partial(run_search, data.array, planned)
     else:
-        search = partial(run_paper, data.array, data.cells.links, data.runs(run_length), settings)
-    if repeats == 1 and settings is not None and settings.folds:
-        return search(likelihood, base, estimate, seed, report, executor)
-    if repeats == 1 and (executor is None or report is not None):
-        return search(likelihood, base, estimate, seed, report)
+        search = partial(run_paper, data.array, data.cells.links, settings)
 
-    work = partial(_repeat, search, likelihood, base, estimate)
-    tasks = [(own, scheme if k else None) for k, own in enumerate(repeat_seeds(seed, repeats))]
-    found = {}
-    for k, partition in run_tasks(work, tasks, executor):
-        found[k] = partition
-        if report is not None:
-            report(len(found) / repeats)
-    return found[0] if repeats == 1 else most_typical([found[k] for k in range(repeats)], seed)
+    if repeats > 1:
+        work = partial(_repeat, search, likelihood, base, estimate)
+        tasks = [(own, scheme if k else None) for k, own in enumerate(repeat_seeds(seed, repeats))]
+        each = {}
+        for k, partition in workers.map(work, tasks):
+            each[k] = partition
+            if report is not None:
+                report(len(each) / repeats)
+        found = most_typical([each[k] for k in range(repeats)], seed)
+    elif settings is not None and settings.folds:
+        found = search(likelihood, base, estimate, seed, report, workers)
+    else:
+        found = search(likelihood, base, estimate, seed, report)
+
+    # Users count blocks in their own array, whose empty rows are never held out.
+    held_out = data.filled
+    held_out[data.filled] = found.path["held_out"].values
+    return replace(found, path=found.path.assign(held_out=("block", held_out)))
 
 
 def _repeat(
@@ -247,12 +256,11 @@ def check_options(
 
 
 def plan_search(
-    data: Data,
-    penalty: str,
-    lam: Lambda | None,
-    holdout: ArrayLike | None,
-    run_length: int | None,
-    move_sites: bool | None,
+    cells: Cells,
+    penalty: str = "l2",
+    lam: Lambda | None = None,
+    holdout: ArrayLike | None = None,
+    move_sites: bool | None = None,
 ) -> Search:
     """The default search under checked settings."""
     require_choice("penalty", penalty, PENALTIES)
@@ -267,15 +275,7 @@ def plan_search(
     move_sites = True if move_sites is None else move_sites
     if not isinstance(move_sites, bool | np.bool_):
         raise InputError(f"move_sites must be True or False, not {move_sites!r}.")
-    return Search(
-        Neighbourhood(data.cells),
-        data.runs(run_length),
-        penalty,
-        values,
-        float(fraction),
-        move_sites,
-        data.margins,
-    )
+    return Search(Neighbourhood(cells), penalty, values, float(fraction), move_sites)
 
 
 def run_search(

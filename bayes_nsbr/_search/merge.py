@@ -14,13 +14,11 @@ import numpy as np
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
-from bayes_nsbr._inference.data import rank_margins
 from bayes_nsbr._inference.optimise.modes import stationary_start, swap_neighbours
 from bayes_nsbr._inference.optimise.newton import Mode, climb
 from bayes_nsbr._inference.optimise.tuning import hold_out
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit, local_wald
 from bayes_nsbr._search.estimators import Estimator
@@ -53,12 +51,10 @@ class Search:
     """What stays the same from one search of a data set to the next."""
 
     neighbourhood: Neighbourhood
-    runs: Ints
     penalty: str
     lam: tuple[float, float]
     holdout: float
     move_sites: bool
-    margins: Margins | None = None  # if they were estimated
 
     def fit(
         self, likelihood: Likelihood, labels: Ints, start: Floats, *, swap: bool = False
@@ -116,15 +112,13 @@ class Search:
         report: Callable[[float], None] | None = None,
     ) -> Path:
         """Choose the smallest candidate within `tolerance` standard errors of the best score."""
-        held_out = hold_out(self.runs, self.holdout, rng)
-        train, held = (
-            likelihood.replicates(np.flatnonzero(rows)) for rows in (~held_out, held_out)
-        )
-        run = renumber(self.runs[held_out])
+        held_out = hold_out(likelihood.observations.runs, self.holdout, rng)
+        train, held = (likelihood.part(rows) for rows in (~held_out, held_out))
+        runs = held.observations.runs
 
         def scored(fitted: PartitionFit) -> tuple[Ints, Floats, Floats]:
             theta = estimate(fitted.surface, fitted.prior, fitted.theta)
-            score = np.bincount(run, held.by_replicate(fitted.surface.log_a(theta)))
+            score = np.bincount(runs, held.by_replicate(fitted.surface.log_a(theta)))
             return fitted.labels, theta, score
 
         labels, thetas, scores, candidates = [], [], [], self.candidates(train, base)
@@ -146,7 +140,7 @@ class Search:
         self,
         likelihood: Likelihood,
         path: Path,
-        judge: BoundaryTests | None = None,
+        tests: BoundaryTests | None = None,
         doubt: float = 0.0,
     ) -> PartitionFit:
         """The chosen candidate, refitted, moved and pruned on all replicates.
@@ -156,18 +150,20 @@ class Search:
         pruning starts from a finer candidate, and regions beyond the chosen number face more doubt.
         """
         counts = np.array([labels.max() + 1 for labels in path.labels])
-        allowed, start = counts[path.chosen] if likelihood.estimated else math.inf, path.chosen
-        if likelihood.estimated and rules.FINER:
+        allowed, start = (
+            counts[path.chosen] if likelihood.observations.estimated else math.inf,
+            path.chosen,
+        )
+        if likelihood.observations.estimated and rules.FINER:
             start = min(start, int(np.argmax(counts <= max(rules.FINER, allowed + 2))))
         fitted = self.fit(likelihood, path.labels[start], path.theta[start], swap=True)
         fitted = self.move(fitted, 5)
         if fitted.prior.count == 1:
             return fitted
         surface, theta = fitted.surface, fitted.theta
-        if judge is None:
-            noise = score_variance(surface, theta, self.runs, self.margins_of(likelihood))
-            judge = self.judge(surface, theta, noise)
-        weight = site_weight(surface, theta, judge.noise)
+        if tests is None:
+            tests = self.boundary_tests(surface, theta, score_variance(surface, theta))
+        weight = site_weight(surface, theta, tests.noise)
 
         def without(fitted: PartitionFit, edge: Ints) -> PartitionFit:
             merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
@@ -176,7 +172,7 @@ class Search:
         for _ in range(3):
             fitted = before = self.move(fitted, 3, weight)
             while (count := fitted.prior.count) > 1:
-                coarser = judge.prune(
+                coarser = tests.prune(
                     fitted, without, doubt + rules.UNCONFIRMED * (count > allowed)
                 )
                 if coarser is None:
@@ -186,26 +182,20 @@ class Search:
                 break
         return fitted
 
-    def judge(self, surface: Surface, theta: Floats, noise: ScoreVariance) -> BoundaryTests:
-        """Its first test answers for the margins, so its second takes them as known."""
-        plain = (
-            score_variance(surface, theta, self.runs, None)
-            if rules.KNOWN_MARGINS_IN_GAIN and noise.bias.any()
-            else noise
-        )
+    def boundary_tests(
+        self, surface: Surface, theta: Floats, noise: ScoreVariance
+    ) -> BoundaryTests:
+        """The first test allows for estimated margins, so the second takes them as known."""
+        plain = noise
+        if rules.KNOWN_MARGINS_IN_GAIN and noise.refitted:
+            plain = score_variance(surface, theta, known_margins=True)
         return BoundaryTests(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
-
-    def margins_of(self, likelihood: Likelihood) -> Margins | None:
-        """The estimated margins behind a likelihood, which may be on a part of the record."""
-        if self.margins is None or len(self.margins.frechet) == len(likelihood.z):
-            return self.margins
-        return rank_margins(self.margins.frechet[: len(likelihood.z)].copy(data=likelihood.z))
 
 
 def _swapped(surface: Surface, prior: Prior, mode: Mode) -> Mode:
     """`swap_neighbours`. Among very many pairs, a sample is enough to find a better mode."""
-    sample = surface.likelihood.thinned
-    if sample is None:
+    sample = surface.likelihood.thinned(ROUGH_PAIRS)
+    if sample is surface.likelihood:
         return swap_neighbours(surface, prior, mode)
     thin = Surface(sample, surface.labels)
     start = climb(thin, prior, mode.theta, rough=True)

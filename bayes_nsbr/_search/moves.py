@@ -56,7 +56,7 @@ class Neighbourhood:
             graphs,
             likelihood.features,
             likelihood.process.compiled,
-            likelihood.table,
+            likelihood.table(),
             weight,
             rules.AGREEMENT,
             rules.SMALLEST_REGION,

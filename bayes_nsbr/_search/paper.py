@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -19,7 +19,7 @@ from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._model.prior import PENALTIES, Prior
-from bayes_nsbr._search.paper_folds import Fold, Request, fit_elsewhere
+from bayes_nsbr._search.paper_folds import Fold, Request, fit_in_fold
 from bayes_nsbr._search.paper_steps import (
     MERGE_RULES,
     Grid,
@@ -29,7 +29,7 @@ from bayes_nsbr._search.paper_steps import (
     update_grid,
 )
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import ExecutorLike, open_executor, run_tasks
+from bayes_nsbr._workers import Workers
 
 OPTIONS = ("tau", "merge_rule", "lam_grid", "validation", "folds")
 GRID = (math.inf, *(2.0**k for k in range(5, -3, -1)), 0.0)
@@ -125,17 +125,15 @@ def partition_update(
     links: Ints,
     settings: PaperSettings,
     rng: np.random.Generator | None = None,
-    executor: ExecutorLike = None,
+    workers: Workers | None = None,
     report: Callable[[float], None] | None = None,
 ) -> list[Step]:
     """The accepted partitions, from the base on. With `rng` they are scored at posterior means."""
-    here = executor is None or (isinstance(executor, int) and executor == 1)
-    with nullcontext() if here else open_executor(executor) as pool:
-        steps = []
-        for step in _Run(folds, links, settings, rng, pool).accepted(renumber(base)):
-            steps.append(step)
-            if report is not None:
-                report(1 - math.log(step.prior.count) / math.log(max(base.max() + 1, 2)))
+    steps = []
+    for step in _Run(folds, links, settings, rng, workers or Workers()).accepted(renumber(base)):
+        steps.append(step)
+        if report is not None:
+            report(1 - math.log(step.prior.count) / math.log(max(base.max() + 1, 2)))
     return steps
 
 
@@ -145,7 +143,7 @@ class _Run:
     links: Ints
     settings: PaperSettings
     rng: np.random.Generator | None
-    pool: ExecutorLike
+    workers: Workers
 
     def accepted(self, base: Ints) -> Iterator[Step]:
         grids = [self.settings.grid] * 2
@@ -213,11 +211,9 @@ class _Run:
 
     def fit(self, requests: list[Request]) -> Step:
         """One fit in each fold."""
-        tasks = list(zip(self.folds, requests, strict=True))
-        if self.pool is None:
-            fits = [fold.fit(request) for fold, request in tasks]
-        else:
-            finished = dict(run_tasks(fit_elsewhere, tasks, self.pool))
-            fits = [finished[k] for k in range(len(tasks))]
+        finished = dict(
+            self.workers.map(partial(fit_in_fold, self.folds), list(enumerate(requests)))
+        )
+        fits = [finished[k] for k in range(len(requests))]
         thetas, loglik = [theta for theta, _ in fits], float(np.mean([held for _, held in fits]))
         return Step(requests[0].labels, requests[0].prior, thetas, loglik, thetas)

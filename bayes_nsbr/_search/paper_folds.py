@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
 from numbers import Real
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from bayes_nsbr._inference.optimise.modes import swap_neighbours
 from bayes_nsbr._inference.optimise.newton import climb
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._search.estimators import estimator
 from bayes_nsbr._seeds import generator
@@ -89,7 +89,9 @@ def among(likelihood: Likelihood, members: Bools, rng: np.random.Generator) -> L
     sites, index = likelihood.sites, np.flatnonzero(members)
     share = min(1.0, MOST_SCORED_PAIRS / (len(index) * (len(index) - 1) / 2))
     pairs = index[draw_pairs(sites.take(index), "random", rng, fraction=share)]
-    return Likelihood(likelihood.z, likelihood.process, pairs, likelihood.weights / share)
+    return Likelihood(
+        likelihood.observations, likelihood.process, pairs, likelihood.weights / share
+    )
 
 
 def within(likelihood: Likelihood, members: Bools) -> Likelihood:
@@ -118,21 +120,16 @@ class Request(NamedTuple):
 class Fold:
     """A training and a holdout likelihood, whose tables serve every partition and lambda."""
 
-    train: Likelihood = field(compare=False)
-    held: Likelihood = field(compare=False)
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    @cached_property
-    def _surfaces(self) -> dict[bytes, tuple[Surface, Surface]]:
-        return {}
+    train: Likelihood
+    held: Likelihood
+    _surfaces: Memo = field(default_factory=lambda: Memo(1), init=False, repr=False)
 
     def fit(self, request: Request) -> tuple[Floats, float]:
         """The estimate, and its holdout log-likelihood without the penalty."""
         labels, prior, start, rough, swap, seed = request
-        if (key := labels.tobytes()) not in self._surfaces:
-            self._surfaces.clear()
-            self._surfaces[key] = Surface(self.train, labels), Surface(self.held, labels)
-        train, held = self._surfaces[key]
+        train, held = self._surfaces.get(
+            labels.tobytes(), lambda: (Surface(self.train, labels), Surface(self.held, labels))
+        )
         if seed is not None:
             theta = estimator("posterior-mean", generator(seed))(train, prior, start)
         else:
@@ -141,9 +138,6 @@ class Fold:
                 mode = swap_neighbours(train, prior, mode)
             theta = mode.theta
         return theta, held.value_and_gradient(theta)[0]
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Fold, (self.train, self.held, self.token)  # without its surfaces
 
 
 def make_folds(likelihood: Likelihood, role: Ints, rng: np.random.Generator) -> list[Fold]:
@@ -157,11 +151,6 @@ def make_folds(likelihood: Likelihood, role: Ints, rng: np.random.Generator) -> 
     ]
 
 
-def fit_elsewhere(task: tuple[Fold, Request]) -> tuple[Floats, float]:
-    """`Fold.fit` on a worker, which keeps the tables of the folds that it has seen."""
-    return _kept(task[0]).fit(task[1])
-
-
-@lru_cache(maxsize=10)
-def _kept(fold: Fold) -> Fold:
-    return fold
+def fit_in_fold(folds: Sequence[Fold], task: tuple[int, Request]) -> tuple[Floats, float]:
+    """`Fold.fit` of a numbered fold, as a task for workers."""
+    return folds[task[0]].fit(task[1])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._inference.optimise.sandwich import standard_error
+from bayes_nsbr._inference.adjust.sandwich import standard_error
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._search.paper import PaperSettings, partition_update
@@ -14,20 +14,19 @@ from bayes_nsbr._search.partition import Partition, estimates, path_dataset
 from bayes_nsbr._seeds import Stream, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._workers import ExecutorLike
+from bayes_nsbr._workers import Workers
 
 
 def run_paper(
     array: xr.DataArray,
     links: Ints,
-    runs: Ints,
     settings: PaperSettings,
     likelihood: Likelihood,
     base: Ints,
     estimate: str,
     seed: int,
     report: Callable[[float], None] | None = None,
-    executor: ExecutorLike = None,
+    workers: Workers | None = None,
 ) -> Partition:
     """Algorithm 1 on the data `array`. The estimates are those of its training sets."""
     rng = generator(seed, Stream.HOLDOUT)
@@ -37,11 +36,10 @@ def run_paper(
     folds = make_folds(likelihood, role, rng)
     sampler = None if estimate == "map" else generator(seed, Stream.CANDIDATE_MEANS)
     with serial_blas():
-        steps = partition_update(folds, base, links, settings, sampler, executor, report)
+        steps = partition_update(folds, base, links, settings, sampler, workers, report)
 
     def by_run(part: Likelihood, labels: Ints, theta: Floats) -> Floats:
-        terms = part.by_replicate(Surface(part, labels, tabled=False).log_a(theta))
-        return np.bincount(runs, terms * part.weights)
+        return Surface(part, labels, tabled=False).by_run(theta)
 
     held = np.array(
         [
@@ -56,7 +54,7 @@ def run_paper(
         len(steps) - 1,
         likelihood.sites.ids,
     ).assign(
-        held_out=("block", np.zeros(len(runs), bool)),
+        held_out=("block", np.zeros(likelihood.observations.n_blocks, bool)),
         role=("site", role.astype(np.int32)),
         lam_sill=("candidate", [step.prior.lam[0] for step in steps]),
         lam_range=("candidate", [step.prior.lam[1] for step in steps]),

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._geometry.design import over_sites
+from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats, Ints
 
@@ -55,6 +56,7 @@ class Partition:
     seed: int
     family: str = field(default="brown-resnick", kw_only=True)
     terms: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    _memo: Memo = field(default_factory=Memo, init=False)  # the canvas of its maps
 
     @property
     def n_regions(self) -> int:

@@ -28,8 +28,7 @@ def terms_for_search(
         return likelihood.process
 
     def choose(labels: Ints) -> Process:
-        links, margins = search.neighbourhood.links, search.margins_of(likelihood)
-        return choose_terms(likelihood, labels, links, search.runs, margins)
+        return choose_terms(likelihood, labels, search.neighbourhood.links)
 
     with serial_blas():
         process = choose(labels := np.zeros_like(base))
@@ -40,7 +39,7 @@ def terms_for_search(
             if np.array_equal(found, labels):
                 break
             before, process = process, choose(labels := found)
-            same = process.active == before.active and process.family is before.family
+            same = process.active == before.active and process.family == before.family
             if not process.learned or (
                 same and np.allclose(process.start, before.start, atol=_SAME)
             ):

@@ -4,10 +4,7 @@ The search is repeated with fresh held-out replicates and a fresh base, which va
 that merge. From each answer a Gibbs sampler moves the boundaries on all the replicates.
 """
 
-import threading
-import uuid
-from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -15,15 +12,17 @@ import xarray as xr
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import renumber
-from bayes_nsbr._inference.adjust.posterior import make_posterior
+from bayes_nsbr._inference.adjust.posterior import Posterior, make_posterior
+from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.variograms.base import Values
-from bayes_nsbr._search.boundaries import BoundaryTests
+from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
+from bayes_nsbr._search.moves import site_weight
 from bayes_nsbr._seeds import Stream, generator
 from bayes_nsbr._types import Floats, Ints
 
@@ -31,7 +30,6 @@ BOUNDARY_DRAWS = 5  # partitions per search
 PARAMETER_DRAWS = 12  # per partition
 _SWEEPS = 30  # between partitions
 _KEPT_DRAWS = 2000
-_KEPT = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,55 +44,68 @@ class RepeatedSearch:
     search: Search
     prior: Prior  # for its penalty and lambda
     adjustment: str
-    judge: BoundaryTests
-    weight: float
+    tests: BoundaryTests
+    weight: float  # the likelihood's power in the Gibbs sweeps
     seed: int
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def around(
+        cls,
+        posterior: Posterior,
+        likelihood: Likelihood,
+        cells: Cells,
+        search: Search,
+        adjustment: str,
+        seed: int,
+    ) -> "RepeatedSearch":
+        """With the jackknife of the `posterior` on the main search's regions, which all share."""
+        surface, theta = posterior.surface, posterior.centre
+        noise = posterior.noise or score_variance(surface, theta)
+        tests = search.boundary_tests(surface, theta, noise)
+        weight = site_weight(surface, theta, noise)
+        return cls(
+            likelihood, cells.edges, search, posterior.prior, adjustment, tests, weight, seed
+        )
 
     def __call__(self, task: tuple[int, Ints]) -> xr.Dataset:
+        """The regions that are `found` from a numbered base, and the partitions drawn from them."""
         number, base = task
-        rng, search = generator(self.seed, Stream.PARTITIONS, number), self.search
-        free = self._likelihood()
-        held = free.under(free.process.held())
-        path = search.run(held, base, at_mode, rng, tolerance=0.0)
-        # A logistic doubt keeps each boundary with the probability that its log odds give it.
-        fitted = search.finish(held, path, self.judge, rules.boundary_doubt(rng))
-        found, posterior, partitions, draws = fitted.labels, None, [], []
+        rng = generator(self.seed, Stream.PARTITIONS, number)
+        process = self.likelihood.process
+        held = self.likelihood.under(process.held())
+        path = self.search.run(held, base, at_mode, rng, tolerance=0.0)
+        fitted = self.search.finish(held, path, self.tests, rules.boundary_doubt(rng))
+        found = fitted.labels
+        posterior = None
+        partitions, draws = [], []
         for _ in range(BOUNDARY_DRAWS):
-            labels = fitted.labels
-            if search.move_sites and fitted.prior.count > 1:
-                labels = renumber(
-                    search.neighbourhood.resample(
-                        held, labels, fitted.theta, self.weight, _SWEEPS, rng
-                    )
-                )
+            labels = self._move_boundaries(fitted, rng)
             if posterior is None or not np.array_equal(labels, fitted.labels):
-                fitted = search.refit(fitted, labels)
-                prior = Prior.on(
-                    free.process, labels, self.edges, self.prior.penalty, self.prior.lam
-                )
-                posterior = make_posterior(
-                    Surface(free, labels),
-                    prior,
-                    self.adjustment,
-                    lambda _: self.judge.noise,
-                    start=free.process.join(fitted.theta),
-                )
+                fitted = self.search.refit(fitted, labels)
+                posterior = self._posterior(fitted)
             partitions.append(labels)
             draws.append(posterior.gaussian.draw(PARAMETER_DRAWS, rng))
-        table = partition_table(np.array(partitions), free.process.decode(np.array(draws)))
+        table = partition_table(np.array(partitions), process.decode(np.array(draws)))
         return table.assign(found=("site", found.astype(np.int16)))
 
-    def _likelihood(self) -> Likelihood:
-        """One that keeps its tables from this thread's last repeat."""
-        if getattr(_KEPT, "token", None) != self.token:
-            _KEPT.token, _KEPT.likelihood = self.token, copy(self.likelihood)
-        return _KEPT.likelihood
+    def _move_boundaries(self, fitted: PartitionFit, rng: np.random.Generator) -> Ints:
+        if not self.search.move_sites or fitted.prior.count == 1:
+            return fitted.labels
+        held = fitted.surface.likelihood
+        graphs = self.search.neighbourhood
+        return renumber(
+            graphs.resample(held, fitted.labels, fitted.theta, self.weight, _SWEEPS, rng)
+        )
 
-
-def forget_tables() -> None:
-    """Free the memory that this thread's repeats kept."""
-    vars(_KEPT).clear()
+    def _posterior(self, fitted: PartitionFit) -> Posterior:
+        process = self.likelihood.process
+        return make_posterior(
+            Surface(self.likelihood, fitted.labels),
+            Prior.on(process, fitted.labels, self.edges, self.prior.penalty, self.prior.lam),
+            self.adjustment,
+            noise_at=lambda *_: self.tests.noise,
+            start=process.join(fitted.theta),
+        )
 
 
 def partition_table(labels: Ints, values: Values) -> xr.Dataset:
@@ -111,7 +122,7 @@ def one_partition(labels: Ints, idata: xr.DataTree, process: Process) -> xr.Data
     """Fixed regions as the only partition, with the NUTS draws."""
     posterior = idata["posterior"].to_dataset()
     step = max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // _KEPT_DRAWS)
-    names = (*process.variogram.fields, *(p.name for p in process.free))
+    names = (*process.fields, *(p.name for p in process.free))
     return partition_table(
         labels[None], {k: np.concatenate(posterior[k].values)[None, ::step] for k in names}
     )

@@ -14,7 +14,6 @@ from bayes_nsbr._model.simulation import simulate_sites
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._result.result import sites_of
-from bayes_nsbr._risk.estimate import point_estimate, some_draws
 from bayes_nsbr._risk.storms import part_chances
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._types import Floats, Ints
@@ -90,9 +89,7 @@ class BlockSet:
         transforms = targets.transforms(
             self.draws or 1, generator(self.seed, RiskStream.MARGIN_DRAWS)
         )
-        draws = (
-            some_draws(posterior, self.draws, rng) if self.draws else [point_estimate(posterior)]
-        )
+        draws = posterior.shuffled(self.draws, rng) if self.draws else [posterior.point_estimate()]
         ends = np.cumsum(np.bincount(self._coords["draw"])).tolist()
         for draw, first, last in zip(draws, [0, *ends], ends, strict=False):
             transform = None
@@ -158,14 +155,15 @@ def _given_exceedance(
     The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes the
     level, or failing that the inverted one does. Each field is then completed given its value.
     """
-    stormy, calm = part_chances(chance, draw.weight)
+    share = draw.mixture_share("blocks in which a given site exceeds")
+    stormy, calm = part_chances(chance, share)
     pick, first, second = rng.uniform(np.finfo(float).eps, 1, (3, n))
     struck = pick * chance < stormy if calm else np.ones(n, bool)
     heights = []
-    if draw.weight > 0:
+    if share > 0:
         above = np.where(struck, first * stormy, stormy + first * (1 - stormy))
         heights.append(-1 / np.log1p(-above))
-    if draw.weight < 1:  # It is high where the Brown-Resnick process behind it is low.
+    if share < 1:  # It is high where the Brown-Resnick process behind it is low.
         heights.append(-1 / np.log(np.where(struck, second, second * calm)))
     # A mixture whose weight is at an end still simulates the part that it then ignores.
     return simulate_sites(draw.process, draw.theta, n, rng, (site, heights * 2))

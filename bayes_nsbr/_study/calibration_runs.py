@@ -75,7 +75,7 @@ def _on_regions(
 ) -> dict[str, float]:
     data = prepare(z)
     likelihood = likelihood_of(data, pairs, "brown-resnick", {})
-    problem = pose(data, likelihood, regions, penalty=task["penalty"], lam="learn", run_length=None)
+    problem = pose(data, likelihood, regions, penalty=task["penalty"], lam="learn")
     posterior, extra = problem.posterior(task["adjustment"]), {}
     if task["sampler"] == "nuts":
         idata = run_nuts(

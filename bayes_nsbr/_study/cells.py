@@ -22,6 +22,7 @@ from bayes_nsbr._geometry.graphs import pieces
 from bayes_nsbr._geometry.pairs import draw_pairs
 from bayes_nsbr._geometry.partitions import make_base
 from bayes_nsbr._inference.data import Data, prepare
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.prior import PENALTIES
 from bayes_nsbr._model.process import Process
@@ -47,9 +48,13 @@ def fit_cells(task: Task) -> list[dict[str, Any]]:
     every, rng = np.ones(len(data.sites), bool), generator(sample.seed, Stream.BASELINE)
     unseen = pick_sites(VALIDATION_SITES, "validation", data.sites, 0 * alike, every, rng)
     members = np.isin(np.arange(len(every)), unseen)
-    scale = np.full(len(sample.new), len(data.z) / len(sample.new))
+    scale = np.full(len(sample.new), data.observations.n_blocks / len(sample.new))
     no_pairs = np.empty((0, 2), np.int64)
-    new = among(Likelihood(sample.new, Process(data.sites), no_pairs, scale), members, rng)
+    new = among(
+        Likelihood(Observations.independent(sample.new), Process(data.sites), no_pairs, scale),
+        members,
+        rng,
+    )
 
     for kind in BASES[truth]:
         count = len(data.sites) // 16 if truth in ON_GRID else None
@@ -85,10 +90,10 @@ def fit_cells(task: Task) -> list[dict[str, Any]]:
 def _paper(sample: Sample, data: Data, base: Ints, unseen: Ints, task: Task) -> Iterator[Fit]:
     """Algorithm 1 on a simple random sample of pairs: 1% of them at the paper's size."""
     pairs = draw_pairs(data.sites, "random", generator(sample.seed, Stream.PAIRS))
-    rng, runs = generator(sample.seed, Stream.HOLDOUT), np.arange(len(data.z))
+    rng = generator(sample.seed, Stream.HOLDOUT)
     settings = check_settings("l2", tau=task["tau"], merge_rule=task["merge_rule"])
     role = assign_roles(data.sites, base, settings.holdout, unseen, None, rng)
-    parts = parts_by_site(Likelihood(data.z, Process(data.sites), pairs), role, runs, rng)
+    parts = parts_by_site(Likelihood(data.observations, Process(data.sites), pairs), role, rng)
     yield "S", "none", stationary(parts.fitting), parts, np.nan
     for penalty in PENALTIES:
         started = time.thread_time()
@@ -113,9 +118,9 @@ def _default(sample: Sample, data: Data, base: Ints, new: Likelihood, task: Task
         )
         seconds = time.thread_time() - started
         if parts is None:  # the seed gives both penalties the same pairs and holdout set
-            fitting = Likelihood(data.z, Process(data.sites), found.pairs)
-            runs, held_out = np.arange(len(data.z)), found.path["held_out"].values
-            parts = parts_by_replicate(fitting, runs, held_out, new, np.arange(len(new.z)))
+            fitting = Likelihood(data.observations, Process(data.sites), found.pairs)
+            held_out = found.path["held_out"].values
+            parts = parts_by_replicate(fitting, held_out, new)
             yield "S", "none", stationary(fitting), parts, np.nan
         yield "B", penalty, tuned_base(parts, base, links, penalty), parts, np.nan
         yield "M", penalty, from_partition(found, parts.fitting, links, penalty), parts, seconds

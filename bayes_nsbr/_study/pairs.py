@@ -44,7 +44,7 @@ def fit_pairs(task: Task) -> list[dict[str, Any]]:
         rng = generator(sample.seed, Stream.PAIR_STUDY, k)
         pairs = draw_pairs(data.sites, scheme, rng, fraction=fraction)
         started = time.thread_time()
-        theta = maximise(Likelihood(data.z, process, pairs), labels, prior, rng)
+        theta = maximise(Likelihood(data.observations, process, pairs), labels, prior, rng)
         sill, range_ = np.exp(theta).reshape(2, -1)
         rows.append(
             {

@@ -9,7 +9,7 @@ from typing import Any
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._version import __version__
-from bayes_nsbr._workers import ExecutorLike, run_tasks
+from bayes_nsbr._workers import ExecutorLike, open_workers, processes_for
 
 Task = dict[str, Any]
 
@@ -40,14 +40,16 @@ def run_resumable(
     done = len(tasks) - len(left)
     if report is not None:
         report(done, len(tasks))
-    for position, outcome in run_tasks(work, [tasks[k] for k in left], executor) if left else ():
-        k = left[position]
-        text = _encode({"header": json.loads(headers[k]), "outcome": outcome}, sort=False)
-        with replacing(paths[k]) as draft:
-            draft.write_text(text, encoding="utf-8")
-        saved[k], done = json.loads(text), done + 1
-        if report is not None:
-            report(done, len(tasks))
+    with open_workers(executor if left else 1, processes_for(len(left))) as workers:
+        for position, outcome in workers.map(work, [tasks[k] for k in left]):
+            k = left[position]
+            text = _encode({"header": json.loads(headers[k]), "outcome": outcome}, sort=False)
+            with replacing(paths[k]) as draft:
+                draft.write_text(text, encoding="utf-8")
+            saved[k] = json.loads(text)
+            done += 1
+            if report is not None:
+                report(done, len(tasks))
     return [record["outcome"] for record in saved]
 
 

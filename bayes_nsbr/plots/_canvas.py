@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -27,25 +26,25 @@ from bayes_nsbr.plots._style import INK
 
 MOST_DOTS = 1500
 _FLAT = 0.45  # A map with less height for its width has the colour bar below it.
-_canvases: WeakKeyDictionary[Any, "Canvas"] = WeakKeyDictionary()
 
 
 def canvas_of(found: Result | Partition) -> "Canvas":
     """The canvas of a result or a partition, which is kept for its next map."""
     if not isinstance(found, Result | Partition):
         raise InputError(f"Pass what fit or find_partition returned, not a {type(found).__name__}.")
-    if found not in _canvases:
-        if isinstance(found, Result):
-            _canvases[found] = Canvas(
-                cells_of(found),
-                found.sites["region"],
-                list(found.polygons.values()),
-                gradual=found.structure == "smooth",
-                undecided=is_undecided(found),
-            )
-        else:
-            _canvases[found] = Canvas(Cells(Sites.of(found.regions)), found.regions)
-    return _canvases[found]
+    return found._memo.get("canvas", lambda: _new_canvas(found))
+
+
+def _new_canvas(found: Result | Partition) -> "Canvas":
+    if isinstance(found, Partition):
+        return Canvas(Cells(Sites.of(found.regions)), found.regions)
+    return Canvas(
+        cells_of(found),
+        found.sites["region"],
+        list(found.polygons.values()),
+        gradual=found.structure == "smooth",
+        undecided=is_undecided(found),
+    )
 
 
 class Canvas:

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._checks.madogram_check import (
-    expected_coefficient,
     groups_of,
     pairs_within,
     some_sites,
@@ -80,7 +79,7 @@ def coefficient_fit(
             continue
         for model, colour, marker in zip(MODELS, (FITTED, STATIONARY), "o^", strict=True):
             draws = draws_of(result, model).take(_DRAWS)
-            fitted = np.median(expected_coefficient(draws, *index[pairs].T), axis=0)
+            fitted = np.median(draws.madogram_coefficient(*index[pairs].T), axis=0)
             text = f"{model}: off by {np.abs(fitted - observed).mean():.3f}"
             one.plot([], [], marker, color=colour, markersize=4, label=text)
             faint = float(np.clip(200 / len(pairs), 0.25, 0.9))

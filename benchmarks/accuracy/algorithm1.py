@@ -13,6 +13,7 @@ import pandas as pd
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._inference.data import prepare
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search.paper import check_settings, partition_update
@@ -30,8 +31,10 @@ def searches(dataset):
     pairs = nsbr.select_pairs(own.z, "random", seed=rng)
     role = assign_roles(data.sites, base, 0.15, 0.15, None, rng)
     process = Process(data.sites)
-    (same,) = make_folds(Likelihood(data.z, process, pairs), role, rng)
-    fresh = Fold(same.train, Likelihood(other.z.values, process, same.held.pairs))
+    (same,) = make_folds(Likelihood(data.observations, process, pairs), role, rng)
+    fresh = Fold(
+        same.train, Likelihood(Observations.independent(other.z.values), process, same.held.pairs)
+    )
     for storms, fold, rule in (
         ("same", same, "neighbours"),
         ("same", same, "group"),

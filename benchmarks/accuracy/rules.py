@@ -34,7 +34,7 @@ from bayes_nsbr._study.runner import run_resumable
 # For each part of the fit, what each of its rules becomes when it is switched off.
 OFF = {
     "adjustment": {
-        "margin_bias": lambda mean_shift, groups: 1e-30 * mean_shift,
+        "margin_bias": lambda mean_shift, groups: 0 * mean_shift,
         "student_factor": lambda groups: 1.0,
         "WIDER_WEIGHT": 0.0,
         "WIDER_INVERTED": 0.0,
@@ -84,7 +84,7 @@ def disc(x, y):
 
 
 # A design is the number of sites and of blocks, and what differs from a sill of 2, a range of 0.2
-# and the default margins. "fitted" are the terms that are learned, and "base" the number of regions.
+# and the default margins. Its terms are learned, and "base" is a number of regions to fit.
 NO_SILL = {"sill": 1e4, "range": 0.15 * 1e4 ** (2 / 3), "smoothness": 1.5}
 DESIGNS = {
     "adjustment": {
@@ -162,7 +162,7 @@ def adjustment(case):
     regions = case.regions
     if case.base:
         regions = nsbr.base_partition(case.z, "grid", count=case.base).values
-    problem = pose(data, likelihood, regions, penalty="l2", lam="learn", run_length=None)
+    problem = pose(data, likelihood, regions, penalty="l2", lam="learn")
     rows = slice(None, None, 10)
     true = {k: v for k, v in case.truth.items() if k not in ("family", "mixture_weight")}
     theta = nsbr.extremal_coefficient(case.z, pairs=likelihood.pairs[rows], **true).values
@@ -172,11 +172,15 @@ def adjustment(case):
     @cache
     def noise(bias_rule):
         """The jackknife takes most of the time, and only this rule changes it."""
-        return score_variance(surface, start, problem.runs, data.margins)
+        return score_variance(surface, start)
 
     def measure():
         posterior = make_posterior(
-            surface, problem.prior, "curvature", lambda _: noise(rules.margin_bias), start=start
+            surface,
+            problem.prior,
+            "curvature",
+            noise_at=lambda *_: noise(rules.margin_bias),
+            start=start,
         )
         draws = posterior.gaussian.draw(400, np.random.default_rng(case.seed))
         log_a = [posterior.surface.log_a(draw)[rows] for draw in draws]

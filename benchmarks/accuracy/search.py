@@ -32,7 +32,7 @@ def modes(count=100):
         for (pairs, penalty, lam), outcomes in reached.items():
             data, options = prepare(z), {"penalty": penalty, "lam": lam}
             likelihood = likelihood_of(data, pairs, "brown-resnick", {})
-            problem = pose(data, likelihood, regions, run_length=None, bayesian=False, **options)
+            problem = pose(data, likelihood, regions, bayesian=False, **options)
             flat = stationary_start(likelihood, 4)
             goal, single = (
                 climb(problem.surface, problem.prior, start).value

@@ -78,7 +78,7 @@ def sampler(meter, folder):
     for (name, model), count in product(models.items(), (100, 4)):
         regions = nsbr.base_partition(z, "grid", count=count).values
         likelihood = likelihood_of(data, pairs, **model)
-        posed = pose(data, likelihood, regions, penalty="l2", lam="learn", run_length=None)
+        posed = pose(data, likelihood, regions, penalty="l2", lam="learn")
         posterior = posed.posterior("curvature")
         pooled = coarse_inputs(posterior, np.random.default_rng(0))
         for kind, parts in (("every pair", density_inputs(posterior)), ("pooled", pooled)):

@@ -78,11 +78,11 @@ def test_an_executor_changes_nothing(z):
 
 @pytest.mark.parametrize("step", [0.0, 4.0])
 def test_the_compare_baselines_sees_regions_only_where_there_are_some(step):
-    data = prepare(simulated(step))
-    likelihood = Likelihood(data.z, Process(data.sites), nsbr.select_pairs(data.array, seed=0))
-    table = compare_baselines(
-        data, likelihood, ROW // 5 * 5 + COLUMN // 2, penalty="l2", runs=data.runs(1), seed=1
+    data = prepare(simulated(step), run_length=1)
+    likelihood = Likelihood(
+        data.observations, Process(data.sites), nsbr.select_pairs(data.array, seed=0)
     )
+    table = compare_baselines(data, likelihood, ROW // 5 * 5 + COLUMN // 2, penalty="l2", seed=1)
     stationary = table.loc["stationary"]
     assert (stationary["validation_diff"] < -3 * stationary["validation_se"]) == bool(step)
     assert table.loc["merged", "regions"] == (2 if step else 1)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._fit.stages import Stages
+from bayes_nsbr._fit import stages
 from bayes_nsbr._search.uncertainty import RepeatedSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
@@ -113,9 +113,9 @@ def interrupt(monkeypatch, z, folder, **settings):
 @pytest.mark.parametrize("seed", [1, None])
 def test_an_interrupted_fit_goes_on(z, tmp_path, monkeypatch, seed):
     later = interrupt(monkeypatch, z, tmp_path / "stages", seed=seed, **QUICK)
-    next(tmp_path.glob("stages/*/draws-1.npz")).write_bytes(b"damaged")
+    next(tmp_path.glob("stages/*/repeat-1.nc")).write_bytes(b"damaged")
     with monkeypatch.context() as patch:
-        patch.setattr(Stages, "search", None)
+        patch.setattr(stages, "search", None)
         resumed = nsbr.fit(z, checkpoint=tmp_path / "stages", executor=1, seed=seed, **QUICK)
     assert later == [1, 2, 3] and not (tmp_path / "stages").exists()
     assert resumed.sites.identical(nsbr.fit(z, seed=resumed.seed, executor=1, **QUICK).sites)
@@ -185,6 +185,7 @@ def test_the_smallest_data_set():
     ("settings", "message"),
     [
         ({"penality": "l1"}, "Did you mean 'penalty'"),
+        ({"sead": 1}, "Did you mean 'seed'"),
         ({"lam": -1}, "negative"),
         ({"draws": "many"}, "draws must be a whole number"),
         ({"regions": "one", "estimate": "map"}, "applies only to"),
@@ -199,6 +200,23 @@ def test_the_smallest_data_set():
 def test_bad_settings(z, settings, message):
     with pytest.raises(nsbr.InputError, match=message):
         nsbr.fit(z, **settings)
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "typed", "meant"),
+    [
+        (nsbr.sample, (np.zeros(100),), "draw", "draws"),
+        (nsbr.sample, (np.zeros(100),), "nuget", "nugget"),
+        (nsbr.fit_map, (np.zeros(100),), "penality", "penalty"),
+        (nsbr.build_model, (np.zeros(100),), "adjustement", "adjustment"),
+        (nsbr.find_partition, (), "repeat", "repeats"),
+        (nsbr.pairwise_loglik, (1, 1), "pair", "pairs"),
+        (nsbr.extremal_coefficient, (1, 1), "pair", "pairs"),
+    ],
+)
+def test_a_mistyped_keyword_gets_the_right_suggestion(z, function, arguments, typed, meant):
+    with pytest.raises(nsbr.InputError, match=f"Did you mean '{meant}'"):
+        function(z, *arguments, **{typed: 10})
 
 
 def test_too_little_data(z):

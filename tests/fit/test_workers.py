@@ -1,15 +1,16 @@
 import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 
 import oracle
 import pytest
 from distributed import Client, LocalCluster
 
 import bayes_nsbr as nsbr
-from bayes_nsbr import _workers
-from bayes_nsbr._search.uncertainty import RepeatedSearch, forget_tables
-from bayes_nsbr._workers import expect_work, keeping_processes, run_tasks
+from bayes_nsbr._search.uncertainty import RepeatedSearch
+from bayes_nsbr._workers import open_workers, processes_for
 
 SETTINGS = {
     "model": {"format": 1},
@@ -62,54 +63,47 @@ def test_a_repeat_with_learned_terms_does_not_depend_on_those_that_its_worker_ra
     settings = SETTINGS | {"model": None, "partition_searches": 4, "structure": "regions"}
     settings |= dict.fromkeys(terms, "learn") | {"family": "mixture", "compare": False}
     in_turn, real = nsbr.fit(z, executor=1, **settings), RepeatedSearch.__call__
-    monkeypatch.setattr(RepeatedSearch, "__call__", lambda *task: forget_tables() or real(*task))
+    monkeypatch.setattr(RepeatedSearch, "__call__", lambda own, task: real(deepcopy(own), task))
     assert nsbr.fit(z, executor=1, **settings).partitions.identical(in_turn.partitions)
+
+
+def run_tasks(work, tasks, executor):
+    with open_workers(executor) as workers:
+        return [outcome for _, outcome in sorted(workers.map(work, tasks))]
 
 
 def test_a_task_that_fails_in_a_worker_raises_here():
     with pytest.raises(ValueError, match="invalid literal"):
-        list(run_tasks(int, ["1", "one"], 2))
+        run_tasks(int, ["1", "one"], 2)
 
 
-@pytest.fixture
-def slow_pid():
-    """Local, so that it is sent whole: a worker cannot import this module."""
-    return lambda task: time.sleep(0.3) or (task, os.getpid())
+def test_a_pool_begins_before_its_outcomes_are_read(tmp_path):
+    with open_workers(2) as workers:
+        outcomes = workers.map(lambda path: path.touch() or os.getpid(), [tmp_path / "begun"])
+        deadline = time.monotonic() + 120
+        while not (tmp_path / "begun").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert (tmp_path / "begun").exists() and next(outcomes)[1] != os.getpid()
 
 
-@pytest.fixture
-def helped(monkeypatch):
-    """Two cores, with a kept process on the other."""
-    monkeypatch.setenv("BAYES_NSBR_CORES", "2")
-    with keeping_processes():
-        expect_work(60, "bayes_nsbr")
-        yield
+def test_each_thread_keeps_a_copy_of_the_work_between_its_tasks():
+    seen = []
+
+    def work(task):
+        seen.append(task)
+        return len(seen)
+
+    with ThreadPoolExecutor(1) as pool:
+        assert run_tasks(work, range(3), pool) == [1, 2, 3]
+    assert not seen
 
 
-def test_a_kept_process_begins_at_once_and_this_one_joins_in(helped, slow_pid):
-    outcomes = run_tasks(slow_pid, range(6))
-    time.sleep(0.1)
-    found = sorted(outcomes)
-    assert [(k, task) for k, (task, _) in found] == [(k, k) for k in range(6)]
-    pids = [pid for _, (_, pid) in found]
-    assert pids[0] != os.getpid() and os.getpid() in pids
-
-
-def test_a_task_that_fails_in_a_kept_process_raises_here(helped):
-    outcomes = run_tasks(int, ["one", "1"])
-    time.sleep(0.1)
-    with pytest.raises(ValueError, match="invalid literal"):
-        list(outcomes)
-
-
-def test_slow_tasks_spread_over_the_cores(monkeypatch, slow_pid):
-    monkeypatch.setenv("BAYES_NSBR_CORES", "2")
-    monkeypatch.setattr(_workers, "_WORTH_PROCESSES", 0.5)
-    found = dict(run_tasks(slow_pid, range(5)))
-    assert [found[k][0] for k in range(5)] == list(range(5))
-    assert len({pid for _, pid in found.values()}) == 2
+def test_only_enough_work_gets_processes(monkeypatch):
+    monkeypatch.setenv("BAYES_NSBR_CORES", "4")
+    assert processes_for(32, pairs=500) == 1 and processes_for(32, pairs=3000) == 4
+    assert [processes_for(tasks) for tasks in (0, 1, 3, 9)] == [1, 1, 3, 4]
 
 
 def test_an_unknown_executor():
     with pytest.raises(nsbr.InputError, match="executor"):
-        list(run_tasks(int, ["1"], 2.5))
+        run_tasks(int, ["1"], 2.5)

@@ -71,9 +71,9 @@ def test_a_chain_that_stays_on_the_bridge_has_no_places(earlier):
 
 def test_a_bridge_leaves_a_posterior_as_it_is_and_is_dropped_if_it_fails(monkeypatch):
     z, regions = oracle.quadrants(side=6)
-    data = prepare(z)
+    data = prepare(z, run_length=1)
     likelihood = likelihood_of(data, "near-far", "brown-resnick", {})
-    posed = pose(data, likelihood, regions, penalty="l2", lam=2, run_length=1)
+    posed = pose(data, likelihood, regions, penalty="l2", lam=2)
     posterior, visited = posed.posterior("curvature"), []
 
     def run(visited):

@@ -12,6 +12,7 @@ from bayes_nsbr._inference.sampling.density import bind_density, density_inputs,
 from bayes_nsbr._inference.sampling.nuts import run_nuts
 
 SHORT = {"draws": 300, "tune": 150, "chains": 2, "seed": 0, "target_accept": 0.85}
+CHAINS = sample.Chains(*(SHORT[key] for key in ("chains", "draws", "tune", "target_accept")))
 
 
 @pytest.fixture(scope="module")
@@ -22,9 +23,9 @@ def scattered():
 
 
 def posterior_of(z, regions, adjustment="curvature", family="brown-resnick", **terms):
-    data = prepare(z)
+    data = prepare(z, run_length=1)
     likelihood = likelihood_of(data, "all", family, terms)
-    return pose(data, likelihood, regions, penalty="l2", lam=2, run_length=1).posterior(adjustment)
+    return pose(data, likelihood, regions, penalty="l2", lam=2).posterior(adjustment)
 
 
 def fields(idata):
@@ -89,8 +90,8 @@ def test_a_coarse_density_that_fails_its_check_gives_way_to_the_exact_one(scatte
     wrong = coordinates, target._replace(tilt=target.tilt + 5), table
     assert run_nuts(posterior, wrong, **SHORT).attrs["density_error"] > 10 * coarse.TOLERANCE
 
-    monkeypatch.setattr(sample, "coarse_parts", lambda *_: wrong)
-    idata = sample.draw_checked(posterior, np.arange(2), **SHORT)
+    monkeypatch.setattr(sample, "coarse_inputs", lambda *_: wrong)
+    idata = sample.draw_checked(posterior, CHAINS, SHORT["seed"])
     assert "density_error" not in idata.attrs
     np.testing.assert_array_equal(fields(idata), fields(run_nuts(posterior, **SHORT)))
 
@@ -99,7 +100,7 @@ def test_the_draws_do_not_depend_on_where_the_likelihood_was_evaluated_before(sc
     fresh, used = posterior_of(*scattered), posterior_of(*scattered)
     for shift in (-2, -1, 1, 2):
         used.surface.value_and_gradient(used.centre + shift)
-    first, second = (sample.draw_checked(p, np.arange(2), **SHORT) for p in (fresh, used))
+    first, second = (sample.draw_checked(p, CHAINS, SHORT["seed"]) for p in (fresh, used))
     assert "density_error" in first.attrs
     np.testing.assert_array_equal(fields(first), fields(second))
 

@@ -23,8 +23,8 @@ def small():
 
 
 def posed(z, regions, *, pairs, penalty, lam, run_length, family="brown-resnick", **terms):
-    likelihood = likelihood_of(data := prepare(z), pairs, family, terms)
-    return pose(data, likelihood, regions, penalty=penalty, lam=lam, run_length=run_length)
+    likelihood = likelihood_of(data := prepare(z, run_length=run_length), pairs, family, terms)
+    return pose(data, likelihood, regions, penalty=penalty, lam=lam)
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])

@@ -20,8 +20,9 @@ from bayes_nsbr._inference.sampling.nuts import run_nuts
 TRUTH = np.log([0.5, 2, 2, 8, 0.2, 0.2, 0.2, 0.2])
 
 
-def problem(z, regions, pairs="near-far", **changes):
-    data, settings = prepare(z), {"penalty": "l2", "lam": "learn", "run_length": None} | changes
+def problem(z, regions, pairs="near-far", run_length=None, **changes):
+    data = prepare(z, run_length=run_length)
+    settings = {"penalty": "l2", "lam": "learn"} | changes
     return pose(data, likelihood_of(data, pairs, "brown-resnick", {}), regions, **settings)
 
 
@@ -301,9 +302,9 @@ def test_only_the_noisiest_direction_of_an_inverted_part_is_widened(
 ):
     x, y = np.random.default_rng(0).random((2, 100))
     z = nsbr.simulate(x=x, y=y, sill=1, range=0.2, n=36, family=family, seed=0)
-    data = prepare(nsbr.fit_margins(z, margins))
+    data = prepare(nsbr.fit_margins(z, margins), run_length=1)
     likelihood = likelihood_of(data, "near-far", family, {})
-    posed = pose(data, likelihood, np.zeros(100), penalty="l2", lam=0, run_length=1)
+    posed = pose(data, likelihood, np.zeros(100), penalty="l2", lam=0)
     posterior = posed.posterior("curvature")
 
     def precision():

@@ -10,6 +10,7 @@ from scipy.special import erfcx
 import bayes_nsbr as nsbr
 from bayes_nsbr import _threads
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model import special
@@ -30,7 +31,9 @@ def test_reference_densities_and_slopes(family, prefix):
         value = nsbr.pairwise_loglik(z, sill=row.a**2 / 2, range=1e-6, pairs="all", family=family)
         assert value == pytest.approx(row[f"{prefix}logpdf"], rel=1e-9)
         process = Process(Sites.of(z), family=FAMILIES[family])
-        slope = Likelihood(z.values, process, PAIR).by_pair(np.log([row.a]))[0, 1]
+        slope = Likelihood(Observations.independent(z.values), process, PAIR).by_pair(
+            np.log([row.a])
+        )[0, 1]
         assert slope == pytest.approx(row[f"{prefix}dlogpdf_dloga"], rel=1e-9, abs=1e-100)
 
 
@@ -79,7 +82,11 @@ def gappy():
 @pytest.mark.parametrize("log_sill", [-11, -4, 0.5, 4, 7])  # the ends lie outside the table
 def test_table_matches_the_oracle_with_gaps(gappy, pooled, log_sill):
     z, regions, pairs = gappy
-    surface = Surface(Likelihood(z.values, Process(Sites.of(z)), pairs), regions, pooled=pooled)
+    surface = Surface(
+        Likelihood(Observations.independent(z.values), Process(Sites.of(z)), pairs),
+        regions,
+        pooled=pooled,
+    )
     theta = np.random.default_rng(1).normal(np.repeat([log_sill, -1.5], 4), 0.4)
 
     def slow(theta):
@@ -102,7 +109,9 @@ def test_hessian_and_scores_are_derivatives(gappy, worldwide):
     z, regions, pairs = gappy
     sites = Sites.at(lon=310 * z.x, lat=120 * z.y - 60) if worldwide else Sites.of(z)
     assert sites.worldwide == worldwide
-    surface = Surface(Likelihood(z.values, Process(sites), pairs), regions)
+    surface = Surface(
+        Likelihood(Observations.independent(z.values), Process(sites), pairs), regions
+    )
     theta = np.random.default_rng(2).normal(np.repeat([0.5, np.log(sites.extent / 4)], 4), 0.5)
     rows, columns, _, values = surface.curvature_entries(theta)
     hessian, gradient = np.zeros((8, 8)), surface.value_and_gradient(theta)[1]
@@ -156,7 +165,9 @@ def test_many_pairs_are_summed_in_parts_alike_on_any_number_of_cores(monkeypatch
 
     def evaluate(cores):
         monkeypatch.setenv("BAYES_NSBR_CORES", cores)
-        surface = Surface(Likelihood(z.values, Process(Sites.of(z)), pairs), regions)
+        surface = Surface(
+            Likelihood(Observations.independent(z.values), Process(Sites.of(z)), pairs), regions
+        )
         value, gradient = surface.value_and_gradient(theta)
         by_replicate = surface.likelihood.by_replicate(surface.log_a(theta))
         return np.r_[

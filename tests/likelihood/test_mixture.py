@@ -11,7 +11,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._likelihood.pairwise import LAYER_STEP
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._model.families.base import BY_WEIGHT, SLOPE
+from bayes_nsbr._model.families.kernels import BY_PARAMETER, SLOPE
 
 REFERENCE = pd.read_csv(Path(__file__).with_name("mixture_density.csv"))
 
@@ -25,7 +25,7 @@ def test_reference_densities_and_slopes():
         value = nsbr.pairwise_loglik(z, row.a**2 / 2, 1e-6, pairs="all", family="mixture", **terms)
         assert value == pytest.approx(row.logpdf, rel=1e-8)
         likelihood, log_a = likelihood_of(prepare(z), "all", "mixture", terms), np.log([row.a])
-        for which, expected in ((SLOPE, row.dlogpdf_dloga), (BY_WEIGHT, row.dlogpdf_dweight)):
+        for which, expected in ((SLOPE, row.dlogpdf_dloga), (BY_PARAMETER, row.dlogpdf_dweight)):
             found = [likelihood.by_pair(log_a)[0, which], likelihood.by_replicate(log_a, which)[0]]
             np.testing.assert_allclose(found, expected, rtol=1e-8)
 

@@ -5,10 +5,13 @@ import pytest
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._likelihood.pairwise import Likelihood, ranked
+from bayes_nsbr._likelihood.observations import Observations, ranked
+from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._model.families.base import FAMILIES, SLOPE, VALUE
-from bayes_nsbr._model.process import WEIGHT, Process
+from bayes_nsbr._model.families.base import FAMILIES
+from bayes_nsbr._model.families.kernels import SLOPE, VALUE
+from bayes_nsbr._model.families.mixture import WEIGHT
+from bayes_nsbr._model.process import Process
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +29,10 @@ def both(record, family, learned=()):
     z, sites, pairs = record
     process = Process(sites, family=FAMILIES[family], given={WEIGHT: 0.4}, learned={*learned})
     weights = np.linspace(0.5, 1.5, len(z))
-    return (Likelihood(z, process, pairs, weights, estimated=flag) for flag in (True, False))
+    return (
+        Likelihood(Observations.independent(z, estimated=flag), process, pairs, weights)
+        for flag in (True, False)
+    )
 
 
 @pytest.mark.parametrize("family", ["brown-resnick", "inverted", "mixture"])
@@ -44,8 +50,8 @@ def test_terms_and_slopes_are_those_of_the_kernels(record, family):
 @pytest.mark.parametrize("learned", [(), (WEIGHT,)])
 def test_the_table_is_the_one_that_the_kernels_build(record, learned):
     quick, plain = both(record, "mixture", learned)
-    assert quick.table.built.mean() > 0.9
-    assert not plain.table.built.any()
+    assert quick.table().built.mean() > 0.9
+    assert not plain.table().built.any()
     theta = quick.process.join(np.log([1.5, 0.2]))
     ours, theirs = (Surface(each, np.zeros(60, np.int64)) for each in (quick, plain))
     for got, wanted in zip(*(s.value_and_gradient(theta) for s in (ours, theirs)), strict=True):
@@ -54,4 +60,5 @@ def test_the_table_is_the_one_that_the_kernels_build(record, learned):
 
 def test_values_that_are_only_close_to_ranks_are_not_taken_for_them(record):
     z, sites, pairs = record
-    assert Likelihood(z * (1 + 1e-6), Process(sites), pairs, estimated=True)._ranks is None
+    close = Observations.independent(z * (1 + 1e-6), estimated=True)
+    assert Likelihood(close, Process(sites), pairs)._ranks is None

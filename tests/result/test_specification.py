@@ -89,3 +89,10 @@ def test_format_1_means_the_papers_model_and_format_2_opens():
     }
     path = Path(__file__).parent.parent / "formats" / "model-2.toml"
     assert specify(path, {}).settings().items() >= tomllib.loads(path.read_text()).items()
+
+
+def test_format_1_as_a_keyword_fills_in_only_what_the_model_leaves_out():
+    assert specify("nepal", {"format": 1}) == specify("nepal", {})
+    assert specify("nepal", {"format": 1}).margins == "max-and-smooth"
+    own = specify({"nugget": 0.1, "family": "inverted"}, {"format": 1})
+    assert (own.nugget, own.family, own.smoothness, own.margins) == (0.1, "inverted", False, "gev")

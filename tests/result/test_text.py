@@ -55,3 +55,13 @@ def test_numbers(value, text):
 
 def test_near_certainty_is_not_shown_as_certainty():
     assert [percent(p) for p in (0, 0.004, 0.996, 1)] == ["0%", "<1%", ">99%", "100%"]
+
+
+@pytest.mark.parametrize(
+    ("weights", "structure"),
+    [((0.45, 0.15, 0.40), "constant"), ((0.3, 0.4, 0.3), "smooth"), ((0.4, 0.15, 0.45), "regions")],
+)
+def test_the_structure_is_the_one_that_weighs_most(small_result, weights, structure):
+    result = gradual(small_result, weights)
+    assert result.n_regions == 2 and result.structure == structure
+    assert headline(result).endswith("undecided")

@@ -11,6 +11,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
@@ -90,7 +91,7 @@ def test_gibbs_moves_sample_the_stated_distribution():
         return np.average(states, axis=0, weights=np.exp(logp - logp.max()))
 
     likelihood, rng = (
-        Likelihood(data.z, Process(data.sites), pairs),
+        Likelihood(data.observations, Process(data.sites), pairs),
         np.random.default_rng(0),
     )
     labels, draws = 1 * (column > 1), []
@@ -118,16 +119,18 @@ def test_a_mistyped_coordinate_is_named_and_the_search_ends():
 
 
 def test_swaps_on_a_sample_of_the_pairs_leave_wrong_modes(monkeypatch):
-    monkeypatch.setattr("bayes_nsbr._likelihood.pairwise._ENOUGH", 700)
+    monkeypatch.setattr("bayes_nsbr._search.merge.ROUGH_PAIRS", 700)
     truth, gaps = np.array([[1, 3, 0.6, 4], [0.3, 0.15, 0.2, 0.4]]), []
     for seed in range(20):
         z, regions = oracle.quadrants(side=14, sill=truth[0], range_=truth[1], n=80, seed=seed)
-        likelihood = Likelihood(z.values, Process(Sites.of(z)), nsbr.select_pairs(z, seed=0))
+        likelihood = Likelihood(
+            Observations.independent(z.values), Process(Sites.of(z)), nsbr.select_pairs(z, seed=0)
+        )
         prior = Prior(likelihood.process, 4, oracle.QUADRANT_EDGES, "l2", (0, 0))
         surface = Surface(likelihood, regions)
         single = climb(surface, prior, stationary_start(likelihood, 4))
         goal = climb(surface, prior, np.log(truth).ravel()).value
         gaps.append([goal - single.value, goal - _swapped(surface, prior, single).value])
     before, after = np.transpose(gaps)
-    assert likelihood.thinned is not None and (after <= before).all()
+    assert likelihood.thinned(700) is not likelihood and (after <= before).all()
     assert (after > 1).sum() <= (before > 1).sum() / 2 > 0

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search import paper_folds
@@ -61,7 +62,7 @@ def test_folds_share_out_the_sites_and_never_train_on_what_they_score():
     role = assign_roles(SITES, BASE, 0.15, 0.15, 5, rng)
     assert sorted(np.bincount(role[role != VALIDATION])) == [24, 24, 24, 25, 25]
     pairs = np.column_stack(np.triu_indices(144, 1))
-    likelihood = Likelihood(np.ones((3, 144)), Process(SITES), pairs)
+    likelihood = Likelihood(Observations.independent(np.ones((3, 144))), Process(SITES), pairs)
     for k, fold in enumerate(make_folds(likelihood, role, rng)):
         assert set(role[fold.train.pairs].ravel()) == set(range(5)) - {k}
         assert set(role[fold.held.pairs].ravel()) == {k}
@@ -70,7 +71,9 @@ def test_folds_share_out_the_sites_and_never_train_on_what_they_score():
 
 def test_a_sample_of_too_many_holdout_pairs_keeps_the_scale_of_the_score(monkeypatch):
     rng, every = np.random.default_rng(0), np.ones(144, bool)
-    likelihood = Likelihood(-1 / np.log(rng.random((20, 144))), Process(SITES), CHAIN)
+    likelihood = Likelihood(
+        Observations.independent(-1 / np.log(rng.random((20, 144)))), Process(SITES), CHAIN
+    )
     whole = among(likelihood, every, rng)
     monkeypatch.setattr(paper_folds, "MOST_SCORED_PAIRS", 2000)
     part = among(likelihood, every, rng)

@@ -5,7 +5,6 @@ import pytest
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._inference.data import prepare
-from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._search.structure import structure_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
@@ -73,11 +72,11 @@ def test_a_noisy_twin_does_not_decide_the_range_unnoticed():
 
 
 def test_parts_of_a_record_with_estimated_margins_know_nothing_of_each_other():
-    z, rows = blocks(n=30), np.arange(10)
+    z, rows = blocks(n=30), np.arange(30) < 10
     other = z.where(z.time < 10, 5 * z)
 
     def part(data):
-        return likelihood_of(prepare(data), "near-far", "brown-resnick", {}).replicates(rows).z
+        return prepare(data).observations.part(rows).z
 
     first, second = (nsbr.fit_margins(np.log(data), "gev") for data in (z, other))
     assert not np.allclose(first.frechet[rows], second.frechet[rows], rtol=0.5)

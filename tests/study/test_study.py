@@ -7,6 +7,7 @@ import pytest
 import bayes_nsbr as nsbr
 from bayes_nsbr._cli import study as command
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.process import Process
@@ -88,7 +89,9 @@ def test_the_summary_pairs_scores_by_data_set_and_pools_squared_errors():
 def test_the_shortcut_for_many_pairs_reaches_the_same_maximum(monkeypatch):
     sample = draw("square", "C1", 0, 16, 24, 0)
     chosen = nsbr.select_pairs(sample.z, "random", fraction=0.3, seed=0)
-    likelihood = Likelihood(sample.z.values, Process(Sites.of(sample.z)), chosen)
+    likelihood = Likelihood(
+        Observations.independent(sample.z.values), Process(Sites.of(sample.z)), chosen
+    )
     edges = np.array([[0, 1], [0, 2], [1, 3], [2, 3]])
     prior = Prior(likelihood.process, 4, edges, "l2", (0.0, 0.0), levels=False)
     monkeypatch.setattr(pairs, "_TABULATED", 2000)

@@ -153,8 +153,9 @@ def _one_per_block(
     starts, row = np.unique(block.starts(np.sort(dates.months)), return_inverse=True)
     if starts[0] < 0:
         raise InputError(
-            f"{series.source} has about one value a year, and that of {time_label(time[row == 0][0])} "
-            f"lies outside {block.describe()}. Leave {flag('block')} out."
+            f"{series.source} has about one value a year, and that of "
+            f"{time_label(time[row == 0][0])} lies outside {block.describe()}. "
+            f"Leave {flag('block')} out."
         )
     attrs |= _block_attrs(block)
     if len(starts) == len(time):
@@ -164,9 +165,9 @@ def _one_per_block(
         if (twice := observed & ~np.isnan(lined_up[row[i]])).any():
             raise InputError(
                 f"{series.source} has about one value a {block.kind}, but site "
-                f"{series.sites.index[twice.argmax()]} has a second on {time_label(time[i])}. Name the "
-                f"blocks that were used, as in {flag('block', 'water-year')}, or keep every date "
-                f"with {flag('block', 'none')}."
+                f"{series.sites.index[twice.argmax()]} has a second on {time_label(time[i])}. "
+                f"Name the blocks that were used, as in {flag('block', 'water-year')}, or keep "
+                f"every date with {flag('block', 'none')}."
             )
         lined_up[row[i], observed] = values[i, observed]
     reading.note(f"Each value has its own date, and counts for its {block.describe()}.")

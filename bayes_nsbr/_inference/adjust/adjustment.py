@@ -21,15 +21,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bayes_nsbr import _rules as rules
+from bayes_nsbr._inference.adjust.sandwich import Sandwich
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._model.families.max_mixture import MaxMixture
+from bayes_nsbr._model.process import Process
+from bayes_nsbr._types import Floats
 
 ADJUSTMENTS = ("curvature", "magnitude", "none")
-_RIDGE = 0.05  # keeps H definite along directions that the data do not inform
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,25 @@ class Adjusted:
     ceiling: float = math.inf  # at the centre
 
 
-def to_theta(slot: Ints) -> sparse.csr_array:
-    """The matrix that takes free parameters to theta."""
-    return sparse.csr_array((np.ones(len(slot)), (np.arange(len(slot)), slot)))
+def _bend_at_bounds(process: Process, theta: Floats, slope: Floats) -> Floats:
+    """What H lacks for a variogram's term close to a bound: the bend of its own free scale."""
+    bend = np.zeros(len(theta))
+    for k, parameter in enumerate(process.free, len(theta) - len(process.free)):
+        if rules.BOUND_BEND and parameter is not process.layered:  # whose row is exact already
+            bend[k] = max(0.0, -slope[k] * parameter._bend(theta[k]))
+    return bend
+
+
+def _has_inverted_part(process: Process) -> bool:
+    family = process.family
+    return isinstance(family, MaxMixture) and family.share(*process.family_values) < 1
 
 
 class LocalLikelihood:
-    """The likelihood to second order at `theta`, and its score's deviations where H is I.
+    """The likelihood to second order at `theta`, with its sandwich.
 
     The free parameters are `centre` there, and theta moves with them by the matrix `expand`.
+    `weight` is the power p / tr(H^-1 K), which is 1 without `noise`.
     """
 
     def __init__(
@@ -66,46 +78,39 @@ class LocalLikelihood:
         theta: Floats,
         noise: ScoreVariance | None,
     ) -> None:
-        self.centre, self.size = centre, expand.shape[1]
+        self.centre = centre
+        self.size = expand.shape[1]
         self.loglik, slope = surface.value_and_gradient(theta)
-        # Close to a bound, what holds a term is mostly the bend of its own free scale.
-        bend, process = np.zeros(len(theta)), surface.process
-        for k, parameter in enumerate(process.free, len(theta) - len(process.free)):
-            if (
-                rules.BOUND_BEND and parameter not in process.family.parameters
-            ):  # whose row is exact already
-                bend[k] = max(0.0, -slope[k] * parameter.bend(theta[k]))
-        information = expand.T @ ((surface.information(theta) + sparse.diags_array(bend)) @ expand)
-        self.information = information.toarray() if sparse.issparse(information) else information
         self.score = expand.T @ slope
-        self.weight, self.bias = 1.0, np.zeros(self.size)
-        self.root = linalg.cholesky(self.information + _RIDGE * np.eye(self.size), lower=True)
-        self.unroot = linalg.solve_triangular(self.root, np.eye(self.size), lower=True)
-        if noise is not None:
-            self.bias = expand.T @ surface.pull_back(theta, noise.bias[:, None])[:, 0]
-            student = rules.student_factor(noise.deviations.shape[1])
-            deviations = expand.T @ surface.pull_back(theta, noise.deviations)
-            self.deviations = student * self.unroot @ deviations
-            rare, rest = 1 / math.sqrt(len(surface.likelihood.z)), self.deviations
-            if surface.rows.layers > 1:  # The last row is the weight's score, given all else.
-                self.deviations[-1] *= 1 + rules.WIDER_WEIGHT * rare
-                rest = self.deviations[:-1]
-            informed = self.size - _RIDGE * np.square(self.unroot).sum()
-            self.weight = float(min(1, informed / np.square(self.deviations).sum()))
-            if process.weight < 1 and noise.bias.any():
-                noisiest = np.linalg.eigh(rest.T @ rest)[1][:, -1]
-                rest += rules.WIDER_INVERTED * rare * np.outer(rest @ noisiest, noisiest)
+        bend = sparse.diags_array(_bend_at_bounds(surface.process, theta, slope))
+        information = expand.T @ ((surface.information(theta) + bend) @ expand)
+        self.information = information.toarray() if sparse.issparse(information) else information
+        curvature = self.information + rules.VAGUE_PRECISION * np.eye(self.size)
+        if noise is None:
+            self.sandwich = Sandwich(curvature, np.empty((self.size, 0)))
+            self.bias = np.zeros(self.size)
+            self.weight = 1.0
+            return
 
-    def variances(self, contrasts: Floats) -> tuple[Floats, Floats]:
-        """The sandwich variances of `contrasts` @ phi, and their ratios to the unadjusted ones."""
-        white = contrasts @ self.unroot.T
-        plain = np.square(white).sum(axis=1)
-        ratios = np.maximum(np.square(white @ self.deviations).sum(axis=1) / plain, 1.0)
-        return ratios * plain, ratios
+        self.bias = expand.T @ surface.pull_back(theta, noise.bias[:, None])[:, 0]
+        deviations = expand.T @ surface.pull_back(theta, noise.deviations)
+        self.sandwich = Sandwich(curvature, rules.student_factor(noise.groups) * deviations)
+        # The two rules for rare storms widen rows of the whitened deviations, in place.
+        white = self.sandwich.whitened
+        rarity = 1 / math.sqrt(surface.likelihood.observations.n_blocks)
+        process = surface.process
+        if process.layered is not None:  # Its row is the last: its score, given all else.
+            white[-1] *= 1 + rules.WIDER_WEIGHT * rarity
+            white = white[:-1]
+        informed = self.size - rules.VAGUE_PRECISION * np.square(self.sandwich.unroot).sum()
+        self.weight = float(min(1, informed / self.sandwich.trace))
+        if noise.refitted and _has_inverted_part(process):
+            noisiest = np.linalg.eigh(white.T @ white)[1][:, -1]
+            white += rules.WIDER_INVERTED * rarity * np.outer(white @ noisiest, noisiest)
 
     def magnitude(self) -> Adjusted:
         """The magnitude adjustment, which without noise is no adjustment."""
-        weight, shift = self.weight, self.unroot.T @ (self.unroot @ self.bias)
+        weight, shift = self.weight, self.sandwich.solve(self.bias)
         precision, gradient = (
             weight * self.information,
             weight * (self.score - self.information @ shift),
@@ -131,9 +136,10 @@ class LocalLikelihood:
         only as far as the data, not the prior, fix it. No eigenvalue of K against H falls below 1,
         the value for independent pairs.
         """
-        stiffness, modes = np.linalg.eigh(self.unroot @ smoothing @ self.unroot.T)
-        into, back = modes.T @ self.root.T, self.unroot.T @ modes
-        deviations = modes.T @ self.deviations
+        root, unroot = self.sandwich.root, self.sandwich.unroot
+        stiffness, modes = np.linalg.eigh(unroot @ smoothing @ unroot.T)
+        into, back = modes.T @ root.T, unroot.T @ modes
+        deviations = modes.T @ self.sandwich.whitened
         variance = np.maximum(np.square(deviations).sum(axis=1), 1.0)
         share = 1 / (1 + variance * np.maximum(stiffness, 0))
         covariance = np.outer(share, share) ** rules.SHRUNK_CORRELATIONS * (

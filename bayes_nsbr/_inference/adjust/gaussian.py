@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_nsbr._inference.adjust.adjustment import Adjusted, to_theta
-from bayes_nsbr._model.prior import Prior
+from bayes_nsbr._inference.adjust.adjustment import Adjusted
+from bayes_nsbr._model.prior import Prior, to_theta
 from bayes_nsbr._types import Floats
 
 _LOG_SCALES = np.arange(-5.0, 1.3, 0.15)

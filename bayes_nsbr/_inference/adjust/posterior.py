@@ -7,13 +7,13 @@ import numpy as np
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._errors import require_choice
-from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS, Adjusted, LocalLikelihood, to_theta
+from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS, Adjusted, LocalLikelihood
 from bayes_nsbr._inference.adjust.gaussian import Gaussian
-from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
+from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.optimise.newton import climb
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
+from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior, to_theta
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats
 
@@ -25,11 +25,16 @@ class Posterior:
     adjusted: Adjusted
     gaussian: Gaussian
     noise: ScoreVariance | None
+    names: Floats | None = None  # the users' own labels for regions 0, 1, ...
 
     @property
     def centre(self) -> Floats:
         """A theta near the posterior's mode."""
         return self.adjusted.centre[self.prior.slot]
+
+    @property
+    def region_names(self) -> Floats:
+        return np.arange(self.prior.count) if self.names is None else self.names
 
     @property
     def process(self) -> Process:
@@ -40,8 +45,8 @@ def make_posterior(
     surface: Surface,
     prior: Prior,
     adjustment: str,
-    noise_at: Callable[[Floats], ScoreVariance | None],
     *,
+    noise_at: Callable[[Surface, Floats], ScoreVariance] = score_variance,
     start: Floats | None = None,
     tuned: bool = False,
 ) -> Posterior:
@@ -56,7 +61,7 @@ def make_posterior(
     theta = (
         best_mode(surface, pilot) if start is None else climb(surface, pilot, start, rough=True)
     ).theta
-    noise = None if adjustment == "none" else noise_at(theta)
+    noise = None if adjustment == "none" else noise_at(surface, theta)
 
     def expand(theta: Floats) -> LocalLikelihood:
         centre = np.bincount(prior.slot, theta) / np.bincount(prior.slot)
@@ -69,7 +74,9 @@ def make_posterior(
     gaussian = Gaussian(adjusted, prior)
     level = np.bincount(prior.slot, np.arange(len(theta)) < prior.knots) / prior.knots
     contrasts = np.vstack([level, np.eye(len(level))[len(level) - len(prior.process.free) :]])
-    ridge = adjustment == "curvature" and local.variances(contrasts)[0][0] > rules.NO_SILL**2
+    ridge = (
+        adjustment == "curvature" and local.sandwich.variances(contrasts)[0][0] > rules.NO_SILL**2
+    )
     smoothed = not tuned and prior.rank and (prior.learned or noise is not None)
     if ridge or smoothed or prior.process.free:
         lam = np.where(np.isnan(lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam)
@@ -79,7 +86,7 @@ def make_posterior(
         for _ in range(1 + ridge):
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
-                ratios = local.variances(contrasts)[1]
+                ratios = local.sandwich.variances(contrasts)[1]
                 if not rules.OWN_STRENGTH:
                     ratios[1:] = 1 / weight
             scaled = replace(

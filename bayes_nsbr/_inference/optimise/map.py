@@ -1,6 +1,7 @@
 """The paper's penalised fit."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,12 +14,11 @@ from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.design import over_sites
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import range_warnings
+from bayes_nsbr._inference.optimise.criteria import criteria, effective_parameters, standard_errors
 from bayes_nsbr._inference.optimise.modes import best_mode
-from bayes_nsbr._inference.optimise.sandwich import Sandwich, criteria, penalised_sandwich
 from bayes_nsbr._inference.problem import Problem, likelihood_of, pose
-from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Lambda
-from bayes_nsbr._model.terms import takes_terms, theta_of
+from bayes_nsbr._model.terms import check_keywords, takes_terms, theta_of
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
@@ -46,14 +46,13 @@ class Estimate:
 
     @cached_property
     def _criteria(self) -> tuple[float, float]:
-        loglik = self._problem.surface.by_replicate(self._theta).sum()
-        return criteria(loglik, self._sandwich(None).trace, len(self._problem.runs))
+        surface = self._problem.surface
+        loglik = surface.by_replicate(self._theta).sum()
+        trace = effective_parameters(surface, self._problem.prior, self._theta)
+        return criteria(loglik, trace, surface.likelihood.observations.n_blocks)
 
-    def _sandwich(self, margins: Margins | None) -> Sandwich:
-        problem = self._problem
-        return penalised_sandwich(
-            problem.surface, problem.prior, self._theta, problem.runs, margins
-        )
+    def _errors(self, show: Callable[[Floats], dict[str, Floats]]) -> dict[str, Floats]:
+        return standard_errors(self._problem.surface, self._problem.prior, self._theta, show)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +106,9 @@ class MapFit(Estimate):
         margins. They take the regions, lambda and the neighbours that L1 has fused as given, and
         leave out the bias of smoothing.
         """
-        data, labels = self._problem.data, self._problem.surface.labels
+        labels = self._problem.surface.labels
         process = self._problem.surface.process.starting_at(self._theta)
-        errors = self._sandwich(data.margins).errors(process.decode, self._theta)
+        errors = self._errors(process.decode)
         columns: dict[str, Any] = {p.name: errors[p.name] for p in process.free}
         for name in ("sill", "range"):
             error = errors[f"log_{name}"][labels]
@@ -187,7 +186,8 @@ def fit_map(
     >>> np.unique(fitted.sill).round(1)  # the truth is 0.5 and 4
     array([0.5, 4.4])
     """
-    data = prepare(z, blocks=5)
+    check_keywords(terms, fit_map)
+    data = prepare(z, blocks=5, run_length=run_length)
     with serial_blas():
         problem = pose(
             data,
@@ -195,7 +195,6 @@ def fit_map(
             regions,
             penalty=penalty,
             lam=lam,
-            run_length=run_length,
             bayesian=False,
         )
         surface, prior, labels = problem.surface, problem.prior, problem.surface.labels
@@ -210,10 +209,10 @@ def fit_map(
         mode = best_mode(surface, prior, theta)
     process = surface.process.starting_at(mode.theta)
     values = process.decode(mode.theta)
-    log_sill, log_range = (values[name][None] for name in process.variogram.fields)
+    log_sill, log_range = (values[name][None] for name in process.fields)
     notes = range_warnings(log_sill, log_range, surface.likelihood.distance, problem.names, process)
     loglik = mode.value + prior.cost(mode.theta)
-    if surface.rows.layers > 1:  # The table interpolates in the weight.
+    if surface.rows.layers > 1:  # The table interpolates in the family's parameter.
         loglik = surface.at(mode.theta).total(surface.log_a(mode.theta))
     if not mode.converged:
         notes.insert(0, "The fit has not converged. Use a larger lam, fewer regions or more pairs.")

@@ -16,24 +16,18 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._types import Floats
 
-_SAMPLE = 600  # pairs that are enough to place a start
+START_PAIRS = 600  # enough to place a start
 _SWAPS = 24
 _BETTER = 0.02
 
 
-def spread_sample(likelihood: Likelihood) -> Likelihood:
-    """The likelihood on a few pairs at all distances."""
-    order = np.argsort(likelihood.distance, kind="stable")
-    return likelihood.on_pairs(likelihood.pairs[order[:: max(1, len(order) // _SAMPLE)]])
-
-
 def stationary_start(likelihood: Likelihood, count: int = 1) -> Floats:
     """A theta on `count` regions, all with the fields that suit the whole domain."""
-    sample, process = spread_sample(likelihood), likelihood.process
+    sample, process = likelihood.thinned(START_PAIRS), likelihood.process
     surface = Surface(sample, np.zeros(len(likelihood.sites), np.int64))
     extent, modes = likelihood.sites.extent, []
     for range_ in (extent / 2, np.quantile(sample.distance, 0.1) or extent / 20):
-        start = dict(zip(process.variogram.fields, np.log([[2.0], [range_]]), strict=True))
+        start = dict(zip(process.fields, np.log([[2.0], [range_]]), strict=True))
         modes.append(climb(surface, Prior.stationary(process), process.encode(start), rough=True))
     fields, shared = process.split(max(modes, key=lambda m: m.value).theta)
     return process.join(fields.repeat(count, axis=1), shared)

@@ -20,7 +20,7 @@ MAX_STEPS = 400
 _LONGEST_STEP = 1.5
 _DENSE = 800  # more free parameters than this are solved for sparsely
 _SOFTENING = (1e-1, 1e-2, 1e-3, 1e-5, 1e-7)
-_FUSED = 1e-5
+FUSED = 1e-5
 _FAST = 0.03
 
 
@@ -44,7 +44,7 @@ def climb(surface: Surface, prior: Prior, start: Floats, *, rough: bool = False)
         for eps in _SOFTENING[: 3 if rough else None]:
             converged = ascent.run(eps, max(tolerance, eps))
         if not rough:
-            fused = np.abs(ascent.theta[ends[:, 0]] - ascent.theta[ends[:, 1]]) < _FUSED
+            fused = np.abs(ascent.theta[ends[:, 0]] - ascent.theta[ends[:, 1]]) < FUSED
             slot = components(prior.slot[-1] + 1, prior.slot[ends[fused]])[prior.slot]
             ascent = _Ascent(surface, prior, slot, ascent.theta)
             converged = ascent.run(1e-9, tolerance) and converged

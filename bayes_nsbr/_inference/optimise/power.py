@@ -19,10 +19,11 @@ from bayes_nsbr._inference.optimise.map import Estimate
 from bayes_nsbr._inference.optimise.newton import Mode, climb
 from bayes_nsbr._inference.problem import Problem, likelihood_of
 from bayes_nsbr._inference.selection import choose_terms
-from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import FAMILIES
+from bayes_nsbr._model.families.max_mixture import as_max_mixture
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.variograms.power import Power
 from bayes_nsbr._types import Ints
@@ -38,7 +39,7 @@ def power_mode(likelihood: Likelihood) -> tuple[Surface, Prior, Mode]:
         replace(Prior.stationary(process), levels=False),
         process.join(np.array([0.5, -0.4])),
     )
-    if (sample := surface.likelihood.thinned) is not None:
+    if (sample := surface.likelihood.thinned(ROUGH_PAIRS)) is not surface.likelihood:
         start = climb(Surface(sample, surface.design), prior, start, rough=True).theta
     return surface, prior, climb(surface, prior, start)
 
@@ -70,8 +71,8 @@ class PowerFit(Estimate):
     @cached_property
     def standard_errors(self) -> pd.Series:
         """Sandwich standard errors of `range` and `smooth`, with that of estimated margins."""
-        show = partial(POWER.range_and_smooth, sites=self._problem.data.sites)
-        errors = self._sandwich(self._problem.data.margins).errors(show, self._theta)
+        show = partial(POWER.range_and_smooth, sites=self._problem.surface.process.sites)
+        errors = self._errors(show)
         return pd.Series(errors, name="standard_error", dtype=float)
 
     def extremal_coefficient(self, pairs: ArrayLike | str = "near-far") -> xr.DataArray:
@@ -95,9 +96,9 @@ class PowerFit(Estimate):
             )
         chosen, sites = resolve_pairs(pairs, process.sites), process.sites
         theta = self._problem.surface.by_site(self._theta)
-        return over_pairs(
-            2 * ndtr(np.exp(geometry.log_a(process, theta, chosen)) / 2), sites, chosen
-        )
+        as_max_mixture(process.family, "the extremal coefficients of a power variogram")
+        a = np.exp(geometry.log_a(process, theta, chosen))
+        return over_pairs(2 * ndtr(a / 2), sites, chosen)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -146,20 +147,15 @@ def fit_power(
     >>> round(fitted.range, 1), round(fitted.smooth, 1)
     (0.2, 0.6)
     """
-    data = prepare(z, blocks=5)
+    data = prepare(z, blocks=5, run_length=run_length)
     require_choice("family", family, FAMILIES)
     likelihood = likelihood_of(data, pairs, family, {})
-    runs = data.runs(run_length)
     if np.ptp(np.log(likelihood.distance)) < 1e-9:
         raise InputError(
             "All pairs are the same distance apart, which cannot tell the range from the "
             "smoothness. Add pairs at another distance."
         )
-    process = (
-        choose_terms(likelihood, np.zeros(len(data.sites), int), data.cells.edges, runs, None)
-        if likelihood.process.learned
-        else likelihood.process
-    )
+    process = choose_terms(likelihood, np.zeros(len(data.sites), int), data.cells.edges)
     surface, prior, mode = power_mode(likelihood.under(process))
     shown = POWER.range_and_smooth(mode.theta, data.sites)
     if not mode.converged:
@@ -176,6 +172,6 @@ def fit_power(
         loglik=surface.at(mode.theta).total(surface.log_a(mode.theta)),
         pairs=likelihood.pairs,
         converged=mode.converged,
-        _problem=Problem(data, surface, prior, np.zeros(1), runs, False),
+        _problem=Problem(surface, prior, np.zeros(1), tuned=False),
         _theta=mode.theta,
     )

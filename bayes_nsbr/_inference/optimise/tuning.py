@@ -49,17 +49,14 @@ def walk_grid(score: Callable[[Lambdas, Lambdas], float], start: Lambdas) -> Lam
             return _GRID[i], _GRID[j]
 
 
-def tune_lambda(likelihood: Likelihood, labels: Ints, prior: Prior, runs: Ints) -> Lambdas:
+def tune_lambda(likelihood: Likelihood, labels: Ints, prior: Prior) -> Lambdas:
     """The lambdas whose MAP fits best predict held-out replicates, over four folds."""
     if prior.count == 1:
         return 0.0, 0.0
     likelihood = likelihood.under(likelihood.process.held())
-    prior, fold = replace(prior, process=likelihood.process), runs % _FOLDS
+    prior, fold = replace(prior, process=likelihood.process), likelihood.observations.runs % _FOLDS
     surfaces = [
-        [
-            Surface(likelihood.replicates(np.flatnonzero(rows)), labels)
-            for rows in (fold != k, fold == k)
-        ]
+        [Surface(likelihood.part(rows), labels) for rows in (fold != k, fold == k)]
         for k in range(_FOLDS)
     ]
     start = best_mode(Surface(likelihood, labels), prior.at((4.0, 4.0))).theta

@@ -17,7 +17,7 @@ from scipy import optimize
 
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._inference.adjust.adjustment import Adjusted, LocalLikelihood
-from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
+from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._inference.pymc.op import loglik_tensor
 from bayes_nsbr._likelihood.surface import Surface
@@ -128,43 +128,43 @@ def _informed_weight(local: LocalLikelihood, by_variable: Floats, precision: Flo
     """
     moves = np.abs(by_variable).max(axis=0) > 1e-9
     values, axes = np.linalg.eigh(precision[np.ix_(moves, moves)])
-    root = local.root.T @ by_variable[:, moves] @ (axes / np.sqrt(np.maximum(values, 1e-6)))
+    root = (
+        local.sandwich.root.T @ by_variable[:, moves] @ (axes / np.sqrt(np.maximum(values, 1e-6)))
+    )
     modes, spread, _ = np.linalg.svd(root, full_matrices=False)
-    variance = np.maximum(np.square(modes.T @ local.deviations).sum(axis=1), 1.0)
+    variance = np.maximum(np.square(modes.T @ local.sandwich.whitened).sum(axis=1), 1.0)
     share = spread**2 / (spread**2 + variance)
     return float(share.sum() / (share @ variance))
 
 
-def adjust_to_model(
-    surface: Surface, theta: Any, adjustment: str, noise_at: Callable[[Floats], ScoreVariance]
-) -> Any:
+def adjust_to_model(surface: Surface, theta: Any, adjustment: str) -> Any:
     """The adjusted log-likelihood at the tensor `theta` of the current model's variables."""
     model = _UserModel(pm.modelcontext(None).root, theta)
     # Far from the data the likelihood is flat, so the climb starts near the stationary fit.
     flat = stationary_start(surface.likelihood, surface.regions)
     x = model.mode(lambda at: (-0.5 * np.sum((at - flat) ** 2), flat - at), 25.0, model.start)
     x = model.mode(surface.value_and_gradient, 1.0, x)
-    noise = noise_at(model.theta(x))
+    noise = score_variance(surface, model.theta(x))
 
     def expand(x: Floats) -> tuple[LocalLikelihood, Floats, bool]:
         jacobian = model.jacobian(x)
         span = _span(jacobian, surface)
         local = LocalLikelihood(surface, span, np.zeros(span.shape[1]), model.theta(x), noise)
-        if wide := _RUNS_PER_DIRECTION * local.size > noise.deviations.shape[1]:
+        if wide := _RUNS_PER_DIRECTION * local.size > noise.groups:
             by_variable = np.linalg.lstsq(span, jacobian)[0]
             local.weight = _informed_weight(local, by_variable, model.precision(x))
         return local, span, wide
 
     weight = expand(x)[0].weight
     x = model.mode(surface.value_and_gradient, weight, x)
-    if surface.rows.layers > 1:  # The table follows the mixture weight to this model's mode.
+    if surface.rows.layers > 1:  # The table follows the family's parameter to this model's mode.
         surface = Surface(surface.at(model.theta(x)), surface.design)
         x = model.mode(surface.value_and_gradient, weight, x)
     (local, span, wide), centre = expand(x), model.theta(x)
     if wide and adjustment == "curvature":
         message = (
             f"The model moves the dependence in {local.size} directions, which are too many for "
-            f"{noise.deviations.shape[1]} runs of blocks to adjust one by one. So the likelihood "
+            f"{noise.groups} runs of blocks to adjust one by one. So the likelihood "
             f"takes one weight, {local.weight:.3g}, which is right only on average. Check by "
             'simulation the intervals that matter. adjustment="magnitude" silences this.'
         )

@@ -15,7 +15,7 @@ from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.pymc.adjust import adjusted_tensor
 from bayes_nsbr._inference.pymc.op import loglik_tensor
 from bayes_nsbr._model.prior import FIELDS, Lambda
-from bayes_nsbr._model.terms import takes_terms
+from bayes_nsbr._model.terms import check_keywords, takes_terms
 from bayes_nsbr._model.variograms.base import Variogram
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats
@@ -81,22 +81,22 @@ def build_model(
     >>> [variable.name for variable in model.free_RVs]
     ['log_sill', 'log_range']
     """
-    data = prepare(z, blocks=5)
+    check_keywords(terms, build_model)
+    data = prepare(z, blocks=5, run_length=run_length)
     with serial_blas():
         likelihood = likelihood_of(data, pairs, family, terms)
-        problem = pose(data, likelihood, regions, penalty=penalty, lam=lam, run_length=run_length)
-        return model_of(problem.posterior(adjustment), problem.names)
+        problem = pose(data, likelihood, regions, penalty=penalty, lam=lam)
+        return model_of(problem.posterior(adjustment))
 
 
-def model_of(posterior: Posterior, names: Floats) -> pm.Model:
-    """The PyMC model of a posterior on the regions `names`."""
+def model_of(posterior: Posterior) -> pm.Model:
+    """The PyMC model of a posterior on regions."""
     prior, process = posterior.prior, posterior.process
     # Where a variogram has coordinates of its own, what users see is derived from those.
-    coded = type(process.variogram).decode is not Variogram.decode
-    with pm.Model(coords={"region": names}) as model:
+    coded = type(process.variogram)._decode is not Variogram._decode
+    with pm.Model(coords={"region": posterior.region_names}) as model:
         fields = [
-            _field(posterior, f, name + "_coded" * coded)
-            for f, name in enumerate(process.variogram.fields)
+            _field(posterior, f, name + "_coded" * coded) for f, name in enumerate(process.fields)
         ]
         shared = [
             _started(f"{p.name}_free", start)

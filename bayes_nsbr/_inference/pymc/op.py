@@ -17,7 +17,8 @@ from bayes_nsbr._likelihood.fused import Rows, value_and_gradient
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.callbacks import address
-from bayes_nsbr._model.families.base import PAIR_SUM, Family
+from bayes_nsbr._model.families.base import Family
+from bayes_nsbr._model.families.kernels import PAIR_SUM
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.variograms.base import PAIRS, SITES, Variogram
 
@@ -33,7 +34,7 @@ def loglik_tensor(surface: Surface, theta: Any) -> Any:
         pytensor.shared(array, name=f"pairwise_{next(_SERIAL)}", borrow=True)
         for array in (*pooled.compiled[3:], *pooled.rows, *pooled.table[1:])
     ]
-    op = PairwiseLoglik(type(process.variogram), type(process.family))
+    op = PairwiseLoglik(process.variogram, process.family)
     outputs: Any = op(pt.cast(theta, "float64"), *arrays)
     return outputs[0] + pt.constant(surface.likelihood.constant, dtype="float64")
 
@@ -43,13 +44,13 @@ class PairwiseLoglik(Op):
 
     __props__ = ("variogram", "family")
 
-    def __init__(self, variogram: type[Variogram], family: type[Family]) -> None:
+    def __init__(self, variogram: Variogram, family: Family) -> None:
         self.variogram, self.family = variogram, family
 
     def evaluator(self) -> Callable[..., tuple[Any, Any]]:
         """The function of the inputs. It holds this process's addresses, so it is never kept."""
-        sites, pairs = address(self.variogram.sites, SITES), address(self.variogram.pairs, PAIRS)
-        pair_sum, width = address(self.family.pair_sum, PAIR_SUM), self.variogram.width
+        sites, pairs = address(self.variogram._sites, SITES), address(self.variogram._pairs, PAIRS)
+        pair_sum, width = address(self.family._kernels.pair_sum, PAIR_SUM), self.variogram._width
 
         # Arguments of exactly the usual types find the kernel in numba's cache.
         flat, whole = np.ascontiguousarray, cast(Any, np.int64)
@@ -57,8 +58,8 @@ class PairwiseLoglik(Op):
         def evaluate(theta: Any, *x: Any) -> tuple[Any, Any]:
             kernels = whole(sites), whole(pairs), whole(width)
             variogram = Compiled(*kernels, flat(x[0]), flat(x[1]), flat(x[2]), flat(x[3]))
-            rows = Rows(flat(x[4]), flat(x[5]), flat(x[6]), flat(x[7]))
-            sums = flat(x[8]), flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12]), flat(x[13])
+            rows = Rows(flat(x[4]), flat(x[5]), flat(x[6]), flat(x[7]), flat(x[8]))
+            sums = flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12]), flat(x[13]), flat(x[14])
             table, part = PairTable(whole(pair_sum), *sums), (whole(0), len(rows.ends))
             value, gradient = value_and_gradient(
                 theta.copy(), variogram, rows, table, np.bool_(False), *part

@@ -14,15 +14,14 @@ from pytensor.graph.basic import Variable
 from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
-from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._inference.pymc.adjust import adjust_to_model
 from bayes_nsbr._inference.pymc.op import loglik_tensor
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._model.process import WEIGHT, Process
-from bayes_nsbr._model.terms import part_terms
+from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.terms import check_keywords, part_terms
 from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._threads import serial_blas
 
@@ -102,7 +101,8 @@ def pairwise_potential(
         raise InputError(f"adjustment={adjustment!r} finds its own weight. Leave weight out.")
     if adjustment == "none" and run_length is not None:
         raise InputError("run_length applies only to an adjustment. Ask for one, or leave it out.")
-    data = prepare(z, blocks=1 if adjustment == "none" else 5)
+    check_keywords(terms, pairwise_potential)
+    data = prepare(z, blocks=1 if adjustment == "none" else 5, run_length=run_length)
     labels = np.arange(len(data.sites)) if regions is None else encode(regions, data.sites)[0]
     asked, tensors = part_terms(terms, lambda value: isinstance(value, Variable))
     likelihood = likelihood_of(data, pairs, family, asked, fits=False)
@@ -112,21 +112,15 @@ def pairwise_potential(
         for label, value in (("log_sill", log_sill), ("log_range", log_range))
     ]
     theta = _theta(likelihood.process, fields, tensors)
-    if WEIGHT in tensors:  # The table is built around an estimate of the weight.
-        one, blocks = np.zeros_like(labels), np.arange(len(data.z))
-        likelihood = likelihood.under(choose_terms(likelihood, one, data.cells.edges, blocks, None))
+    if likelihood.process.layered is not None:  # The table is built around an estimate of it.
+        estimated = choose_terms(likelihood, np.zeros_like(labels), data.cells.edges)
+        likelihood = likelihood.under(estimated)
     surface = Surface(likelihood, labels)
     if adjustment == "none":
         value = weight * loglik_tensor(surface, theta)
     else:
-        runs = data.runs(run_length)
         with serial_blas():
-            value = adjust_to_model(
-                surface,
-                theta,
-                adjustment,
-                lambda at: score_variance(surface, at, runs, data.margins),
-            )
+            value = adjust_to_model(surface, theta, adjustment)
     if tensors:  # A term beyond its bounds has no density.
         value = pt.switch(pt.isnan(theta.sum()), -np.inf, value)
     return pm.Potential(name, value)
@@ -155,11 +149,11 @@ def _field(label: str, value: Any, count: int, unit: str) -> Any:
 
 def _theta(process: Process, fields: list[Any], tensors: Mapping[str, Any]) -> Any:
     """`Process.encode` for tensors."""
-    values: Values = process.values | dict(zip(process.variogram.fields, fields, strict=True))
+    values: Values = process.values | dict(zip(process.fields, fields, strict=True))
     for name, value in tensors.items():
         values[name] = _tensor(name, value)
         if values[name].ndim:
             raise InputError(f"The whole domain shares {name}. Give a scalar.")
-    coded = process.variogram.encode(values, process.sites, pt)
-    shared = [pt.atleast_1d(p.free(coded[p.name], pt)) for p in process.free]
-    return pt.concatenate([*(coded[name] for name in process.variogram.fields), *shared])
+    coded = process.variogram._encode(values, process.sites, pt)
+    shared = [pt.atleast_1d(p._free(coded[p.name], pt)) for p in process.free]
+    return pt.concatenate([*(coded[name] for name in process.fields), *shared])

@@ -9,7 +9,6 @@ from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.pymc.model import model_of
 from bayes_nsbr._model.prior import FIELDS
 from bayes_nsbr._threads import cores
-from bayes_nsbr._types import Floats
 
 
 def run_pymc(
@@ -21,13 +20,12 @@ def run_pymc(
     seed: int,
     target_accept: float,
     thin: int,
-    names: Floats,
 ) -> xr.DataTree:
     """What `run_nuts` gives."""
     process = posterior.process
-    kept = [*process.variogram.fields, *(p.name for p in process.free)]
+    kept = [*process.fields, *(p.name for p in process.free)]
     kept += [f"log_lam_{FIELDS[f]}" for f in posterior.prior.learned]
-    with model_of(posterior, names), warnings.catch_warnings():
+    with model_of(posterior), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt")
         trace = pm.sample(
             draws * thin,

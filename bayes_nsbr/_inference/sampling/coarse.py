@@ -10,7 +10,6 @@ from itertools import islice
 
 import numpy as np
 
-from bayes_nsbr._inference.adjust.adjustment import to_theta
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.sampling.density import (
     DensityInputs,
@@ -22,6 +21,7 @@ from bayes_nsbr._inference.sampling.density import (
 from bayes_nsbr._inference.sampling.mean import short_chain
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import PairTable
+from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats, Ints
 
 TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws

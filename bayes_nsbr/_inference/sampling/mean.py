@@ -29,7 +29,7 @@ def posterior_mean(posterior: Posterior, rng: np.random.Generator) -> Floats:
     coordinates, target, _ = density_inputs(
         posterior, pooled=False
     )  # too brief to repay the pooling
-    table = posterior.surface.likelihood.complete_table
+    table = posterior.surface.likelihood.complete_table()
     size = len(target.centre) + len(posterior.prior.learned)
     chain = short_chain(bind_density(coordinates, target, table), np.zeros(size), rng)
     batches = []

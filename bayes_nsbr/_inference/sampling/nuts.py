@@ -1,7 +1,9 @@
 """NUTS through nutpie. What differs between versions of nutpie and ArviZ stays in this module."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -48,14 +50,13 @@ def run_nuts(
     target_accept: float,
     max_depth: int = 8,
     thin: int = 1,
-    names: Floats | None = None,
-    advance: Callable[[], None] | None = None,
+    report: Callable[[float], None] | None = None,
     visited: list[Floats] | None = None,
 ) -> xr.DataTree:
-    """Draws of the fields over the regions `names`, and of each learned term and lambda.
+    """Draws of the fields over the regions, and of each learned term and lambda.
 
-    One iteration in `thin` is kept, and counts as divergent if any of them was. `advance` is called
-    after each iteration of each chain. With a `coarse` density, the attribute `density_error` is
+    One iteration in `thin` is kept, and counts as divergent if any of them was. `report` is told
+    the fraction done. With a `coarse` density, the attribute `density_error` is
     its `density_error` at the draws.
 
     The run adds its draws to `visited`. A thinned one tries a `Bridge` over those already there.
@@ -79,10 +80,10 @@ def run_nuts(
     # Shared terms trade against the fields in ways that the whitening partly misses. Learning that
     # saves steps, but now and then strands a chain, so a rerun after poor mixing does without.
     low_rank = bool(posterior.process.learned) and tune >= _LONG_TUNING and thin == 1
-    run = partial(
+    run: Callable[..., tuple[Floats, dict[str, Floats]]] = partial(
         _chains,
         size=size,
-        advance=advance,
+        report=report,
         draws=draws * thin,
         tune=tune,
         chains=chains,
@@ -90,7 +91,7 @@ def run_nuts(
         seed=seed % 2**64,
         target_accept=target_accept,
         maxdepth=max_depth,
-        low_rank_modified_mass_matrix=low_rank,
+        **_adaptation(low_rank),
     )
     places = None
     if visited and thin > 1:
@@ -107,7 +108,7 @@ def run_nuts(
         visited.append(xs)
 
     values = np.array([np.concatenate(unwhiten(x, coordinates)[:2]) for x in xs])
-    result = _named(posterior, values.reshape(chains, draws, -1), names, tune)
+    result = _named(posterior, values.reshape(chains, draws, -1), tune)
     stats = {k: (_GRID, v) for k, v in (statistics | {"diverging": diverging}).items()}
     idata = xr.DataTree.from_dict(
         {"posterior": result, "sample_stats": xr.Dataset(stats, {k: result[k] for k in _GRID})}
@@ -117,20 +118,35 @@ def run_nuts(
     return idata
 
 
+def _adaptation(low_rank: bool) -> dict[str, Any]:
+    """The keyword that asks nutpie for a mass matrix, which it renamed within 0.16."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank" if low_rank else "diag"}
+    return {"low_rank_modified_mass_matrix": low_rank}
+
+
 def _chains(
     make_density: Callable[[], Density],
     *,
     size: int,
-    advance: Callable[[], None] | None,
+    report: Callable[[float], None] | None,
     **options: Any,
 ) -> tuple[Floats, dict[str, Floats]]:
     """The iterations (chain, n, x) after tuning, and the sampler's statistics at each."""
     import nutpie
+
+    # nutpie has no public way to sample a plain function. So its version is pinned, and
+    # tests/inference/test_nutpie.py holds what is assumed of this one.
     from nutpie.compiled_pyfunc import from_pyfunc
 
+    total = options["chains"] * (options["draws"] + options["tune"])
+    ticks = count(1)
+
     def expand(x: Floats) -> dict[str, Floats]:
-        if advance is not None:
-            advance()
+        if report is not None and (done := next(ticks)) % 50 == 0:
+            report(done / total)
         return {"x": np.array(x)}
 
     model = from_pyfunc(
@@ -155,7 +171,7 @@ def _chains(
     return trace.posterior["x"].values, statistics
 
 
-def _named(posterior: Posterior, values: Floats, names: Floats | None, tune: int) -> xr.Dataset:
+def _named(posterior: Posterior, values: Floats, tune: int) -> xr.Dataset:
     """The posterior group, from `values` (chain, draw, n) of phi and the two log tau."""
     import nutpie
 
@@ -166,7 +182,7 @@ def _named(posterior: Posterior, values: Floats, names: Floats | None, tune: int
             name: ((*_GRID, "region")[: draws.ndim], draws)
             for name, draws in posterior.process.decode(values[..., prior.slot]).items()
         },
-        coords={**index, "region": np.arange(prior.count) if names is None else names},
+        coords={**index, "region": posterior.region_names},
         attrs={
             "inference_library": "nutpie",
             "inference_library_version": nutpie.__version__,
@@ -176,6 +192,4 @@ def _named(posterior: Posterior, values: Floats, names: Floats | None, tune: int
     for f in prior.learned:
         result[f"log_lam_{FIELDS[f]}"] = (_GRID, np.log(prior.lam_of(np.exp(values[..., f - 2]))))
     # With text labels, the pair plot of arviz-plots 0.8 fails if a scalar comes first or last.
-    return result[
-        sorted(map(str, result), key=lambda name: name == prior.process.variogram.fields[1])
-    ]
+    return result[sorted(map(str, result), key=lambda name: name == prior.process.fields[1])]

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning, InputError, require_count
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.data import Data, Frechet, prepare
+from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import (
     MAX_RHAT,
     MIN_ESS,
@@ -26,7 +27,7 @@ from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.coarse import TOLERANCE, coarse_inputs
 from bayes_nsbr._inference.sampling.nuts import run_nuts
 from bayes_nsbr._model.prior import Lambda
-from bayes_nsbr._model.terms import takes_terms
+from bayes_nsbr._model.terms import check_keywords, takes_terms
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats
@@ -117,80 +118,75 @@ def sample(
     >>> float((sill.sel(region="east") > sill.sel(region="west")).mean()) > 0.99
     True
     """
-    check_sampler(draws, tune, chains, target_accept)
-    data, seed = prepare(z, blocks=MIN_BLOCKS), whole_seed(seed)
+    check_keywords(terms, sample)
+    settings = Chains(chains, draws, tune, target_accept)
+    data = prepare(z, blocks=MIN_BLOCKS, run_length=run_length)
+    seed = whole_seed(seed)
     with serial_blas():
-        problem = pose(
-            data,
-            likelihood_of(data, pairs, family, terms),
-            regions,
-            penalty=penalty,
-            lam=lam,
-            run_length=run_length,
-        )
-        posterior = problem.posterior(adjustment)
-        idata = draw_checked(posterior, problem.names, draws, tune, chains, target_accept, seed)
-    for note in posterior_warnings(idata, data, posterior):
+        likelihood = likelihood_of(data, pairs, family, terms)
+        posterior = pose(data, likelihood, regions, penalty=penalty, lam=lam).posterior(adjustment)
+        idata = draw_checked(posterior, settings, seed)
+    for note in posterior_warnings(idata, posterior):
         warnings.warn(note, FitWarning, stacklevel=2)
     return idata
 
 
-def check_sampler(draws: int, tune: int, chains: int, target_accept: float | None) -> None:
-    require_count("draws", draws, 8)
-    require_count("tune", tune, 10)
-    require_count("chains", chains)
-    if target_accept is not None and not (
-        isinstance(target_accept, Real) and 0 < target_accept < 1
-    ):
-        raise InputError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
+@dataclass(frozen=True)
+class Chains:
+    """A sampler's checked settings. Without a `target_accept`, a poor run is tried again."""
+
+    count: int
+    draws: int
+    tune: int
+    target_accept: float | None = None
+    sampler: str = SAMPLERS[0]
+
+    def __post_init__(self) -> None:
+        require_count("draws", self.draws, 8)
+        require_count("tune", self.tune, 10)
+        require_count("chains", self.count)
+        rate = self.target_accept
+        if rate is not None and not (isinstance(rate, Real) and 0 < rate < 1):
+            raise InputError(f"target_accept must be between 0 and 1, not {rate!r}.")
 
 
 def draw_checked(
-    posterior: Posterior,
-    names: Floats,
-    draws: int,
-    tune: int,
-    chains: int,
-    target_accept: float | None,
-    seed: int,
-    start_run: Callable[[], Callable[[], None] | None] = lambda: None,
-    sampler: str = SAMPLERS[0],
+    posterior: Posterior, chains: Chains, seed: int, report: Callable[[float], None] | None = None
 ) -> xr.DataTree:
-    """Draws, with their diagnostics as attributes.
-
-    `start_run` is called before each run of the sampler, and may return its progress callback.
-    """
-    thin, visited = 1, list[Floats]()
-    coarse = None if sampler == "pymc" else coarse_inputs(posterior, np.random.default_rng(seed))
+    """Draws, with their diagnostics as attributes. `report` is told the fraction of a run done."""
+    visited: list[Floats] = []
+    coarse = None
+    if chains.sampler != "pymc":
+        coarse = coarse_inputs(posterior, np.random.default_rng(seed))
 
     def run(**options: Any) -> xr.DataTree:
         nonlocal coarse
-        if sampler == "pymc":
+        if chains.sampler == "pymc":
             from bayes_nsbr._inference.pymc.sampler import run_pymc
 
             return run_pymc(posterior, **options)
         if coarse is not None:
-            idata = run_nuts(posterior, coarse, advance=start_run(), visited=visited, **options)
+            idata = run_nuts(posterior, coarse, report=report, visited=visited, **options)
             if idata.attrs["density_error"] <= TOLERANCE:
                 return idata
             coarse = None
-        return run_nuts(posterior, advance=start_run(), visited=visited, **options)
+        return run_nuts(posterior, report=report, visited=visited, **options)
 
-    accept = _ACCEPT[0] if target_accept is None else target_accept
-    for tries_left in reversed(range(len(_ACCEPT) if target_accept is None else 1)):
+    accept = chains.target_accept or _ACCEPT[0]
+    thin = 1
+    for tries_left in reversed(range(1 if chains.target_accept else len(_ACCEPT))):
         idata = run(
-            draws=draws,
-            tune=tune,
-            chains=chains,
+            draws=chains.draws,
+            tune=chains.tune,
+            chains=chains.count,
             seed=seed,
             target_accept=accept,
             thin=thin,
-            names=names,
         )
         health = sampler_health(idata)
         if not tries_left:
             break
-        again = _remedy(health, chains * draws, accept, thin, last=tries_left == 1)
+        again = _remedy(health, chains.count * chains.draws, accept, thin, last=tries_left == 1)
         if again == (accept, thin):
             break
         accept, thin = again
@@ -216,15 +212,16 @@ def _remedy(
     return accept, max(thin + 1, min(math.ceil(2 * least), _LONGEST))  # The size is noisy.
 
 
-def posterior_warnings(idata: xr.DataTree, data: Data, posterior: Posterior) -> list[str]:
+def posterior_warnings(idata: xr.DataTree, posterior: Posterior) -> list[str]:
     """The warnings that draws from `draw_checked` deserve."""
     draws, process = idata["posterior"].to_dataset(), posterior.process
-    log_sill, log_range = (np.concatenate(draws[k].values) for k in process.variogram.fields)
+    log_sill, log_range = (np.concatenate(draws[k].values) for k in process.fields)
     health = {key: idata.attrs[key] for key in ("rhat", "ess_bulk", "divergences")}
-    distance, names = posterior.surface.likelihood.distance, draws["region"].values
+    likelihood = posterior.surface.likelihood
+    observations = likelihood.observations
     return (
         sampler_warnings(health)
-        + record_warnings(len(data.z), log_sill.shape[1], data.margins is not None)
-        + range_warnings(log_sill, log_range, distance, names, process)
-        + influence_warnings(posterior, names)
+        + record_warnings(observations.n_blocks, posterior.prior.count, observations.estimated)
+        + range_warnings(log_sill, log_range, likelihood.distance, posterior.region_names, process)
+        + influence_warnings(posterior)
     )

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -35,7 +34,6 @@ from bayes_nsbr._types import Bools, Floats, Ints
 FEWEST_SITES = 5
 _MOST_SITES = 600  # that a field's covariance is inferred from
 _SAME_PLACE = 1e-7  # of the network's extent
-_SURFACES: "WeakKeyDictionary[Margins, dict[tuple[str, ...], Interpolator]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,10 +201,9 @@ class Interpolator:
 
 def surface_of(margins: Margins, covariate_names: tuple[str, ...]) -> Interpolator:
     """The surface with these fixed effects. It is kept for as long as the margins are."""
-    known = _SURFACES.setdefault(margins, {})
-    if covariate_names not in known:
-        known[covariate_names] = _fit_surface(margins, site_covariates(margins, covariate_names))
-    return known[covariate_names]
+    return margins._memo.get(
+        covariate_names, lambda: _fit_surface(margins, site_covariates(margins, covariate_names))
+    )
 
 
 def _pooled(margins: Margins) -> GevModel:

@@ -7,11 +7,13 @@ With u1 = a/2 + log(z2/z1)/a and u2 = a - u1, its log density on unit Fréchet m
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_nsbr._model.families.base import Family
+from bayes_nsbr._model.families.kernels import PairKernels
+from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, mills
 from bayes_nsbr._types import Floats, Ints
 
@@ -64,19 +66,24 @@ def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Float
             out[p, t] = row[t]
 
 
-class BrownResnick(Family):
+def _columns(z: Floats) -> tuple[list[Floats], Floats]:
+    log_z = np.log(z)
+    return [z, log_z, 1 / z], -2 * log_z
+
+
+KERNELS = PairKernels(_columns, _pair_sum, _pair_terms)
+
+
+class BrownResnick(MaxMixture):
     name = "brown-resnick"
     title = "Brown-Resnick"
     weight = 1.0
-    pair_sum = staticmethod(_pair_sum)
-    pair_terms = staticmethod(_pair_terms)
+    _kernels = KERNELS
 
-    def columns(self, z: Floats, weight: float) -> tuple[list[Floats], Floats]:
-        log_z = np.log(z)
-        return [z, log_z, 1 / z], -2 * log_z
-
-    def joint_exceedance(self, a: Floats, chance: Floats, weight: Floats) -> Floats:
+    def joint_exceedance(self, a: Floats, chance: Floats, *values: Any) -> Floats:
         return 2 * chance + np.expm1(2 * ndtr(a / 2) * np.log1p(-chance))
 
-    def simulate(self, brown_resnick: Callable[[], Floats], weight: float) -> Floats:
+    def simulate(
+        self, brown_resnick: Callable[[], Floats], rng: np.random.Generator, *values: float
+    ) -> Floats:
         return brown_resnick()

@@ -4,11 +4,13 @@ Its density is the Brown-Resnick density of the inverted values, times a Jacobia
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_nsbr._model.families.brown_resnick import BrownResnick
+from bayes_nsbr._model.families.brown_resnick import KERNELS
+from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._types import Floats
 
 
@@ -23,16 +25,20 @@ def invert(z: Floats) -> Floats:
     return 1 / np.maximum(exponential(z), 1e-300)
 
 
-class Inverted(BrownResnick):
+def _columns(z: Floats) -> tuple[list[Floats], Floats]:
+    return KERNELS.columns(invert(z))[0], exponential(z) - 1 / z - 2 * np.log(z)
+
+
+class Inverted(MaxMixture):
     name = "inverted"
     title = "inverted Brown-Resnick"
     weight = 0.0
+    _kernels = KERNELS._replace(columns=_columns)
 
-    def columns(self, z: Floats, weight: float) -> tuple[list[Floats], Floats]:
-        return super().columns(invert(z), weight)[0], exponential(z) - 1 / z - 2 * np.log(z)
-
-    def joint_exceedance(self, a: Floats, chance: Floats, weight: Floats) -> Floats:
+    def joint_exceedance(self, a: Floats, chance: Floats, *values: Any) -> Floats:
         return chance ** (2 * ndtr(a / 2))
 
-    def simulate(self, brown_resnick: Callable[[], Floats], weight: float) -> Floats:
+    def simulate(
+        self, brown_resnick: Callable[[], Floats], rng: np.random.Generator, *values: float
+    ) -> Floats:
         return invert(brown_resnick())

@@ -16,16 +16,19 @@ V_2 and V_12 share one tiny normal density, and B_2 and B_12 another, which are 
 
 import math
 from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_nsbr._model.families.base import SLOPE, VALUE, Family
 from bayes_nsbr._model.families.inverted import invert
+from bayes_nsbr._model.families.kernels import SLOPE, VALUE, PairKernels
+from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, log_rest, mills
 from bayes_nsbr._types import Floats, Ints
 
+WEIGHT = "mixture_weight"
 # The columns. K is the derivative of log s in w.
 _X, _LOG_X, _S, _LOG_S, _P, _NOT_P, _K, _W, _PRESENT = range(9)
 
@@ -146,7 +149,7 @@ def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Float
 
 
 @kernel
-def _columns(x: Floats, v: float) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+def _inverted_part(x: Floats, v: float) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """log x, s, log s, p and 1 - p."""
     log_x, s, log_s, p, not_p = [np.empty_like(x) for _ in range(5)]
     for n in range(len(x)):
@@ -158,25 +161,35 @@ def _columns(x: Floats, v: float) -> tuple[Floats, Floats, Floats, Floats, Float
     return log_x, s, log_s, p, not_p
 
 
-class Mixture(Family):
+class Mixture(MaxMixture):
     name = "mixture"
     title = "max-mixture"
-    parameters = (Parameter("mixture_weight", off=1.0, centre=0.5, spread=1.75, low=0.0, high=1.0),)
-    pair_sum = staticmethod(_pair_sum)
-    pair_terms = staticmethod(_pair_terms)
+    parameters = (Parameter(WEIGHT, off=1.0, centre=0.5, spread=1.75, low=0.0, high=1.0),)
+    _limits: ClassVar[dict[float, str]] = {1.0: "brown-resnick", 0.0: "inverted"}
 
-    def columns(self, z: Floats, weight: float) -> tuple[list[Floats], Floats]:
-        w = min(max(weight, 1e-12), 1 - 1e-12)
+    @property
+    def _kernels(self) -> PairKernels:
+        return PairKernels(self._columns, _pair_sum, _pair_terms)
+
+    def _columns(self, z: Floats, *values: float) -> tuple[list[Floats], Floats]:
+        w = min(max(self.share(*values), 1e-12), 1 - 1e-12)
         x = np.minimum(1 / z, 150.0)  # A value this low has a chance of 1e-65.
-        log_x, s, log_s, p, not_p = (c.reshape(z.shape) for c in _columns(x.ravel(), 1 - w))
+        log_x, s, log_s, p, not_p = (c.reshape(z.shape) for c in _inverted_part(x.ravel(), 1 - w))
         columns = [x, log_x, s, log_s, p, not_p, p * x / (not_p * s), np.full_like(x, w)]
         return columns, -2 * np.log(z) - 1 / z
 
-    def joint_exceedance(self, a: Floats, chance: Floats, weight: Floats) -> Floats:
-        theta, log_below = 2 * ndtr(a / 2), np.log1p(-chance)
-        first, second = -np.expm1(weight * log_below), -np.expm1((1 - weight) * log_below)
+    def joint_exceedance(self, a: Floats, chance: Floats, *values: Any) -> Floats:
+        weight = self.share(*values)
+        theta = 2 * ndtr(a / 2)
+        log_below = np.log1p(-chance)
+        # The chances that each part passes the level at one site, and the first part at both.
+        first = -np.expm1(weight * log_below)
+        second = -np.expm1((1 - weight) * log_below)
         both = 2 * first + np.expm1(theta * weight * log_below)
         return both + 2 * (first - both) * second + (1 - 2 * first + both) * second**theta
 
-    def simulate(self, brown_resnick: Callable[[], Floats], weight: float) -> Floats:
+    def simulate(
+        self, brown_resnick: Callable[[], Floats], rng: np.random.Generator, *values: float
+    ) -> Floats:
+        weight = self.share(*values)
         return np.maximum(weight * brown_resnick(), (1 - weight) * invert(brown_resnick()))

@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model.special import decay, inline, kernel, log
 from bayes_nsbr._model.variograms.base import (
     BY_FIELDS,
@@ -81,10 +80,7 @@ def _pairs(work: Floats, count: int, shared: Floats) -> None:
 
 class Exponential(Variogram):
     name = "exponential"
-    pairs = staticmethod(_pairs)
+    _pairs = staticmethod(_pairs)
 
-    def constants(self, sites: Sites) -> tuple[float, ...]:
-        return (1.5 if sites.domain.worldwide else 1.0,)
-
-    def variance(self, values: Values) -> Floats:
+    def _variance(self, values: Values) -> Floats:
         return np.exp(values["log_sill"])

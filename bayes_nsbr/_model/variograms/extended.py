@@ -110,11 +110,11 @@ class Extended(Variogram):
         Parameter("anisotropy_angle", off=0.0, centre=0.0, spread=1.5, term="anisotropy"),
         Parameter("elevation_range", off=math.inf, centre=0.01, spread=3.0, low=0.0),
     )
-    width = 3
-    sites = staticmethod(_sites)
-    pairs = staticmethod(_pairs)
+    _width = 3
+    _sites = staticmethod(_sites)
+    _pairs = staticmethod(_pairs)
 
-    def features(self, sites: Sites, i: Ints, j: Ints, active: frozenset[str]) -> Floats:
+    def _features(self, sites: Sites, i: Ints, j: Ints, active: frozenset[str]) -> Floats:
         """Features that no active term needs are zero, so that more pairs can be pooled."""
         out = np.zeros((5, len(i)))
         if "anisotropy" in active:
@@ -127,16 +127,16 @@ class Extended(Variogram):
             out[4] = ((sites.elevation[i] - sites.elevation[j]) / sites.relief) ** 2
         return out
 
-    def constants(self, sites: Sites) -> tuple[float, ...]:
+    def _constants(self, sites: Sites) -> tuple[float, ...]:
         worldwide = sites.domain.worldwide
-        return self.levels(sites)[1], 1 + worldwide / 2, 1.0 * (sites.spherical and not worldwide)
+        return self._levels(sites)[1], 1 + worldwide / 2, 1.0 * (sites.spherical and not worldwide)
 
-    def variance(self, values: Values) -> Floats:
+    def _variance(self, values: Values) -> Floats:
         return np.exp(values["log_sill"]) + values["nugget"]
 
-    def encode(self, values: Values, sites: Sites, xp: Any = np) -> Values:
+    def _encode(self, values: Values, sites: Sites, xp: Any = np) -> Values:
         ratio, turn = values["anisotropy"], values["anisotropy_angle"] * (math.pi / 90)
-        size, log_h0 = (1 / ratio - ratio) / 2, self.levels(sites)[1]
+        size, log_h0 = (1 / ratio - ratio) / 2, self._levels(sites)[1]
         return values | {
             "log_range": log_h0 + values["smoothness"] * (values["log_range"] - log_h0),
             "anisotropy": size * xp.cos(turn),
@@ -144,8 +144,8 @@ class Extended(Variogram):
             "elevation_range": (sites.relief / values["elevation_range"]) ** 2,
         }
 
-    def decode(self, values: Values, sites: Sites, near: Values, xp: Any = np) -> Values:
-        c1, c2, log_h0 = values["anisotropy"], values["anisotropy_angle"], self.levels(sites)[1]
+    def _decode(self, values: Values, sites: Sites, near: Values, xp: Any = np) -> Values:
+        c1, c2, log_h0 = values["anisotropy"], values["anisotropy_angle"], self._levels(sites)[1]
         angle = near["anisotropy_angle"] % 180
         cos, sin = math.cos(angle * math.pi / 90), math.sin(angle * math.pi / 90)
         turn = xp.arctan2(c1 * sin - c2 * cos, -c1 * cos - c2 * sin)

@@ -33,15 +33,15 @@ def _pairs(work: Floats, count: int, shared: Floats) -> None:
 
 
 class Power(Variogram):
-    fields = ("level", "logit_slope")
-    width = 3
-    sites = staticmethod(_sites)
-    pairs = staticmethod(_pairs)
+    _fields = ("level", "logit_slope")
+    _width = 3
+    _sites = staticmethod(_sites)
+    _pairs = staticmethod(_pairs)
 
-    def features(self, sites: Sites, i: Ints, j: Ints, active: frozenset[str]) -> Floats:
+    def _features(self, sites: Sites, i: Ints, j: Ints, active: frozenset[str]) -> Floats:
         return np.log(np.maximum(4 * sites.distance(i, j) / sites.domain.extent, 1e-9))[None]
 
-    def levels(self, sites: Sites) -> Floats:
+    def _levels(self, sites: Sites) -> Floats:
         return np.zeros(2)
 
     def range_and_smooth(self, theta: Floats, sites: Sites) -> dict[str, Floats]:

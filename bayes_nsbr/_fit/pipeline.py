@@ -1,0 +1,75 @@
+"""A fit from top to bottom: the order of its stages, and what passes between them.
+
+`stages.py` has what each stage computes. The `Run` shows progress, keeps each stage's outcome under
+a name, and decides where tasks run.
+"""
+
+import xarray as xr
+
+from bayes_nsbr._checks.verdict import with_verdict
+from bayes_nsbr._fit import stages
+from bayes_nsbr._fit.assemble import assemble_result
+from bayes_nsbr._fit.checkpoints import DATASET, FRAME, MARGINS, TREE, process_format
+from bayes_nsbr._fit.notes import Notes
+from bayes_nsbr._fit.run import Run
+from bayes_nsbr._fit.settings import Plan
+from bayes_nsbr._fit.stages import Regions, UnseenScores
+from bayes_nsbr._inference.data import Data, prepare
+from bayes_nsbr._inference.sampling.sample import posterior_warnings
+from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._result.result import Result
+from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
+
+
+def run_stages(maxima: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Result:
+    """The result for these `maxima`. The stages' warnings collect in `notes`."""
+    with run.stage("Margins"):
+        margins = plan.margins or run.keep(
+            "margins", MARGINS, stages.estimate_margins, maxima, plan
+        )
+    data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
+    asked = stages.specified_likelihood(data, plan)
+    basis = stages.smooth_basis(data, plan)
+
+    with run.workers(stages.count_searches(plan), len(asked.pairs)):
+        with run.stage("Variogram and family", shown=bool(asked.process.learned)):
+            form = process_format(data)
+            process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)
+        likelihood = asked.under(process)
+
+        regions = _find_regions(data, plan, likelihood, run)
+
+        # Workers score the unseen blocks while this process samples.
+        comparison = run.start("comparison", FRAME, *stages.comparison(data, plan, likelihood))
+        folds = run.start("fold", DATASET, *stages.folds(data, plan, likelihood, basis, regions))
+        with run.stage("Sampling") as report:
+            posterior = stages.posterior_on(regions.labels, data, plan, likelihood)
+            idata = run.keep("posterior", TREE, stages.sample_posterior, posterior, plan, report)
+        with run.stage("Other structures"):
+            stationary = run.keep(
+                "stationary", DATASET, stages.draw_constant, data, plan, likelihood
+            )
+            smooth = None
+            if basis is not None:
+                smooth = run.keep("smooth", DATASET, stages.draw_smooth, plan, likelihood, basis)
+        with run.stage("Scores on unseen blocks") as report:
+            unseen = UnseenScores.of(comparison.wait(), folds.wait(report))
+
+    doubts = [*margins.warnings, *notes.sentences, *posterior_warnings(idata, posterior)]
+    result = assemble_result(
+        data, plan, likelihood, regions, idata, stationary, smooth, unseen, doubts
+    )
+    with run.stage("Checks"):
+        return with_verdict(result)
+
+
+def _find_regions(data: Data, plan: Plan, likelihood: Likelihood, run: Run) -> Regions:
+    if plan.spec.regions != "search":
+        return Regions(stages.fixed_regions(data, plan))
+    with run.stage("Searching for regions") as report:
+        path = run.keep("search", DATASET, stages.search, data, plan, likelihood, run.pool, report)
+    if not plan.spec.partition_searches:
+        return Regions(path["found"].values, path)
+    with run.stage("Partition uncertainty") as report:
+        repeats = run.start("repeat", DATASET, *stages.repeats(data, plan, likelihood, path))
+        return Regions.of_repeats(path, repeats.wait(report))
