@@ -22,7 +22,8 @@ def redirect_unwritable_caches() -> None:
 
 
 def _redirect() -> None:
-    home, variables = Path(os.path.expanduser("~")), os.environ
+    home = Path(os.path.expanduser("~"))
+    variables = os.environ
     if not _is_writable(Path(variables.get("XDG_CACHE_HOME") or home / ".cache")):
         variables["XDG_CACHE_HOME"] = str(_private_folder())
         variables.setdefault("NUMBA_CACHE_DIR", str(_private_folder() / "numba"))

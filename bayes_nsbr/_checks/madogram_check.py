@@ -68,10 +68,12 @@ def madogram_check(
     require_count("classes", classes)
     require_count("max_sites", max_sites, 2)
     require_count("draws", draws, 20)
-    where, rng = sites_of(result), generator(seed)
+    where = sites_of(result)
+    rng = generator(seed)
     codes, names = groups_of(result, by)
     index = some_sites(where.points, codes, max_sites, rng)
-    data, sites = result.margins.frechet.values[:, index], where.take(index)
+    data = result.margins.frechet.values[:, index]
+    sites = where.take(index)
     pairs = pairs_within(codes[index])
     pairs = pairs[np.isfinite(madogram_coefficient(data, pairs))]
     if not len(pairs):

@@ -31,7 +31,8 @@ class SimulatedRecords:
 
     @classmethod
     def of(cls, result: Result, max_sites: int, count: int, seed: int) -> "SimulatedRecords":
-        where, rng = sites_of(result), generator(seed, RiskStream.CHECKS)
+        where = sites_of(result)
+        rng = generator(seed, RiskStream.CHECKS)
         index = some_sites(where.points, np.zeros(len(where), int), max_sites, rng)
         z = result.margins.frechet.values
         data = z[filled_rows(z)][:, index]
@@ -45,10 +46,12 @@ class SimulatedRecords:
 
         They hold ranks over n + 1, and 0 at the gaps.
         """
-        gaps, rng = np.isnan(self.data.T).copy("C"), generator(self.seed)
+        gaps = np.isnan(self.data.T).copy("C")
+        rng = generator(self.seed)
         scale = (~gaps / ((~gaps).sum(axis=1, keepdims=True) + 1)).astype(np.float32)
         yield rankdata(np.where(gaps, np.inf, self.data.T), axis=1).astype(np.float32) * scale
-        ranks, steps = np.empty_like(scale), np.arange(1, len(self.data) + 1)
+        ranks = np.empty_like(scale)
+        steps = np.arange(1, len(self.data) + 1)
         for _ in range(self.count):
             values = rng.choice(self.pool, len(self.data), replace=False).T.copy("C")
             values[gaps] = np.inf
@@ -61,7 +64,8 @@ class SimulatedRecords:
         Records from one pool vary less than fresh ones, and their mean has an error. The real
         record's score is lowered to allow for both.
         """
-        simulated, share = statistics[1:], len(self.data) / len(self.pool)
+        simulated = statistics[1:]
+        share = len(self.data) / len(self.pool)
         scores = (statistics - simulated.mean(axis=0)) / np.maximum(simulated.std(axis=0), 1e-9)
         scores[0] *= np.sqrt((1 - share) / (1 + share))
         return scores

@@ -14,7 +14,8 @@ from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
-PERIODS, CLASSES = (2, 5, 10, 20, 50, 100, 200, 500, 1000), 3
+PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
+CLASSES = 3
 _CURVE_DRAWS, _CURVE_PAIRS = 100, 60
 
 
@@ -80,7 +81,8 @@ def tail_table(
     result: Result, records: SimulatedRecords, periods: Floats, classes: int
 ) -> xr.Dataset:
     """`tail_check` on these records."""
-    sites, present = sites_of(result).take(records.index), 1.0 * ~np.isnan(records.data)
+    sites = sites_of(result).take(records.index)
+    present = 1.0 * ~np.isnan(records.data)
     length = int(np.median(present.sum(axis=0)))
     seen = periods <= length / 2
     if not seen.any():

@@ -128,7 +128,8 @@ def _comparison(table: pd.DataFrame, structure: str) -> Finding:
     Differences have an error only against the best model, so the sentence is about that one.
     """
     behind = -table["validation_diff"] / table["validation_se"].replace(0, 1)
-    best, varying = table["validation_pl"].idxmax(), table["regions"] > 1
+    best = table["validation_pl"].idxmax()
+    varying = table["regions"] > 1
     start = "Model comparison: on one split of the blocks,"
     if varying[best]:
         lead = behind["stationary"]
@@ -157,15 +158,18 @@ def _madogram_table(result: Result, records: SimulatedRecords) -> xr.Dataset | N
     Its one `tail_probability` is that of the class which departs most. Every record is judged by
     its own worst class, which allows for their number and their correlation.
     """
-    sites, present = sites_of(result).take(records.index), ~np.isnan(records.data)
+    sites = sites_of(result).take(records.index)
+    present = ~np.isnan(records.data)
     pairs = np.argwhere(np.triu(1.0 * present.T @ present >= FEWEST_BLOCKS, 1))
     if not len(pairs):
         return None
     cell = distance_classes(sites.distance(*pairs.T), _DISTANCE_CLASSES)
     groups = [pairs[cell == k] for k in np.unique(cell)]
     groups = [group[:: -(-len(group) // _PAIRS)] for group in groups]
-    (i, j), counts = np.vstack(groups).T, np.array(list(map(len, groups)))
-    both, starts = present.T[i] & present.T[j], np.cumsum(counts) - counts
+    i, j = np.vstack(groups).T
+    counts = np.array(list(map(len, groups)))
+    both = present.T[i] & present.T[j]
+    starts = np.cumsum(counts) - counts
     both = (both / both.sum(axis=1, keepdims=True)).astype(np.float32)
     gaps = np.array([np.einsum("pt,pt->p", np.abs(f[i] - f[j]), both) for f in records])
     found = np.add.reduceat((1 + gaps) / (1 - gaps), starts, axis=1) / counts
@@ -181,7 +185,8 @@ def _madogram(check: xr.Dataset) -> Finding:
         return Finding(True, f"{start} records simulated from the fit resemble the real one.")
     gap = check["observed"] - check["median"]
     k = int(np.argmax(np.abs(gap.values) / (check["upper"] - check["lower"]).values.clip(1e-9)))
-    worst, unit = check.isel(distance_class=k), check["distance"].attrs.get("units", "units")
+    worst = check.isel(distance_class=k)
+    unit = check["distance"].attrs.get("units", "units")
     more, low = ("more", "low") if gap[k] < 0 else ("less", "high")
     return Finding(
         False,
@@ -193,7 +198,8 @@ def _madogram(check: xr.Dataset) -> Finding:
 
 
 def _tail(check: xr.Dataset, result: Result) -> Finding:
-    about, noun = check.attrs, text.block_noun(check.attrs.get("block"))
+    about = check.attrs
+    noun = text.block_noun(check.attrs.get("block"))
     first, last = about["tested_periods"][0], about["tested_periods"][-1]
     levels = f"their {f'{first}- to ' * (first < last)}{last}-{noun} levels"
     if not np.isfinite(about["ratio"]):

@@ -90,7 +90,8 @@ def fit_into_folder(
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"--out {args.out} is a file. Name a folder.")
-    progress, fresh = Progress(not args.quiet), not args.out.exists()
+    progress = Progress(not args.quiet)
+    fresh = not args.out.exists()
     executor = running.executor(args)
     try:
         result, checkpoints, _ = run_fit(

@@ -82,9 +82,11 @@ def _at_sites(
     answer = exceedance_probability(
         result, args.sites, args.period, event=event, given=args.given, **options
     )
-    about, noun = answer.attrs, text.block_noun(answer.attrs.get("block"))
+    about = answer.attrs
+    noun = text.block_noun(answer.attrs.get("block"))
     known = "" if args.given is None else f", given that {text.printable(args.given)} does"
-    count, size = about["at_least"], len(about["sites"])
+    count = about["at_least"]
+    size = len(about["sites"])
     some = f"at least {count} of {size} sites" if count < size else f"all {size} sites"
     some = text.printable(about["sites"][0]) if size == 1 else some.replace("all 2 ", "both ")
     passes = "passes its own level" if count == 1 else "pass their own levels"
@@ -108,7 +110,8 @@ def _over_areas(
     from bayes_nsbr._risk.levels import areal_return_level
 
     areas = read_polygons(args.areas, result, args.name, args.crs)
-    statistic, report = args.statistic or "mean", running.counter(args, "areas")
+    statistic = args.statistic or "mean"
+    report = running.counter(args, "areas")
     tables: list[pd.DataFrame] = []
     options |= {"statistic": statistic, "points": args.points, "time": args.time}
     options |= {} if args.max_sites is None else {"max_sites": args.max_sites}
@@ -123,7 +126,8 @@ def _over_areas(
                 warnings.warn(f"{error} It is left out.", DataWarning, stacklevel=1)
             else:
                 rows = _rows(answer, "level").assign(**answer["level"].attrs, statistic=statistic)
-                size, noun = answer["weight"].size, str(answer["weight"].dims[0])
+                size = answer["weight"].size
+                noun = str(answer["weight"].dims[0])
                 rows["from"] = plural(size, noun)
                 if noun == "site" and size < _FEW:
                     warnings.warn(

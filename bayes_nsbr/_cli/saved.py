@@ -80,7 +80,8 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     from bayes_nsbr._files.tables.sites import read_sites
     from bayes_nsbr._result.result import sites_of
 
-    reading, axes = Reading(), sites_of(result).axes
+    reading = Reading()
+    axes = sites_of(result).axes
     try:
         table = read_sites(sites_table(args.places, reading), reading)
     except InputError as error:  # These commands have no flag for gaps.

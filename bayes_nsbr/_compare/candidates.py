@@ -94,5 +94,6 @@ def _entries(
     models = {f"B-{penalty}": smooth, f"M-{penalty}": merged}
     if baselines:  # Each has shared terms of its own.
         fitting = (parts.fitting.thinned(ROUGH_PAIRS) if brief else parts.fitting).under(learning)
-        models["S"], models["power"] = stationary(fitting), power(fitting)
+        models["S"] = stationary(fitting)
+        models["power"] = power(fitting)
     return {name: parts.score(model, brief=brief) for name, model in models.items()}

@@ -104,10 +104,8 @@ def compare_models(
     >>> float(table.loc[("brown-resnick", "M-L2"), "validation_diff"]) > 0
     True
     """
-    families, penalties = (
-        _several("family", family, FAMILIES),
-        _several("penalty", penalty, PENALTIES),
-    )
+    families = _several("family", family, FAMILIES)
+    penalties = _several("penalty", penalty, PENALTIES)
     rows = names(penalties)
     if reference is not None and not (isinstance(reference, str) and reference in rows):
         raise InputError(f"reference={reference!r} is not a model. Choose from {', '.join(rows)}.")
@@ -124,10 +122,8 @@ def compare_models(
     if isinstance(validation, Real) and not 0 < float(validation) < 1:
         raise InputError(f"validation must be a fraction between 0 and 1, not {validation!r}.")
 
-    data, seed = (
-        prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length),
-        whole_seed(seed),
-    )
+    data = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length)
+    seed = whole_seed(seed)
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
     likelihoods = {
         name: likelihood_of(data, pairs, name, {}, generator(seed, Stream.PAIRS))
@@ -179,7 +175,8 @@ def _unseen_blocks(validation: ArrayLike, data: Data, rng: np.random.Generator) 
     runs = data.observations.runs
     if isinstance(validation, Real):
         return set_aside(runs, float(validation), rng)
-    given, every = np.asarray(validation), np.arange(len(data.array))
+    given = np.asarray(validation)
+    every = np.arange(len(data.array))
     if given.ndim != 1 or given.dtype.kind not in "iu" or not np.isin(given, every).all():
         raise InputError(
             f"validation must be a fraction, or positions of blocks from 0 to {len(every) - 1}."

@@ -48,7 +48,8 @@ def parts_by_site(likelihood: Likelihood, role: Ints, rng: np.random.Generator) 
 
 def stationary(likelihood: Likelihood) -> FittedModel:
     """Model S."""
-    labels, prior = np.zeros(len(likelihood.sites), np.int64), Prior.stationary(likelihood.process)
+    labels = np.zeros(len(likelihood.sites), np.int64)
+    prior = Prior.stationary(likelihood.process)
     return FittedModel(labels, prior, stationary_start(likelihood)).refit(likelihood)
 
 
@@ -69,7 +70,8 @@ def from_partition(
 ) -> FittedModel:
     """Model M of the default search, with the search's own estimate."""
     labels = partition.regions.values.astype(np.int64)
-    process, sites = fitting.process, np.arange(len(labels))
+    process = fitting.process
+    sites = np.arange(len(labels))
     theta = process.carry(
         theta_of(process, partition.sill.values, partition.range.values), sites, labels
     )
@@ -78,10 +80,12 @@ def from_partition(
 
 def tuned_base(parts: Parts, base: Ints, links: Ints, penalty: str) -> FittedModel:
     """Model B beside the default search, with the lambdas that its holdout set likes best."""
-    labels, fold = renumber(base), parts.folds[0]
+    labels = renumber(base)
+    fold = parts.folds[0]
     prior = Prior.on(fold.train.process, labels, links, penalty, (0.0, 0.0))
     train, held = Surface(fold.train, labels), Surface(fold.held, labels)
-    flat, fits = stationary_start(fold.train, prior.count), dict[Lambdas, Floats]()
+    flat = stationary_start(fold.train, prior.count)
+    fits = dict[Lambdas, Floats]()
 
     def score(lam: Lambdas, near: Lambdas) -> float:
         fits[lam] = climb(train, prior.at(lam), fits.get(near, flat), rough=True).theta

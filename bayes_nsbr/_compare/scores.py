@@ -100,5 +100,6 @@ def tabulate(scores: Sequence[Scores], index: pd.Index, reference: int | None) -
             total = terms.sum(axis=1)
             gaps = terms - terms[(sign * total).argmax() if reference is None else reference]
             table[name] = total
-            table[f"{prefix}_diff"], table[f"{prefix}_se"] = gaps.sum(axis=1), standard_error(gaps)
+            table[f"{prefix}_diff"] = gaps.sum(axis=1)
+            table[f"{prefix}_se"] = standard_error(gaps)
     return table

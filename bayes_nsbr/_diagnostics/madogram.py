@@ -58,10 +58,13 @@ def madogram_coefficient(values: Floats, pairs: Ints, *, clip: bool = True) -> F
     series = np.ascontiguousarray(values.T)
     present = ~np.isnan(series)
     ranks = rankdata(np.where(present, series, np.inf), axis=1)
-    nu, step = np.full(len(pairs), np.nan), max(1, _BATCH // len(values))
+    nu = np.full(len(pairs), np.nan)
+    step = max(1, _BATCH // len(values))
     for start in range(0, len(pairs), step):
         i, j = pairs[start : start + step].T
-        both, first, second = present[i] & present[j], ranks[i], ranks[j]
+        both = present[i] & present[j]
+        first = ranks[i]
+        second = ranks[j]
         for site, own in ((i, first), (j, second)):
             if (cut := (both != present[site]).any(axis=1)).any():
                 own[cut] = rankdata(np.where(both[cut], own[cut], np.inf), axis=1)

@@ -110,7 +110,8 @@ def as_maxima(
                 "give the coordinates as x= and y=."
             )
         if name in PAIRS[0] and (degrees := in_degrees(place, attrs)) is not place:
-            place, attrs = degrees, {}
+            place = degrees
+            attrs = {}
         coords[name] = ("site", place, attrs)
     if "lon" in pair:
         cures = ["exchange lon= and lat=", "pass them as x= and y="]

@@ -103,7 +103,8 @@ def _split(word: str) -> tuple[list[str], int, str] | None:
         second = 3600 * hour + 60 * minute + int(clock[3] or clock[5] or 0)
         if minute > 59 or second > 86400:
             return None
-        word, zone = word[: clock.start()], clock[7] or ""
+        word = word[: clock.start()]
+        zone = clock[7] or ""
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", word):
         return list(compact.groups()), second, zone
     fields = re.findall(r"\d+|[a-z]+", _FILLER.sub("", word))
@@ -152,7 +153,8 @@ def _date(fields: list[str], day_first: bool) -> tuple[int, int, int] | None:
         return None
     year, rest = (fields[0], fields[1:]) if is_year[0] else (fields[-1], fields[:-1])
     if len(rest) == 1:
-        month, day = rest[0], "1"
+        month = rest[0]
+        day = "1"
     elif not rest[1].isdigit() or (rest[0].isdigit() and is_year[-1] and day_first):
         day, month = rest
     else:
@@ -169,11 +171,14 @@ def _from_numbers(words: list[str], place: Place, reading: Reading, role: str) -
     if style in ("excel", "unix"):
         if style == "excel" and reading.excel_1904:
             reading.note("The workbook counts its dates from 1904.")
-            origin, seconds = "1904-01-01", numbers * 86400
+            origin = "1904-01-01"
+            seconds = numbers * 86400
         elif style == "excel":
-            origin, seconds = "1899-12-30", (numbers + (numbers < 60)) * 86400
+            origin = "1899-12-30"
+            seconds = (numbers + (numbers < 60)) * 86400
         else:
-            origin, seconds = "1970-01-01", numbers / (1000 if abs(numbers).max() > 1e11 else 1)
+            origin = "1970-01-01"
+            seconds = numbers / (1000 if abs(numbers).max() > 1e11 else 1)
         if abs(seconds).max() > 3e10:
             raise _unreadable(words, int(abs(seconds).argmax()), place)
         moments = np.datetime64(origin, "s") + np.round(seconds).astype("timedelta64[s]")

@@ -140,7 +140,8 @@ def _outermost(edges: Floats) -> list[float]:
 
 def _edges(values: Floats) -> Floats:
     """The two lowest and the two highest distinct values, and more while they may be codes."""
-    values, found = values[~np.isnan(values)], []
+    values = values[~np.isnan(values)]
+    found = []
     while values.size:
         low, high = values.min(), values.max()
         found += [low, high]

@@ -93,7 +93,9 @@ class Series:
 
     def tiles(self, reading: Reading) -> Iterator[tuple[slice, slice, Floats]]:
         """Pieces of the (time, site) array, with gaps as NaN, that follow the files' chunks."""
-        watch, found, first = CodeWatch(), [], 0
+        watch = CodeWatch()
+        found = []
+        first = 0
         for part in self.parts:
             masks = [*user_masks(reading), *part.masks]
             per_row = len(self.sites) // part.values.sizes[part.space[0]]

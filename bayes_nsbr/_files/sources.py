@@ -111,10 +111,13 @@ def _opened(
 ) -> tuple[list[tuple[File, Table | None]], Table | None]:
     """The files of data, each with its table if it is one, and a table of sites among them."""
     files: list[tuple[File, Table | None]] = []
-    listings, size = [], 0
+    listings = []
+    size = 0
     for path in paths:
         with reading.briefly(len(files) > 0):
-            file, table, listing = open_file(path), None, None
+            file = open_file(path)
+            table = None
+            listing = None
             size += len(file.content)
             limits.require_within(source, size, limits.UNPACKED_BYTES, "bytes when unpacked")
             if file.kind == "text":
@@ -156,7 +159,9 @@ def _several_series(
     names = list_some(file.name for file, _ in files)
     reading.note(f"Read {count(len(files), 'file')} as one series: {names}.")
     several: list[Series] = []
-    long, stems, size = [], [], 0
+    long = []
+    stems = []
+    size = 0
     for file, table in files:
         if table is not None and (rows := as_long(table, file.stem, ids, reading)) is not None:
             long.append(rows)

@@ -106,7 +106,8 @@ class Cells:
     @cached_property
     def _footprint(self) -> shapely.Geometry:
         """The Delaunay triangles and edges that cross no gap, widened by half a spacing."""
-        xy, count = self._xy, len(self._xy)
+        xy = self._xy
+        count = len(self._xy)
         tree = KDTree(xy)
         # Gaps are judged by true distances, and the margin is drawn in the plane.
         points = self.sites.points[self._owner]

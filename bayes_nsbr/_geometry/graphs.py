@@ -22,7 +22,8 @@ def components(count: int, edges: Ints) -> Ints:
 @cached_njit(nogil=True)
 def _union_find(count: int, edges: Ints) -> Ints:
     """A search asks this of thousands of tiny graphs, where SciPy's checks outweigh the work."""
-    parent, ends = np.arange(count), np.empty(2, np.int64)
+    parent = np.arange(count)
+    ends = np.empty(2, np.int64)
     for e in range(len(edges)):
         for side in range(2):
             node = edges[e, side]

@@ -44,7 +44,8 @@ def write_geojson(result: Result, path: str | os.PathLike[str], *, crs: Any = No
 
 def regions_geojson(result: Result, crs: Any = None) -> str:
     """The text that `write_geojson` writes."""
-    spherical, shapes = sites_of(result).spherical, list(result.polygons.values())
+    spherical = sites_of(result).spherical
+    shapes = list(result.polygons.values())
     if crs is not None:
         if spherical:
             raise InputError("The sites already have lon and lat. Leave crs= out.")

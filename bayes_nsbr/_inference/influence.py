@@ -20,12 +20,12 @@ def influence_warnings(posterior: Posterior) -> list[str]:
     The move is one Newton step from the centre. A pair that the fit has bent itself to exerts no
     pull, but holds nearly all the information in its direction: its leverage is close to 1.
     """
-    surface, theta, gaussian = posterior.surface, posterior.centre, posterior.gaussian
-    likelihood, log_a, expand = (
-        surface.at(theta),
-        surface.log_a(theta),
-        to_theta(posterior.prior.slot),
-    )
+    surface = posterior.surface
+    theta = posterior.centre
+    gaussian = posterior.gaussian
+    likelihood = surface.at(theta)
+    log_a = surface.log_a(theta)
+    expand = to_theta(posterior.prior.slot)
     pairs, ids = likelihood.pairs, likelihood.sites.ids
     information = (expand.T @ surface.information(theta) @ expand).toarray()
     prior = gaussian.smoothing / posterior.adjusted.weight + gaussian.level_precision
@@ -34,7 +34,8 @@ def influence_warnings(posterior: Posterior) -> list[str]:
     def gradients(by_pair: Floats) -> Floats:
         return expand.T @ surface.pull_back(theta, np.pad(by_pair, ((0, 1), (0, 0))))
 
-    pull, found = likelihood.slopes(log_a)[:-1], []
+    pull = likelihood.slopes(log_a)[:-1]
+    found = []
     total = np.bincount(pairs.ravel(), np.abs(pull).repeat(2), len(ids))
     sites = np.argsort(-total, kind="stable")[:_SUSPECTS]
     own = (pairs[:, :1] == sites) | (pairs[:, 1:] == sites)

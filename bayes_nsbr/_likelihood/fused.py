@@ -100,13 +100,17 @@ def value_and_gradient(
     theta: Floats, v: Compiled, rows: Rows, table: PairTable, build: bool, start: int, stop: int
 ) -> tuple[float, Floats]:
     """The part of the log-likelihood that depends on `theta`, and its gradient, on some rows."""
-    layered, learned = len(rows.nodes) > 1, len(v.learned)
+    layered = len(rows.nodes) > 1
+    learned = len(v.learned)
     size = len(theta) - learned - layered
     fields = site_fields(theta, learned + layered, rows.basis)
     values, shared, slopes = kernel_inputs(fields, theta[size:], v)
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
-    shares, index = _shares(theta[-1], rows) if layered else one, np.empty(CHUNK, np.int64)
-    total, sums, gradient = 0.0, np.zeros((len(values), 4)), np.zeros(len(theta))
+    shares = _shares(theta[-1], rows) if layered else one
+    index = np.empty(CHUNK, np.int64)
+    total = 0.0
+    sums = np.zeros((len(values), 4))
+    gradient = np.zeros(len(theta))
     for first in range(start, stop, CHUNK):
         ends = rows.ends[first : min(first + CHUNK, stop)]
         for p in range(len(ends)):
@@ -127,7 +131,9 @@ def value_and_gradient(
             lookup(table, part, work[LOG_A], build, terms)
         subtotal = 0.0
         for p in range(len(ends)):
-            i, j, slope = np.uint64(ends[p, 0]), np.uint64(ends[p, 1]), terms[1, p]
+            i = np.uint64(ends[p, 0])
+            j = np.uint64(ends[p, 1])
+            slope = terms[1, p]
             subtotal += terms[0, p]
             sums[i, 0] += slope * work[BY_FIELDS, p]
             sums[i, 1] += slope * work[BY_FIELDS + 2, p]
@@ -135,7 +141,8 @@ def value_and_gradient(
             sums[j, 3] += slope * work[BY_FIELDS + 3, p]
         total += subtotal
         for k in range(learned):
-            row, subtotal = work[BY_SHARED + v.learned[k]], 0.0
+            row = work[BY_SHARED + v.learned[k]]
+            subtotal = 0.0
             for p in range(len(ends)):
                 subtotal += terms[1, p] * row[p]
             gradient[size + k] += slopes[k] * subtotal
@@ -181,8 +188,10 @@ def curvature(
     the family's parameter. The second is the exact negative Hessian, with that of log a by
     differences. That takes most of the time, and is right only if `exact` asks for it.
     """
-    layered, learned = len(rows.nodes) > 1, len(v.learned)
-    size, width = len(theta) - learned - layered, 4 + learned
+    layered = len(rows.nodes) > 1
+    learned = len(v.learned)
+    size = len(theta) - learned - layered
+    width = 4 + learned
     fields = site_fields(theta, learned + layered, rows.basis)
     values, shared, slopes = kernel_inputs(fields, theta[size:], v)
     moved = []
@@ -195,10 +204,12 @@ def curvature(
         moved.append(kernel_inputs(there, free, v))
     work, terms, one = np.empty((ROWS, CHUNK)), np.empty((6, CHUNK)), np.empty((3, CHUNK))
     shares = _shares(theta[-1], rows) if layered else one
-    here, near = np.empty((width, CHUNK)), np.zeros((width, width, CHUNK))
+    here = np.empty((width, CHUNK))
+    near = np.zeros((width, width, CHUNK))
     for first in range(start, stop, CHUNK):
         ends = rows.ends[first : min(first + CHUNK, stop)]
-        count, part = len(ends), np.arange(first, first + len(ends))
+        count = len(ends)
+        part = np.arange(first, first + len(ends))
         load_features(work, rows.features, part)
         for k in range(width * exact):
             other, other_shared, other_slopes = moved[k // 2 if k < 4 else k - 2]
@@ -212,7 +223,9 @@ def curvature(
         else:
             lookup(table, part, work[LOG_A], build, terms)
         for p in range(count):
-            b, slope, steep = np.uint64(block[first + p]), terms[1, p] / _STEP, -terms[2, p]
+            b = np.uint64(block[first + p])
+            slope = terms[1, p] / _STEP
+            steep = -terms[2, p]
             by_field = (here[0, p], here[1, p], here[2, p], here[3, p])
             for k in range(width):
                 own = here[k, p]

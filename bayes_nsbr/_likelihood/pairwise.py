@@ -201,7 +201,8 @@ class Likelihood:
 
     def by_pair(self, log_a: Floats) -> Floats:
         """Each pair's sum less its constant, and its two slopes: (pair, 3)."""
-        out, log_a = np.empty((len(self.pairs), 3)), np.ascontiguousarray(log_a)
+        out = np.empty((len(self.pairs), 3))
+        log_a = np.ascontiguousarray(log_a)
         bare = self._table_of(self._packed(), self.pairs, 0)
         in_slices(
             lambda part: table.sums(bare, part.start, log_a[part], out[part]),
@@ -218,7 +219,8 @@ class Likelihood:
         self, log_a: Floats, which: int, within: slice = slice(None)
     ) -> Iterator[tuple[slice, Floats]]:
         """Batches of the pairs `within`, each with `which` of its unweighted terms (pair, time)."""
-        log_a, (start, stop, _) = np.ascontiguousarray(log_a), within.indices(len(self.pairs))
+        log_a = np.ascontiguousarray(log_a)
+        start, stop, _ = within.indices(len(self.pairs))
         for first in range(start, stop, _BATCH):
             part = slice(first, min(first + _BATCH, stop))
             pairs, own = self.pairs[part], log_a[part]

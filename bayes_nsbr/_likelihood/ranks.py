@@ -62,8 +62,10 @@ def _coefficients(family: Family, values: tuple[float, ...], counts: tuple[int, 
     """Every combination of two ranks is taken as one block of a single pair of sites."""
     uniform = np.concatenate([[np.nan], *(np.arange(1, n + 1) / (n + 1) for n in counts)])
     z = -1 / np.log(uniform[np.column_stack(np.tril_indices(len(uniform)))])
-    data, out = pack(family, z, values)[0], np.empty((len(z), PANELS, TERMS))
-    pairs, at_knots = np.tile([0, 1], (TERMS // 2, 1)), np.empty((2, TERMS // 2, data.shape[2]))
+    data = pack(family, z, values)[0]
+    out = np.empty((len(z), PANELS, TERMS))
+    pairs = np.tile([0, 1], (TERMS // 2, 1))
+    at_knots = np.empty((2, TERMS // 2, data.shape[2]))
     for panel, log_a in enumerate(KNOTS):
         for which in (VALUE, SLOPE):
             family._kernels.pair_terms(data, pairs, log_a, which, at_knots[which])
@@ -81,13 +83,15 @@ def _entry(first: int, second: int) -> np.uint64:
 def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
     """Build every panel of the covered `pairs`, which are the table's rows from `first` on."""
     (covered, codes, shared), weights = ranks, table.weight
-    shared, total = shared.reshape(-1, PANELS * TERMS), np.empty(PANELS * TERMS)
+    shared = shared.reshape(-1, PANELS * TERMS)
+    total = np.empty(PANELS * TERMS)
     for p in range(len(pairs)):
         i, j = pairs[p, 0], pairs[p, 1]
         if covered[i] and covered[j]:
             total[:] = 0.0
             for t in range(codes.shape[1]):
-                entry, weight = _entry(codes[i, t], codes[j, t]), weights[t]
+                entry = _entry(codes[i, t], codes[j, t])
+                weight = weights[t]
                 for k in range(len(total)):
                     total[k] += weight * shared[entry, k]
             for panel in range(PANELS):
@@ -99,13 +103,19 @@ def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
 @kernel
 def terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats) -> Bools:
     """Each pair's VALUE or SLOPE in every block, into `out`. Returns which pairs are left to do."""
-    (covered, codes, shared), left = ranks, np.ones(len(pairs), np.bool_)
-    powers, entries = np.zeros(TERMS), np.empty(codes.shape[1], np.uint64)
+    covered, codes, shared = ranks
+    left = np.ones(len(pairs), np.bool_)
+    powers = np.zeros(TERMS)
+    entries = np.empty(codes.shape[1], np.uint64)
     for p in range(len(pairs)):
-        i, j, (panel, x) = pairs[p, 0], pairs[p, 1], panel_of(log_a[p])
+        i = pairs[p, 0]
+        j = pairs[p, 1]
+        panel, x = panel_of(log_a[p])
         if panel < 0 or not (covered[i] and covered[j]):
             continue
-        left[p], power, at = False, 1.0, np.uint64(panel)
+        left[p] = False
+        power = 1.0
+        at = np.uint64(panel)
         for k in range(which == SLOPE, TERMS):
             powers[k] = 2 * k * power if which == SLOPE else power
             power *= x
@@ -113,7 +123,8 @@ def terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats)
             entries[t] = _entry(codes[i, t], codes[j, t])
             fetch(shared, (np.int64(entries[t]) * PANELS + panel) * TERMS)
         for t in range(codes.shape[1]):
-            entry, term = entries[t], 0.0
+            entry = entries[t]
+            term = 0.0
             for k in range(TERMS):
                 term += powers[k] * shared[entry, at, k]
             out[p, t] = term

@@ -26,7 +26,9 @@ class Surface:
     def __init__(
         self, likelihood: Likelihood, design: Floats, *, pooled: bool = False, tabled: bool = True
     ) -> None:
-        self.likelihood, self.design, self.process = likelihood, design, likelihood.process
+        self.likelihood = likelihood
+        self.design = design
+        self.process = likelihood.process
         smooth = design.ndim == 2
         self.labels = np.arange(len(design)) if smooth else design
         self.regions = int(self.labels.max()) + 1
@@ -36,7 +38,8 @@ class Surface:
         layered = self.process.layered
         bounds = np.array([] if layered is None else [layered.low, layered.high], float)
         self.rows = Rows(self._ends, likelihood.features, basis, likelihood.nodes, bounds)
-        self.compiled, self._build = self.process.compiled, not pooled
+        self.compiled = self.process.compiled
+        self._build = not pooled
         if pooled:
             self._pool()
         elif tabled:
@@ -54,7 +57,8 @@ class Surface:
 
     def _sum_rows(self, whole: table.PairTable, order: Ints, start: Ints) -> None:
         """The pair at each `start` of the `order` stands for all up to the next."""
-        shifts, kept = len(order) * np.arange(self.rows.layers)[:, None], order[start]
+        shifts = len(order) * np.arange(self.rows.layers)[:, None]
+        kept = order[start]
         self.table = table.pool_rows(
             whole, (order + shifts).ravel(), np.append(start + shifts, len(order) * len(shifts))
         )
@@ -68,7 +72,8 @@ class Surface:
         """
         self.value_and_gradient(theta)  # which builds them
         known = table.only_at(self.table, np.tile(self.log_a(theta), self.rows.layers))
-        other, order = Surface(self.likelihood, self.design), np.lexsort([rank, group])
+        other = Surface(self.likelihood, self.design)
+        order = np.lexsort([rank, group])
         other._sum_rows(known, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
         return other
 
@@ -114,7 +119,8 @@ class Surface:
         kind = self.rows.ends[:, 0] * self.regions + self.rows.ends[:, 1]
         if self.regions**2 < 8 * len(kind):  # counting is then quicker than sorting
             used = np.bincount(kind) > 0
-            kinds, block = np.flatnonzero(used), (used.cumsum() - 1)[kind]
+            kinds = np.flatnonzero(used)
+            block = (used.cumsum() - 1)[kind]
         else:
             kinds, block = np.unique(kind, return_inverse=True)
         index = self._positions(np.column_stack(np.divmod(kinds, self.regions)))
@@ -124,7 +130,8 @@ class Surface:
         self, theta: Floats, exact: bool = True
     ) -> tuple[Ints, Ints, Floats, Floats]:
         """Rows, columns and summands of the information and of the `exact` negative Hessian."""
-        (block, rows, columns), shared = self._blocks, len(self.process.free)
+        block, rows, columns = self._blocks
+        shared = len(self.process.free)
 
         def blocks(part: slice) -> tuple[Floats, Floats]:
             out = np.zeros((len(rows) // 16, 2, 4 + shared, 4)), np.zeros((2, shared, shared))
@@ -135,9 +142,11 @@ class Surface:
             reduce(operator.iadd, parts)
             for parts in zip(*in_parts(blocks, len(block)), strict=True)
         )
-        values, size = out[:, :, :4].swapaxes(0, 1).reshape(2, -1), len(theta) - shared
+        values = out[:, :, :4].swapaxes(0, 1).reshape(2, -1)
+        size = len(theta) - shared
         if len(self.rows.basis):
-            basis, places = self.rows.basis, self._blocks[1][::4].reshape(-1, 4)
+            basis = self.rows.basis
+            places = self._blocks[1][::4].reshape(-1, 4)
             half = _times_basis(out, places, basis).reshape(4, len(basis), size)
             values = (basis.T @ half).reshape(2, -1)
             rows, columns = np.divmod(np.arange(size**2), size)
@@ -167,7 +176,8 @@ class Surface:
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(theta),) * 2)
         if self.rows.layers > 1:  # The family's row is exact, and so may need raising.
             dense = matrix.toarray()
-            cross, rest = dense[-1, :-1], dense[:-1, :-1] + 1e-3 * np.eye(len(theta) - 1)
+            cross = dense[-1, :-1]
+            rest = dense[:-1, :-1] + 1e-3 * np.eye(len(theta) - 1)
             dense[-1, -1] = max(dense[-1, -1], 1.001 * cross @ np.linalg.solve(rest, cross))
             return sparse.csr_array(dense)
         return matrix
@@ -178,11 +188,10 @@ class Surface:
 
     def _geometry(self, theta: Floats, rows: int) -> Floats:
         """The first `rows` of: log a, its four slopes in the fields, and those in learned terms."""
-        shared, out = len(self.process.free), np.empty((rows, len(self._ends)))
-        fields, free = (
-            fused.site_fields(theta, shared, self.rows.basis),
-            self.process.split(theta)[1],
-        )
+        shared = len(self.process.free)
+        out = np.empty((rows, len(self._ends)))
+        fields = fused.site_fields(theta, shared, self.rows.basis)
+        free = self.process.split(theta)[1]
         log_a_and_gradient(fields, free, self._ends, self.likelihood.features, self.compiled, out)
         return out
 
@@ -205,7 +214,8 @@ class Surface:
         """Gradients in theta from `slopes` (pair + 1, n): by log a, and last by the family's."""
         geometry = self._geometry(theta, 5 + len(self.compiled.learned)).astype(slopes.dtype)
         values, columns = geometry[1:5].T.ravel(), self._positions(self._ends).ravel()
-        start, shape = np.arange(0, len(values) + 1, 4), (len(self._ends), 2 * self.regions)
+        start = np.arange(0, len(values) + 1, 4)
+        shape = (len(self._ends), 2 * self.regions)
         jacobian = sparse.csr_array((values, columns, start), shape=shape)
         parts = [self._to_columns(jacobian.T @ slopes[:-1]), geometry[5:] @ slopes[:-1]]
         if self.process.layered is not None:

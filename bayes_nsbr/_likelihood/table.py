@@ -104,7 +104,9 @@ def sums(table: PairTable, first: int, log_a: Floats, out: Floats) -> None:
 
 @kernel
 def _direct(table: PairTable, row: int, log_a: float) -> tuple[float, float]:
-    value, slope, a = 0.0, 0.0, math.exp(log_a)
+    value = 0.0
+    slope = 0.0
+    a = math.exp(log_a)
     for p in range(table.start[row], table.start[row + 1]):
         term, change, _ = _pair_sum(table, p, a)
         value += term
@@ -114,7 +116,8 @@ def _direct(table: PairTable, row: int, log_a: float) -> tuple[float, float]:
 
 @kernel
 def _build(table: PairTable, row: int, panel: int) -> None:
-    out, half = table.coefficients[panel, row], TERMS // 2
+    out = table.coefficients[panel, row]
+    half = TERMS // 2
     level = 0.0
     for node in range(half):
         value, slope = _direct(table, row, KNOTS[panel, node])
@@ -173,14 +176,16 @@ def _read(coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, out: Fl
             out[0, p] = math.inf
             continue
         # The even and the odd powers run side by side, as polynomials in y.
-        at, y = np.uint64(panel), x * x
+        at = np.uint64(panel)
+        y = x * x
         even, odd = coefficients[at, row, TERMS - 2], coefficients[at, row, TERMS - 1]
         even1 = odd1 = even2 = odd2 = 0.0
         for k in range(TERMS - 4, -1, -2):
             even2, odd2 = even2 * y + even1, odd2 * y + odd1
             even1, odd1 = even1 * y + even, odd1 * y + odd
             even, odd = even * y + coefficients[at, row, k], odd * y + coefficients[at, row, k + 1]
-        out[0, p], out[1, p] = even + x * odd, 2 * odd + 4 * x * (even1 + x * odd1)
+        out[0, p] = even + x * odd
+        out[1, p] = 2 * odd + 4 * x * (even1 + x * odd1)
         out[2, p] = 8 * even1 + 24 * x * odd1 + 32 * y * (even2 + x * odd2)
     return whole
 
@@ -200,8 +205,11 @@ def blend(
         coming = panel_of(log_a[later])[0] * built.shape[1] + first + later
         for layer in range(3):
             fetch(coefficients, (coming + layer * np.int64(size)) * TERMS)
-        low, (panel, x) = np.uint64(first + p), panel_of(log_a[p])
-        middle, high, at = low + size, low + size + size, np.uint64(panel)
+        low = np.uint64(first + p)
+        panel, x = panel_of(log_a[p])
+        middle = low + size
+        high = low + size + size
+        at = np.uint64(panel)
         if panel < 0 or not (built[at, low] and built[at, middle] and built[at, high]):
             return False
         u = v = w = du = dv = dw = 0.0

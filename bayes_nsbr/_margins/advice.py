@@ -47,7 +47,8 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
             f"A trend is left in the data: it explains {share:.0%} of a site's variance on "
             f"average, and a shared trend looks like dependence. {use} {cure}."
         )
-    labels, phase = season_labels(frechet), season(frechet)
+    labels = season_labels(frechet)
+    phase = season(frechet)
     if labels is None or phase is None:
         # Monthly maxima that came without their dates still show a cycle of 12 blocks.
         if len(scores) < 36 or frechet.attrs.get("block") == "year":
@@ -89,7 +90,8 @@ def frechet_warnings(frechet: xr.DataArray) -> list[str]:
 
 
 def _gev_warnings(maxima: xr.DataArray, z: Floats, model: GevModel) -> list[str]:
-    sites, found = maxima["site"].values, []
+    sites = maxima["site"].values
+    found = []
     pvalue = ks_pvalue(z, model)
     poor = pvalue < 0.01
     if poor.mean() > 0.2 and poor.sum() > 1:

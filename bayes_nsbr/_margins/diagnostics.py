@@ -96,7 +96,8 @@ def margin_columns(
     kind: str, maxima: xr.DataArray, frechet: xr.DataArray, model: GevModel | None
 ) -> dict[str, Floats]:
     """The columns of `Margins.diagnostics`."""
-    table, z = describe_values(maxima.values, model), frechet.values
+    table = describe_values(maxima.values, model)
+    z = frechet.values
     if kind != "rank":  # Ranks fit by construction.
         table |= {"ks_distance": ks_distance(z), "ks_pvalue": ks_pvalue(z, model)}
     return table | _site_tests(frechet)

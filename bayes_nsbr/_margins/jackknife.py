@@ -53,7 +53,9 @@ class _Refit:
     """The sites' modes on subsets of the blocks, found from their `mode` on all of them."""
 
     def __init__(self, objective: Objective, mode: Floats, tolerance: float) -> None:
-        self._records, self._mode, self._tolerance = objective.records, mode, tolerance
+        self._records = objective.records
+        self._mode = mode
+        self._tolerance = tolerance
         self._batches = [(sites, objective.take(sites)) for sites in objective.batches()]
         self._at_mode = [batch(mode[sites]) for sites, batch in self._batches]
 
@@ -62,9 +64,11 @@ class _Refit:
     ) -> tuple[Floats, Floats, Bools]:
         """As `fit_sites`, with the shape's prior moved to `shape_mode`."""
         # The first step needs only the blocks left out: take their share from the full fit's.
-        dropped, results = log_likelihood(self._records.during(~kept), self._mode), []
+        dropped = log_likelihood(self._records.during(~kept), self._mode)
+        results = []
         for (sites, batch), full in zip(self._batches, self._at_mode, strict=True):
-            mode, rest = self._mode[sites], replace(batch, records=batch.records.during(kept))
+            mode = self._mode[sites]
+            rest = replace(batch, records=batch.records.during(kept))
             start = full.plus(dropped.take(sites), -1.0)
             if shape_mode is not None:
                 rest = replace(rest, shape_mode=shape_mode[sites])
@@ -88,7 +92,8 @@ def _shape_field_again(
     model: GevModel, pooling: Pooling, objective: Objective, maxima: xr.DataArray
 ) -> Callable[[Bools], Floats]:
     """The mode of the shape's prior on a subset of the blocks, with the same kriging weights."""
-    own, kriging = pooling.own, pooling.kriging(coordinates.points(maxima))
+    own = pooling.own
+    kriging = pooling.kriging(coordinates.points(maxima))
     refit = _Refit(objective.take(own.anchors).pilot(), pooling.pilot, _TOLERANCE)
     centre = model.shape_centre
     before = (pooling.pilot[:, -1] - centre) * unshrinking(own.error_sd)
@@ -105,7 +110,9 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
     # Once glibc has freed a block this large, it keeps the batches' temporaries for reuse instead
     # of faulting them in again at every step, which takes longer than the arithmetic.
     np.empty(3_000_000)
-    objective, pooling, smoothing = model.objective(maxima), model.pooling, model.smoothing
+    objective = model.objective(maxima)
+    pooling = model.pooling
+    smoothing = model.smoothing
     refit = _Refit(objective, model.sitewise[0], _TOLERANCE)
     field = None if pooling is None else _shape_field_again(model, pooling, objective, maxima)
     smoother = None if smoothing is None else smoothing.smoother(maxima)

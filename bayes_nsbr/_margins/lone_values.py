@@ -49,12 +49,16 @@ def _chance(
 @np.errstate(all="ignore")
 def lone_value_warnings(maxima: xr.DataArray, model: GevModel) -> list[str]:
     """Fit the sites again without their highest value, and without their lowest."""
-    objective, mode = model.objective(maxima), model.sitewise[0]
-    records, n_sites = objective.records, len(mode)
+    objective = model.objective(maxima)
+    mode = model.sitewise[0]
+    records = objective.records
+    n_sites = len(mode)
     location, scale, shape = model.design.evaluate(mode)
     x = np.where(records.exact > 0, records.values - location.T, np.nan) / scale.T
-    count, (design, share) = records.exact.sum(axis=1), distinct_blocks(model.design)
-    sign, found = _sign(maxima), []
+    count = records.exact.sum(axis=1)
+    design, share = distinct_blocks(model.design)
+    sign = _sign(maxima)
+    found = []
     for high in (True, False):
         block = np.nanargmax(x if high else -x, axis=1)
         below = gev.probability(gev.log_frechet(x[np.arange(n_sites), block], shape[0]))
@@ -62,7 +66,8 @@ def lone_value_warnings(maxima: xr.DataArray, model: GevModel) -> list[str]:
         sites = np.argsort(rarity)[: min(np.sum(rarity < 0.5), _MOST_SUSPECTS)]
         if not sites.size:
             continue
-        suspects, block = objective.take(sites), block[sites]
+        suspects = objective.take(sites)
+        block = block[sites]
         kept = np.arange(x.shape[1]) != block[:, None]
         rest = suspects.records
         suspects = replace(

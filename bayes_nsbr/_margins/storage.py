@@ -56,7 +56,8 @@ def _encode(name: str, coordinate: xr.DataArray) -> xr.Variable:
 
 def _decode(variable: xr.DataArray) -> tuple[str, xr.Variable]:
     about = json.loads(variable.attrs["about"])
-    dtype, stored = np.dtype(about["dtype"]), variable.values
+    dtype = np.dtype(about["dtype"])
+    stored = variable.values
     if dtype.kind in "mMbiuf":
         values = stored.astype(dtype)
     else:

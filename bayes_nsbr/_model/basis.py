@@ -73,7 +73,9 @@ class Basis:
 
     def table(self, process: Process, theta: Floats) -> xr.Dataset:
         """Draws of theta (sample, parameter) as a result keeps them."""
-        count, values, origin = len(self.knots), process.decode(theta), theta.copy()
+        count = len(self.knots)
+        values = process.decode(theta)
+        origin = theta.copy()
         origin[:, : 2 * self.matrix.shape[1]] = 0
         zero = process.decode(origin)
         table: dict[str, Any] = {}

@@ -22,7 +22,8 @@ from bayes_nsbr._types import Floats, Ints
 @kernel
 def kernel_inputs(fields: Floats, free: Floats, v: Compiled) -> tuple[Floats, Floats, Floats]:
     """The regions' values, all shared values, and the learned ones' slopes in `free`."""
-    shared, slopes = v.shared.copy(), np.empty(len(v.learned))
+    shared = v.shared.copy()
+    slopes = np.empty(len(v.learned))
     for k in range(len(v.learned)):
         shared[v.learned[k]], slopes[k] = bounded(free[k], v.low[k], v.high[k])
     values = np.empty((fields.shape[1], v.width))
@@ -75,7 +76,8 @@ def log_a(process: Process, theta: Floats, ends: Ints, features: Floats | None =
     """log a between the columns `ends` (pair, 2) of theta, which are sites without `features`."""
     ends = np.array(ends, np.int64, order="C")
     features = process.features(*ends.T) if features is None else features
-    out, (fields, free) = np.empty((1, len(ends))), process.split(np.array(theta, float))
+    out = np.empty((1, len(ends)))
+    fields, free = process.split(np.array(theta, float))
     log_a_and_gradient(fields, free, ends, features, process.compiled, out)
     return out[0]
 
@@ -83,7 +85,8 @@ def log_a(process: Process, theta: Floats, ends: Ints, features: Floats | None =
 def covariance(process: Process, theta: Floats) -> Floats:
     """The covariance (site, site) of a Gaussian field with this variogram, from theta by site."""
     count = len(process.sites)
-    matrix, step = np.empty((count, count)), max(1, 200_000 // count)
+    matrix = np.empty((count, count))
+    step = max(1, 200_000 // count)
     for first in range(0, count, step):
         last = min(first + step, count)
         ends = np.column_stack(np.divmod(np.arange((last - first) * last), last)) + np.array(

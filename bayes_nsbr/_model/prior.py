@@ -122,7 +122,8 @@ class Prior:
 
     def _groups(self, by_field: list[Ints]) -> Ints:
         """Each entry of theta's group. Slopes and shared parameters are alone in theirs."""
-        groups, knots = np.arange(2 * self.count + len(self.process.free)), self.knots
+        groups = np.arange(2 * self.count + len(self.process.free))
+        knots = self.knots
         for f, own in enumerate(by_field):
             groups[f * self.count : f * self.count + knots] = f * self.count + own[:knots]
         return renumber(groups)
@@ -176,7 +177,8 @@ class Prior:
 
     def level(self, theta: Floats) -> tuple[float, Floats]:
         """Minus the log density of the level prior, and its gradient."""
-        shift, group = theta - self.level_mean, self.level_group
+        shift = theta - self.level_mean
+        group = self.level_group
         gradient = (np.bincount(group, shift) / np.bincount(group))[group] * self.level_weight
         return 0.5 * float(gradient @ shift), gradient
 

@@ -120,7 +120,8 @@ def simulate_sites(
     `known` is a site, and the n values there of each Brown-Resnick process that the family uses.
     """
     require_method(process.family, "simulate", "a simulation")
-    sites, fields = process.sites, process.split(theta)[0]
+    sites = process.sites
+    fields = process.split(theta)[0]
     # Sites that the model cannot tell apart are simulated once.
     every = np.arange(len(sites))
     apart = geometry.log_a(process, theta, np.column_stack([every, sites.location])) > -15
@@ -135,7 +136,8 @@ def simulate_sites(
     shuffle = rng.permutation(len(distinct))
     if known is not None:  # The first site's value is the height of one extremal function.
         shuffle = np.append(copies[known[0]], shuffle[shuffle != copies[known[0]]])
-    order, heights = distinct[shuffle], iter(known[1] if known else ())
+    order = distinct[shuffle]
+    heights = iter(known[1] if known else ())
     covariance = geometry.covariance(
         replace(process, sites=sites.take(order)), fields[:, order].ravel()
     )
@@ -144,7 +146,8 @@ def simulate_sites(
         source = _Fields(covariance, rng)
 
         def brown_resnick() -> Floats:
-            first, parts = next(heights, None), []
+            first = next(heights, None)
+            parts = []
             for k in range(0, n, step):
                 own = None if first is None else first[k : k + step]
                 parts.append(_log_maxima(covariance, source, min(step, n - k), rng, own))
@@ -169,7 +172,8 @@ class _Fields:
 
     def __init__(self, covariance: Floats, rng: np.random.Generator) -> None:
         with serial_blas():  # OpenBLAS's threaded Cholesky crashes at about 16,000 sites
-            root, self._rng = square_root(covariance), rng
+            root = square_root(covariance)
+            self._rng = rng
         self._root: Floats = root.astype(np.float32) if len(root) >= _LARGE else root
         self._triangular = not self._root[0, 1:].any()
         self._stock: Floats = np.empty((0, len(covariance)))
@@ -204,7 +208,8 @@ def _log_maxima(
         cross -= cross[:, k, None]
         root = square_root(cross[:, near])
         unmix = None
-        active, clock = np.arange(n), np.zeros(n)
+        active = np.arange(n)
+        clock = np.zeros(n)
         while len(active):
             # The next few points of each replicate's Poisson process, in falling order.
             arrivals = clock[:, None] + rng.standard_exponential((len(active), _AHEAD)).cumsum(

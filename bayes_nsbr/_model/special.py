@@ -61,7 +61,9 @@ def _polynomial(coefficients: Any) -> Any:
 
     @inline
     def evaluate(x: float) -> float:
-        square, low, high = x * x, even[0], odd[0]
+        square = x * x
+        low = even[0]
+        high = odd[0]
         for k in range(1, len(even)):
             low = low * square + even[k]
             high = high * square + odd[k]

@@ -56,7 +56,9 @@ def spread_out(points: Floats, count: int) -> Ints:
 def _grid(area: shapely.Geometry, spherical: bool) -> tuple[Floats, Floats]:
     """A fine grid of points in `area`, and the ground that each stands for."""
     parts = shapely.get_parts(area)
-    side, points, sizes = max(10, int(_GRID / np.sqrt(len(parts)))), [], []
+    side = max(10, int(_GRID / np.sqrt(len(parts))))
+    points = []
+    sizes = []
     steps = (np.arange(side) + 0.5) / side
     for part in parts:
         west, south, east, north = part.bounds
@@ -75,7 +77,8 @@ def ground_points(
     where = sites_of(result)
     grid, size = _grid(area, where.spherical)
     if not len(grid):  # a sliver
-        grid, size = shapely.get_coordinates(area.representative_point()), np.ones(1)
+        grid = shapely.get_coordinates(area.representative_point())
+        size = np.ones(1)
     covered = cells_of(result).covers(grid)
     share = float(size[covered].sum() / size.sum())
     if covered.sum() < 10 * count and (outline := _covered_part(result, area)) is not None:

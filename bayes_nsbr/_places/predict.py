@@ -16,8 +16,10 @@ from bayes_nsbr._types import Bools, Ints
 
 def locate(result: Result, places: Sites) -> tuple[Ints, Bools]:
     """The site whose cell holds each place, or else the nearest; and whether the sites cover it."""
-    where, cells = sites_of(result), cells_of(result)
-    nearest, covered = KDTree(where.points).query(places.points)[1], cells.covers(places.coords)
+    where = sites_of(result)
+    cells = cells_of(result)
+    nearest = KDTree(where.points).query(places.points)[1]
+    covered = cells.covers(places.coords)
     # The cells are drawn in this plane, so the answer agrees with `result.polygons`.
     flat = cells.plane.forward
     if covered.any():
@@ -61,7 +63,8 @@ def predict(
     array([ True,  True])
     """
     require_result(result)
-    where, new = sites_of(result), Sites.at(x, y, lon, lat)
+    where = sites_of(result)
+    new = Sites.at(x, y, lon, lat)
     if new.spherical != where.spherical:
         first, second = where.axes
         raise InputError(f"The sites have {first} and {second}. Give {first}= and {second}=.")

@@ -49,7 +49,8 @@ class Targets:
 
     def draws(self, model: str = "fitted", also: int | None = None) -> Draws:
         """The dependence at the targets, and then at the site `also`."""
-        draws, extra = draws_of(self.result, model), np.array([] if also is None else [also], int)
+        draws = draws_of(self.result, model)
+        extra = np.array([] if also is None else [also], int)
         index = np.append(self.index, extra)
         if self.places is None:
             return draws.at(index)

@@ -28,7 +28,8 @@ class Examples:
 def choose(result: Result) -> Examples:
     """Pairs about equally far apart in the largest regions and across a boundary, and a box."""
     where = sites_of(result)
-    labels, every = encode(result.sites["region"], where)[0], np.arange(len(where))
+    labels = encode(result.sites["region"], where)[0]
+    every = np.arange(len(where))
     sizes = np.bincount(labels)
     largest = [every[labels == k] for k in np.argsort(-sizes, kind="stable")[:_REGIONS]]
     middles = [_deepest(result, members) for members in largest]

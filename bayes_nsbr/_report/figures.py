@@ -40,7 +40,8 @@ def picture(draw: Callable[[Axes], object], size: tuple[float, float] = CHART) -
     """
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, file = Figure(size, dpi=72), io.BytesIO()
+        figure = Figure(size, dpi=72)
+        file = io.BytesIO()
         FigureCanvasSVG(figure)
         ax = figure.add_axes((0, 0, 1 - _LABELS / size[0], 1 - _LABELS / size[1]))
         draw(ax)
@@ -107,7 +108,8 @@ def tails(check: xr.Dataset) -> list[str]:
 
 def fit_by_region(result: Result) -> list[str]:
     """The data's extremal coefficients against the model's, in each of the largest regions."""
-    canvas, pictures = canvas_of(result), []
+    canvas = canvas_of(result)
+    pictures = []
     for region in np.argsort(-np.bincount(canvas.labels), kind="stable")[:_PANELS]:
         by = np.where(canvas.labels == region, f"region {canvas.names[region]}", np.array(None))
         pictures.append(picture(partial(_fit, result, by), _SMALL))

@@ -82,9 +82,14 @@ def _findings(result: Result) -> list[Finding]:
 
 
 def _contents(result: Result) -> dict[str, Any]:
-    examples, maxima, ids = choose(result), result.margins.maxima, sites_of(result).ids
-    checks, gradual = checks_of(result), result.structure == "smooth"
-    check, tail, counted = checks.madogram, checks.tail, text.is_resampled(result) and not gradual
+    examples = choose(result)
+    maxima = result.margins.maxima
+    ids = sites_of(result).ids
+    checks = checks_of(result)
+    gradual = result.structure == "smooth"
+    check = checks.madogram
+    tail = checks.tail
+    counted = text.is_resampled(result) and not gradual
     charts = {
         "n_regions": counted and (lambda ax: plots.n_regions(result, ax=ax)),
         "search": result.search is not None and (lambda ax: plots.search_path(result, ax=ax)),
@@ -95,7 +100,8 @@ def _contents(result: Result) -> dict[str, Any]:
     pictures |= {name: picture(draw) for name, draw in charts.items() if draw}
     weights = result.structure_weights
     heading, *rows = text.region_rows(result)
-    boundary, minima = result.sites["boundary_probability"].values, result.margins._sign < 0
+    boundary = result.sites["boundary_probability"].values
+    minima = result.margins._sign < 0
     comparison = result.comparison
     many_sites = isinstance(
         draws_of(result).process.family, MaxMixture

@@ -32,14 +32,18 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     """For each pair, the chance that one site passes its level when the other does."""
     if not examples.pairs:
         return []
-    where, regions, rows = sites_of(result), result.sites["region"].values, []
+    where = sites_of(result)
+    regions = result.sites["region"].values
+    rows = []
     halves = []
     for draws in (draws_of(result, model) for model in MODELS):
         both = draws.joint_exceedance(draws.a(*np.transpose(examples.pairs)), 1 / PERIOD)
         halves.append(both[:, None].repeat(2, axis=1))
     tables = summarise("probability", halves, np.full(len(examples.pairs), PERIOD))
     for k, (i, j) in enumerate(examples.pairs):
-        first, second, table = printable(regions[i]), printable(regions[j]), tables.isel(period=k)
+        first = printable(regions[i])
+        second = printable(regions[j])
+        table = tables.isel(period=k)
         place = f"region {first}; " if first == second else f"regions {first} and {second}; "
         rows.append(
             {
@@ -56,7 +60,8 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
 
 def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     """The chances that any, two and all of the example's sites pass their levels."""
-    size, periods = len(examples.group), np.array([PERIOD])
+    size = len(examples.group)
+    periods = np.array([PERIOD])
     counts = {"At least one": 1, **({"At least two": 2} if size > 2 else {}), "All": size}
     events = [Event(count, False, 1 / periods) for count in counts.values()]
     tables = event_tables(result, examples.group, events, periods, None, _SIMULATIONS, result.seed)

@@ -20,8 +20,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 def sites_csv(result: Result) -> str:
     """A row per site: its id and coordinates, the results, then the data's other site columns."""
     frame = result.sites.to_dataframe().reset_index()
-    where, own = frame[["site", *sites_of(result).axes]], list(result.sites.data_vars)
-    found, others = dependence_columns(frame[own], result), frame.drop(columns=[*where, *own])
+    where = frame[["site", *sites_of(result).axes]]
+    own = list(result.sites.data_vars)
+    found = dependence_columns(frame[own], result)
+    others = frame.drop(columns=[*where, *own])
     others = others.rename(columns={name: f"site_{name}" for name in found})
     return safe_csv(pd.concat([where, found, others], axis=1))
 

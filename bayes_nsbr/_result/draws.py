@@ -75,7 +75,8 @@ class Draws:
             for table, own in parts
         ]
         owners = np.repeat(np.arange(len(parts)), list(map(len, picks)))
-        tables, index = [table for table, _ in parts], np.arange(len(process.sites))
+        tables = [table for table, _ in parts]
+        index = np.arange(len(process.sites))
         return cls(process, tables, owners, np.concatenate(picks), index)
 
     def __len__(self) -> int:
@@ -167,7 +168,8 @@ class Draws:
         return Draw(replace(self.process.held(), given=terms), theta)
 
     def __iter__(self) -> Iterator[Draw]:
-        fields, held = self.fields(), self.process.held()
+        fields = self.fields()
+        held = self.process.held()
         for k in range(len(self)):
             given = {name: values[k] for name, values in self.terms.items()}
             process = replace(held, given=given) if self.process.free else held
@@ -179,7 +181,8 @@ class Draws:
         used, ends = np.unique(
             np.column_stack([first.ravel(), second.ravel()]), return_inverse=True
         )
-        own, ends = self.at(used), ends.reshape(-1, 2)
+        own = self.at(used)
+        ends = ends.reshape(-1, 2)
         features = own.process.features(*ends.T)
         log_a = [geometry.log_a(draw.process, draw.theta, ends, features) for draw in own]
         return np.exp(log_a).reshape(len(self), *first.shape) * (first != second)

@@ -83,7 +83,8 @@ def as_result(
     'constant'
     """
     check_keywords(terms, as_result)
-    data, seed = prepare(z, blocks=MIN_BLOCKS), whole_seed(seed)
+    data = prepare(z, blocks=MIN_BLOCKS)
+    seed = whole_seed(seed)
     asked, varying = part_terms(terms, _are_draws)
     likelihood = likelihood_of(data, pairs, family, asked, fits=False)
     values = _broadcast(
@@ -101,9 +102,12 @@ def as_result(
     labels = np.zeros(len(data.sites), np.int64) if groups is None else groups
     mean = (labels[:, None] == np.unique(labels)) / np.bincount(labels)
     idata = _idata({name: field @ mean for name, field in fields.items()} | shared)
-    partitions, model, smooth = one_partition(labels, idata, process), process.record(), None
+    partitions = one_partition(labels, idata, process)
+    model = process.record()
+    smooth = None
     if groups is None:
-        model["weights"], smooth = [0.0, 1.0, 0.0], _thinned(fields | shared, partitions)
+        model["weights"] = [0.0, 1.0, 0.0]
+        smooth = _thinned(fields | shared, partitions)
     with serial_blas():
         stationary = _stationary(data, likelihood.under(process), seed)
     draws = averaged(process, stationary, smooth, partitions, model.get("weights"))
@@ -154,7 +158,8 @@ def _draws(name: str, value: Any, most: int) -> Floats:
 
 def _field(name: str, value: Any, sites: Sites) -> Floats:
     """The log of a field's draws, with the sites in the data's order."""
-    array, order = _draws(name, value, 3), np.arange(len(sites))
+    array = _draws(name, value, 3)
+    order = np.arange(len(sites))
     if not (np.isfinite(array) & (array > 0)).all():
         raise InputError(f"{name} must be positive and finite. Pass it itself, and not its log.")
     if array.shape[2] == 1:
@@ -220,7 +225,8 @@ def _idata(values: Values) -> xr.DataTree:
 
 def _thinned(values: Values, partitions: xr.Dataset) -> xr.Dataset:
     """As many draws at the sites as `partitions` has, evenly spread."""
-    flat, count = {k: np.concatenate(v) for k, v in values.items()}, partitions.sizes["draw"]
+    flat = {k: np.concatenate(v) for k, v in values.items()}
+    count = partitions.sizes["draw"]
     return xr.Dataset(
         {
             name: (("sample", "site")[: v.ndim], v[np.arange(count) * len(v) // count])

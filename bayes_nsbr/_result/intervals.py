@@ -48,9 +48,12 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
     draws, domain = draws.take(min(_DRAWS, len(draws))), draws.sites.domain
     steps = np.append(_STEPS * domain.extent, distance)
     line = np.column_stack([np.append(0, steps), np.zeros(len(steps) + 1)])
-    ruler, others = Sites(np.arange(len(line)), line, False, whole=domain), np.arange(1, len(line))
+    ruler = Sites(np.arange(len(line)), line, False, whole=domain)
+    others = np.arange(1, len(line))
     features = draws.process.variogram._features(ruler, 0 * others, others, frozenset())
-    halves, chances, every = [], [], np.arange(len(draws.sites))
+    halves = []
+    chances = []
+    every = np.arange(len(draws.sites))
     ends = np.column_stack([every, every])
     curves = PERIOD * draws.joint_exceedance(np.tile(_A, (len(draws), 1)), 1 / PERIOD)
     for draw, shared in zip(draws, curves, strict=True):
@@ -59,7 +62,8 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
         def log_a(step: Floats, process=process, theta=draw.theta) -> Floats:  # type: ignore[no-untyped-def]
             return geometry.log_a(process, theta, ends, features[:, step].copy("C"))
 
-        target, low = np.interp(-0.5, -shared, np.log(_A)), np.zeros_like(every)
+        target = np.interp(-0.5, -shared, np.log(_A))
+        low = np.zeros_like(every)
         for stride in 2 ** np.arange(6, -1, -1):
             low += stride * (log_a(low + stride) < target)
         below, above = log_a(low), log_a(low + 1)
@@ -74,10 +78,8 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
 
 def reach_columns(draws: Draws, stationary: Draws) -> dict[str, xr.Variable]:
     """`reach_intervals` as columns of `Result.sites`."""
-    distance, units = (
-        _typical_distance(stationary),
-        {"units": "km"} if draws.sites.spherical else {},
-    )
+    distance = _typical_distance(stationary)
+    units = {"units": "km"} if draws.sites.spherical else {}
     return {
         name: xr.Variable("site", values, units if "half" in name else {"distance": distance})
         for name, values in reach_intervals(draws, distance).items()

@@ -50,7 +50,8 @@ def score(
     >>> float(nsbr.score(result, new, draws=20).sum()) > 0
     True
     """
-    posterior, data = draws_of(result), prepare(z)
+    posterior = draws_of(result)
+    data = prepare(z)
     if draws is not None:
         require_count("draws", draws)
     posterior, sites = posterior.take(draws), posterior.sites
@@ -66,7 +67,8 @@ def score(
             "Give the same sites in the same order."
         )
     chosen = resolve_pairs(pairs, sites, twins="nugget" in posterior.process.active)
-    features, (i, j) = posterior.process.features(*chosen.T), chosen.T
+    features = posterior.process.features(*chosen.T)
+    i, j = chosen.T
     values = np.array(data.array.values, float)  # with any empty rows, which score 0
     top = np.full((len(chosen), len(values)), -np.inf)
     total = np.zeros_like(top)

@@ -120,9 +120,11 @@ def shipped_models() -> dict[str, Path]:
 def specify(model: Model, overrides: Mapping[str, Any]) -> Specification:
     """The specification `model` (a name, a file or a mapping), with `overrides` on top."""
     if model is None or isinstance(model, Mapping):
-        source, written = "model", model or {}
+        source = "model"
+        written = model or {}
     else:
-        source, written = str(model), _read(model)
+        source = str(model)
+        written = _read(model)
     settings = _checked(written, source) | _checked(overrides, "fit")
     if 1 in (written.get("format"), overrides.get("format")):
         settings = PAPER | settings
@@ -168,7 +170,8 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
             known = [*_ALLOWED, *keywords(), "format", *(_FIT_ARGUMENTS if source == "fit" else ())]
             hint = "Did you mean 'lam'?" if key == "lambda" else suggest(key, known)
             raise InputError(f"{source}: unknown key {key!r}. {hint}")
-        value, allowed = _plain(value), _ALLOWED.get(key, _ALLOWED["anisotropy"])
+        value = _plain(value)
+        allowed = _ALLOWED.get(key, _ALLOWED["anisotropy"])
         kind = "None" if value is None else type(value).__name__
         if kind not in allowed and not (kind == "int" and "float" in allowed):
             wanted = " or ".join(_KINDS[k] for k in allowed if k != "None")

@@ -141,7 +141,8 @@ def headline(result: ResultLike) -> str:
 
 def _finding(result: ResultLike) -> str:
     """It gives a number of regions only if that is more likely than not."""
-    sites, weights = plural(result.sites.sizes["site"], "site"), result.structure_weights
+    sites = plural(result.sites.sizes["site"], "site")
+    weights = result.structure_weights
     if result.structure == "smooth" and "leads" not in weights.attrs:
         return f"Smoothly changing dependence, as specified, among {sites}"
     if result.search is None:
@@ -186,7 +187,8 @@ def _caption(result: ResultLike) -> str:
 
 def _elevation_words(result: ResultLike) -> str:
     """With no sill in sight, the data fix only the ratio of the two ranges."""
-    terms, unit = result.terms, " km" * ("lon" in result.sites.coords)
+    terms = result.terms
+    unit = " km" * ("lon" in result.sites.coords)
     ratio = result.sites["range"].median().item() / terms["median"]["elevation_range"]
     rise = 10.0 ** math.floor(math.log10(terms["median"]["elevation_range"] / 30))
     name = printable(terms.attrs["elevation"])
@@ -263,7 +265,8 @@ def region_rows(result: ResultLike) -> list[list[str]]:
 
 def table_lines(result: ResultLike) -> list[str]:
     """How to read the table of regions, and how far the sites differ."""
-    block, sites = block_noun(result.margins.maxima.attrs.get("block")), result.sites
+    block = block_noun(result.margins.maxima.attrs.get("block"))
+    sites = result.sites
     line = (
         f"Medians and 95% intervals. At the half distance, a second site shares a {PERIOD}-{block} "
         "extreme half the time."

@@ -78,7 +78,8 @@ def exceedance_probability(
     True
     """
     require_result(result)
-    periods, seed = checked_periods(period), whole_seed(seed)
+    periods = checked_periods(period)
+    seed = whole_seed(seed)
     require_count("simulations", simulations, 100)
     if draws is not None:
         require_count("draws", draws, 10)
@@ -193,7 +194,8 @@ def _estimates(
         theta = np.array([storms.sampled_theta(*half[:2]) for half in halves()])
     else:
         theta = storms.closed_theta(np.array([draw.covariance() for draw in posterior]))
-    theta, weight = theta.reshape(len(posterior), -1, 2**size), shares[:, None]
+    theta = theta.reshape(len(posterior), -1, 2**size)
+    weight = shares[:, None]
     parts = np.array_split(np.arange(len(theta)), min(len(theta), 1 + theta.size // _AT_ONCE))
     return np.array(
         [

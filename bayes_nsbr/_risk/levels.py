@@ -97,7 +97,9 @@ def areal_return_level(
     ({'model': 2, 'period': 2}, 'mm')
     """
     require_result(result)
-    area, periods, seed = checked_polygon(area), checked_periods(period), whole_seed(seed)
+    area = checked_polygon(area)
+    periods = checked_periods(period)
+    seed = whole_seed(seed)
     require_count("max_sites", max_sites)
     if points is not None:
         require_count("points", points)
@@ -109,7 +111,8 @@ def areal_return_level(
         raise InputError(
             f'statistic must be "mean" or "{extreme}" for block {extreme}ima, not {statistic!r}.'
         )
-    rows, inside = record_rows(result, time), sites_inside(result, area)
+    rows = record_rows(result, time)
+    inside = sites_inside(result, area)
     if points is None and len(inside):
         targets, weight, covered = _at_sites(result, area, inside, max_sites, statistic)
     else:
@@ -128,7 +131,8 @@ def areal_return_level(
         )
 
     levels = np.empty((len(MODELS), draws, 2, len(periods)))
-    count, rng = -(-draws // _SHARED), generator(seed, RiskStream.BLOCK_TIMES)
+    count = -(-draws // _SHARED)
+    rng = generator(seed, RiskStream.BLOCK_TIMES)
     transforms = targets.transforms(draws, generator(seed, RiskStream.MARGIN_DRAWS))
     streams = [
         _blocks(

@@ -33,7 +33,8 @@ def stormy_blocks(
 
         E f(M) = E[f(M) 1(Z_k < u) / (q mean(M))].
     """
-    size, pool = pool.shape[1], _balanced(ranks_of(pool))
+    size = pool.shape[1]
+    pool = _balanced(ranks_of(pool))
     anchor = rng.permutation(np.arange(n) + rng.integers(size)) % size
     storm = np.exp(log_storms(covariance, anchor, rng))
     # The storm's mean over the sites is what matters, so that is stratified: evenly in its log
@@ -59,7 +60,8 @@ def calm_blocks(
     The maximum of m blocks, over m, is again a block. It is low at a site, and so high once
     inverted, when all m are drawn from among the pool's lowest there.
     """
-    (count, size), ranks = pool.shape, ranks_of(pool)
+    count, size = pool.shape
+    ranks = ranks_of(pool)
     steps = 1 + int(np.log2(3 * longest) / 2)
     kept = np.ceil(count * (3 * longest) ** -np.linspace(0, 1 / _MEMBERS, steps + 1)).astype(int)
     lowest = rng.integers(kept[np.arange(n) % len(kept), None], size=(n, _MEMBERS))
@@ -87,15 +89,15 @@ def weighted_blocks(
         return stormy_blocks(pool, covariance, longest, n, rng)
     if mixture_weight == 0:
         return calm_blocks(pool, longest, n, rng)
-    plain, blocks, weights = _balanced(ranks_of(pool)), [], []
+    plain = _balanced(ranks_of(pool))
+    blocks = []
+    weights = []
     for (tilted, weight), share, ordinary in (
         (stormy_blocks(pool, covariance, longest, n, rng), mixture_weight, invert(plain)),
         (calm_blocks(pool, longest, n, rng), 1 - mixture_weight, plain),
     ):
-        own, other = (
-            share * tilted,
-            (1 - share) * ordinary[rng.permutation(len(tilted)) % len(pool)],
-        )
+        own = share * tilted
+        other = (1 - share) * ordinary[rng.permutation(len(tilted)) % len(pool)]
         leads = own.mean(axis=1) > other.mean(axis=1)
         blocks.append(np.maximum(own, other)[leads])
         weights.append(weight[leads])

@@ -60,7 +60,8 @@ def footprints(covariance: Floats, n: int, rng: np.random.Generator) -> tuple[Bo
 
 def closed_theta(covariance: Floats) -> Floats:
     """theta (draw, subset) of up to three sites. Bit k of a subset's number stands for site k."""
-    size, variance = covariance.shape[-1], np.diagonal(covariance, axis1=1, axis2=2)
+    size = covariance.shape[-1]
+    variance = np.diagonal(covariance, axis1=1, axis2=2)
     a = np.sqrt(np.maximum(variance[:, :, None] + variance[:, None] - 2 * covariance, 0) + 1e-14)
     theta = np.ones((len(a), 2**size))
     theta[:, 0] = 0
@@ -99,7 +100,8 @@ def enumerated(theta: Floats, mixture_weight: Floats | float, event: Event) -> F
 
     `mixture_weight` has the shape (...).
     """
-    subsets, theta = np.arange(theta.shape[-1]), theta[..., None, :]
+    subsets = np.arange(theta.shape[-1])
+    theta = theta[..., None, :]
     share, chance = np.asarray(mixture_weight)[..., None, None], event.chance[:, None]
     # `exceeding` is the chance that exactly a set exceeds. It is precise, bar the empty set's.
     if not share.any():
@@ -126,19 +128,23 @@ def assembled(
     Every block is drawn given that one site k exceeds. With C exceedances in a block, the chance
     of an event is then the sum over k of P(k exceeds) E[event / C].
     """
-    (n, size), theta = reached.shape, weight.sum()
+    n, size = reached.shape
+    theta = weight.sum()
     if mixture_weight == 0 and event.count + event.given == size:
         return event.chance ** (theta - event.given)
     if mixture_weight == 1 and event.count == 1 and not event.given:
         return -np.expm1(theta * np.log1p(-event.chance))
-    packed, blocks, found = np.packbits(reached, axis=1), np.arange(n), []
+    packed = np.packbits(reached, axis=1)
+    blocks = np.arange(n)
+    found = []
     site = np.zeros(n, int) if event.given else blocks % size
 
     def scatter(rate: float, spared: Bools) -> Ints:
         """The sites that storms reach. In the `spared` blocks, none reaches site k."""
         owner = np.repeat(blocks, rng.poisson(theta * rate, n))
         storm = rng.permutation(np.repeat(blocks, rng.multinomial(len(owner), weight / theta)))
-        kept, union = ~(reached[storm, site[owner]] & spared[owner]), np.zeros_like(packed)
+        kept = ~(reached[storm, site[owner]] & spared[owner])
+        union = np.zeros_like(packed)
         _add(union, owner[kept], packed[storm[kept]])
         return union
 

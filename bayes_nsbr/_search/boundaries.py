@@ -46,7 +46,9 @@ def local_wald(fitted: PartitionFit) -> Floats:
 
 def sandwich_wald(fitted: PartitionFit, noise: ScoreVariance) -> Floats:
     """The same under the sandwich covariance, with two degrees of freedom."""
-    surface, theta, edges = fitted.surface, fitted.theta, fitted.prior.edges
+    surface = fitted.surface
+    theta = fitted.theta
+    edges = fitted.prior.edges
     curvature = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
     errors = Sandwich(curvature, surface.pull_back(theta, noise.deviations)).moves
     errors, values = errors.reshape(2, fitted.prior.count, -1), theta.reshape(2, -1, 1)
@@ -76,7 +78,9 @@ class BoundaryTests:
         doubt: float,
     ) -> PartitionFit | None:
         """The fit `without` one boundary that fails, if there is one. `doubt` is in log odds."""
-        count, edges, labels = fitted.prior.count, fitted.prior.edges, fitted.labels
+        count = fitted.prior.count
+        edges = fitted.prior.edges
+        labels = fitted.labels
         wald = sandwich_wald(fitted, self.noise)
         if wald.min() / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt:
             # Of those that fail, the least likelihood is lost with the most alike neighbours.

@@ -59,7 +59,8 @@ class Search:
     def fit(
         self, likelihood: Likelihood, labels: Ints, start: Floats, *, swap: bool = False
     ) -> PartitionFit:
-        surface, links = Surface(likelihood, labels), self.neighbourhood.links
+        surface = Surface(likelihood, labels)
+        links = self.neighbourhood.links
         prior = Prior.on(likelihood.process, labels, links, self.penalty, self.lam)
         mode = climb(surface, prior, start, rough=True)
         if swap and prior.count < _SWAP_BELOW:
@@ -87,7 +88,8 @@ class Search:
         """Ever coarser partitions, from the base to one region."""
         count = int(base.max()) + 1
         fitted = self.fit(train, base, stationary_start(train, count))
-        move_below, setbacks = max(_MOVE_BELOW, count // 3), 0
+        move_below = max(_MOVE_BELOW, count // 3)
+        setbacks = 0
         while True:
             yield fitted
             before = fitted.prior.count
@@ -121,8 +123,12 @@ class Search:
             score = np.bincount(runs, held.by_replicate(fitted.surface.log_a(theta)))
             return fitted.labels, theta, score
 
-        labels, thetas, scores, candidates = [], [], [], self.candidates(train, base)
-        first, threaded = scored(next(candidates)), len(train.pairs) >= _THREADED
+        labels = []
+        thetas = []
+        scores = []
+        candidates = self.candidates(train, base)
+        first = scored(next(candidates))
+        threaded = len(train.pairs) >= _THREADED
         for own, theta, score in chain([first], side_by_side(scored, candidates, threaded)):
             labels.append(own)
             thetas.append(theta)
@@ -150,10 +156,8 @@ class Search:
         pruning starts from a finer candidate, and regions beyond the chosen number face more doubt.
         """
         counts = np.array([labels.max() + 1 for labels in path.labels])
-        allowed, start = (
-            counts[path.chosen] if likelihood.observations.estimated else math.inf,
-            path.chosen,
-        )
+        allowed = counts[path.chosen] if likelihood.observations.estimated else math.inf
+        start = path.chosen
         if likelihood.observations.estimated and rules.FINER:
             start = min(start, int(np.argmax(counts <= max(rules.FINER, allowed + 2))))
         fitted = self.fit(likelihood, path.labels[start], path.theta[start], swap=True)
@@ -210,7 +214,9 @@ def _merge_closest(fitted: PartitionFit, merges: int) -> Ints:
     A region may take in several smaller ones, but none serves as a bridge between two others.
     """
     count, edges = fitted.prior.count, fitted.prior.edges
-    size, host, busy = np.bincount(fitted.labels), np.arange(count), np.zeros(count, bool)
+    size = np.bincount(fitted.labels)
+    host = np.arange(count)
+    busy = np.zeros(count, bool)
     for edge in edges[np.argsort(local_wald(fitted), kind="stable")[: 2 * merges]]:
         small, large = edge[np.argsort(size[edge], kind="stable")]
         if merges and not busy[small] and host[large] == large:

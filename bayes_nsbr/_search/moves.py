@@ -32,7 +32,8 @@ class Neighbourhood:
     """The graphs of sites that a search needs, small enough to send to a worker."""
 
     def __init__(self, cells: Cells) -> None:
-        self.links, self.location = cells.links, cells.sites.location
+        self.links = cells.links
+        self.location = cells.sites.location
         self.near = nearest_pairs(cells.sites, 8)
 
     @cached_property
@@ -116,13 +117,19 @@ def _holds_together(
     for k in range(start[site], start[site + 1]):
         if labels[other[k]] == labels[site]:
             wanted += 1
-            seen[other[k]], queue[0] = -mark, other[k]
-    seen[site], seen[queue[0]], wanted, size, head = mark, mark, wanted - 1, 1, 0
+            seen[other[k]] = -mark
+            queue[0] = other[k]
+    seen[site] = mark
+    seen[queue[0]] = mark
+    wanted = wanted - 1
+    size = 1
+    head = 0
     while wanted > 0 and head < size:
         for k in range(start[queue[head]], start[queue[head] + 1]):
             if labels[other[k]] == labels[site] and seen[other[k]] != mark:
                 wanted -= seen[other[k]] == -mark
-                seen[other[k]], queue[size] = mark, other[k]
+                seen[other[k]] = mark
+                queue[size] = other[k]
                 size += 1
         head += 1
     return wanted == 0
@@ -144,26 +151,27 @@ def _sweeps(
 ) -> None:
     """Update `labels` in place: to the best choice, or, given uniform `chance`, to a random one."""
     links, near, (start, partner, pair) = graphs
-    (values, shared, _), count = kernel_inputs(fields, np.empty(0), variogram), fields.shape[1]
-    work, terms, ends = (
-        np.empty((ROWS, CHUNK)),
-        np.empty((3, CHUNK)),
-        np.empty((CHUNK, 2), np.int64),
-    )
-    options, score, size = np.empty(count + 1, np.int64), np.empty(count), np.zeros(count, np.int64)
-    seen, queue, mark = (
-        np.zeros(len(labels), np.int64),
-        np.zeros(len(labels), np.int64),
-        np.int64(0),
-    )
+    values, shared, _ = kernel_inputs(fields, np.empty(0), variogram)
+    count = fields.shape[1]
+    work = np.empty((ROWS, CHUNK))
+    terms = np.empty((3, CHUNK))
+    ends = np.empty((CHUNK, 2), np.int64)
+    options = np.empty(count + 1, np.int64)
+    score = np.empty(count)
+    size = np.zeros(count, np.int64)
+    seen = np.zeros(len(labels), np.int64)
+    queue = np.zeros(len(labels), np.int64)
+    mark = np.int64(0)
     for label in labels:
         size[label] += 1
     for sweep in range(sweeps):
         changed = False
         for site in range(len(labels)):
-            options[0], n = labels[site], 1
+            options[0] = labels[site]
+            n = 1
             for k in range(links[0][site], links[0][site + 1]):
-                options[n], fresh = labels[links[1][k]], True
+                options[n] = labels[links[1][k]]
+                fresh = True
                 for m in range(n):
                     fresh &= options[m] != options[n]
                 n += fresh
@@ -185,7 +193,8 @@ def _sweeps(
                         score[m] += weight * terms[0, p]
                 best = m if score[m] > score[best] else best
             if len(chance):
-                top, total = score[best], 0.0
+                top = score[best]
+                total = 0.0
                 for m in range(n):
                     total += math.exp(score[m] - top)
                     score[m] = total
@@ -201,6 +210,7 @@ def _sweeps(
             if best:
                 size[options[0]] -= 1
                 size[options[best]] += 1
-                labels[site], changed = options[best], True
+                labels[site] = options[best]
+                changed = True
         if not changed and not len(chance):
             break

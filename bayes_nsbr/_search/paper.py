@@ -158,7 +158,9 @@ class _Run:
 
     def improve(self, best: Step, grids: list[Grid]) -> Step | None:
         """The first tentative partition that raises the score, from the largest threshold down."""
-        theta, edges, seen = best.theta, best.prior.edges, set()
+        theta = best.theta
+        edges = best.prior.edges
+        seen = set()
         distances = differences(theta, edges)
         for threshold in thresholds(distances, self.settings.tau):
             joined = merge_subregions(theta, edges, threshold, self.settings.merge_rule)
@@ -215,5 +217,6 @@ class _Run:
             self.workers.map(partial(fit_in_fold, self.folds), list(enumerate(requests)))
         )
         fits = [finished[k] for k in range(len(requests))]
-        thetas, loglik = [theta for theta, _ in fits], float(np.mean([held for _, held in fits]))
+        thetas = [theta for theta, _ in fits]
+        loglik = float(np.mean([held for _, held in fits]))
         return Step(requests[0].labels, requests[0].prior, thetas, loglik, thetas)

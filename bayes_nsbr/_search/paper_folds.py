@@ -86,7 +86,8 @@ def assign_roles(
 
 def among(likelihood: Likelihood, members: Bools, rng: np.random.Generator) -> Likelihood:
     """The likelihood of all pairs of `members`; or of a sample of them, weighted to match."""
-    sites, index = likelihood.sites, np.flatnonzero(members)
+    sites = likelihood.sites
+    index = np.flatnonzero(members)
     share = min(1.0, MOST_SCORED_PAIRS / (len(index) * (len(index) - 1) / 2))
     pairs = index[draw_pairs(sites.take(index), "random", rng, fraction=share)]
     return Likelihood(

@@ -24,7 +24,8 @@ def thresholds(distances: Floats, tau: float | None) -> Floats:
     Without `tau` the share is that of the lower of two clusters. In one dimension the best k-means
     split is found exactly, by trying every cut.
     """
-    ordered, count = np.sort(distances), len(distances)
+    ordered = np.sort(distances)
+    count = len(distances)
     if tau is not None:
         small = max(1, math.floor(tau * count + 1e-9))
     elif count <= 2:
@@ -42,7 +43,8 @@ def merge_subregions(theta: Floats, edges: Ints, threshold: float, merge_rule: s
     Under the "group" `merge_rule` the closest neighbours go first, and two groups join only if all
     their members are within the threshold.
     """
-    count, distance = len(theta) // 2, differences(theta, edges)
+    count = len(theta) // 2
+    distance = differences(theta, edges)
     close = edges[np.argsort(distance, kind="stable")[: (distance <= threshold).sum()]]
     if merge_rule == "neighbours":
         return components(count, close)

@@ -86,7 +86,8 @@ def path_dataset(
     labels: list[Ints], score: Floats, error: Floats, chosen: int, ids: Floats
 ) -> xr.Dataset:
     """The `path` of a Partition."""
-    regions, index = np.array(labels, np.int32), np.arange(len(labels))
+    regions = np.array(labels, np.int32)
+    index = np.arange(len(labels))
     return xr.Dataset(
         {
             "regions": (("candidate", "site"), regions),

@@ -100,5 +100,6 @@ def structure_weights(leads: Floats, one_region: float) -> Floats:
     """
     over_constant = ndtr((leads[0] - rules.HANDICAP) / rules.SPREAD)
     over_regions = ndtr(leads[1] / (rules.SPREAD_OVER_REGIONS if leads[1] > 0 else rules.SPREAD))
-    constant, regions = one_region * (1 - over_constant), (1 - one_region) * (1 - over_regions)
+    constant = one_region * (1 - over_constant)
+    regions = (1 - one_region) * (1 - over_regions)
     return np.array([constant, max(0.0, 1 - constant - regions), regions])

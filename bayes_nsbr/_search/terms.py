@@ -38,7 +38,8 @@ def terms_for_search(
             found = search.finish(held, path).labels
             if np.array_equal(found, labels):
                 break
-            before, process = process, choose(labels := found)
+            before = process
+            process = choose(labels := found)
             same = process.active == before.active and process.family == before.family
             if not process.learned or (
                 same and np.allclose(process.start, before.start, atol=_SAME)

@@ -136,7 +136,8 @@ def gather(tables: list[xr.Dataset]) -> xr.Dataset:
 
 def disagreement(candidate: Ints, draws: Ints) -> float:
     """The mean share of site pairs that `candidate` and a draw group differently."""
-    width, own = int(draws.max()) + 1, np.square(np.bincount(candidate)).sum()
+    width = int(draws.max()) + 1
+    own = np.square(np.bincount(candidate)).sum()
     counts = [
         own
         + np.square(np.bincount(draw)).sum()

@@ -81,11 +81,16 @@ class BlockSet:
                         report(blocks.stop)
 
     def _parts(self) -> Iterator[tuple[slice, Floats]]:
-        targets, rng = self.targets, generator(self.seed, RiskStream.SIMULATED_BLOCKS)
-        size, also, anchor = len(targets.index), None, None
+        targets = self.targets
+        rng = generator(self.seed, RiskStream.SIMULATED_BLOCKS)
+        size = len(targets.index)
+        also = None
+        anchor = None
         if self.given is not None and (anchor := targets.position_of(self.given[0])) is None:
-            also, anchor = self.given[0], size
-        posterior, step = targets.draws(also=also), max(1, _PART // size)
+            also = self.given[0]
+            anchor = size
+        posterior = targets.draws(also=also)
+        step = max(1, _PART // size)
         transforms = targets.transforms(
             self.draws or 1, generator(self.seed, RiskStream.MARGIN_DRAWS)
         )
@@ -118,7 +123,8 @@ class BlockSet:
 
     @cached_property
     def _coords(self) -> xr.Dataset:
-        layout, blocks = self.targets.layout, np.arange(self.n)
+        layout = self.targets.layout
+        blocks = np.arange(self.n)
         coords = {
             "time": ("time", blocks, {"long_name": "number of the simulated block"}),
             "draw": ("time", blocks * (self.draws or 1) // self.n, {"long_name": "parameter draw"}),

@@ -140,7 +140,8 @@ def plan_blocks(
         condition = one_site(result, given, "given"), float(periods[0])
     if time is not None and scale == "frechet":
         raise InputError("Unit Fréchet values do not change with time. Leave time= out.")
-    rows, targets = record_rows(result, time), _targets(result, sites, places)
+    rows = record_rows(result, time)
+    targets = _targets(result, sites, places)
     for note in _limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
     count = min(n, draws or int(np.clip(_SITE_DRAWS // len(targets.index), 4, 200)))

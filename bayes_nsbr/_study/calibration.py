@@ -73,7 +73,8 @@ def run_calibration(
     require_count("--seed", seed, 0)
     for part in parts:
         require_choice("part", part, PARTS)
-    shared, tables = _USUAL | {"side": side, "seed": seed}, {}
+    shared = _USUAL | {"side": side, "seed": seed}
+    tables = {}
 
     def run(work: Callable[[Task], Any], tasks: list[Task]) -> pd.DataFrame:
         outcomes = run_resumable(work, tasks, folder / "tasks", executor, report)

@@ -58,10 +58,8 @@ def _observed(task: Task, rng: np.random.Generator) -> tuple[xr.DataArray, Ints,
 
 def _intervals(bounds: Floats, truth: Floats) -> dict[str, float]:
     """Coverage and mean width of `bounds` (2, field, site), on the log scale."""
-    covered, width = (
-        ((bounds[0] < truth) & (truth < bounds[1])).mean(axis=1),
-        (bounds[1] - bounds[0]).mean(axis=1),
-    )
+    covered = ((bounds[0] < truth) & (truth < bounds[1])).mean(axis=1)
+    width = (bounds[1] - bounds[0]).mean(axis=1)
     return {
         "sill_coverage": covered[0],
         "range_coverage": covered[1],
@@ -76,7 +74,8 @@ def _on_regions(
     data = prepare(z)
     likelihood = likelihood_of(data, pairs, "brown-resnick", {})
     problem = pose(data, likelihood, regions, penalty=task["penalty"], lam="learn")
-    posterior, extra = problem.posterior(task["adjustment"]), {}
+    posterior = problem.posterior(task["adjustment"])
+    extra = {}
     if task["sampler"] == "nuts":
         idata = run_nuts(
             posterior, draws=800, tune=200, chains=1, seed=whole_seed(rng), target_accept=0.85
@@ -141,7 +140,8 @@ def run_unknown(task: Task) -> dict[str, Any]:
         ]
     )
     i, j = np.triu_indices(len(regions), 1)
-    stated, same = result.same_region_probability(i, j), regions[i] == regions[j]
+    stated = result.same_region_probability(i, j)
+    same = regions[i] == regions[j]
     best = result.sites["region"].values
     return _intervals(bounds, truth) | {
         "true_sill_coverage": oracle["sill_coverage"],

@@ -45,7 +45,8 @@ def fit_cells(task: Task) -> list[dict[str, Any]]:
     alike = np.unique(sample.sill * sample.range, return_inverse=True)[1]
     joined = pieces(alike, data.cells.links)
     # One validation set serves every base, so that their scores can be compared.
-    every, rng = np.ones(len(data.sites), bool), generator(sample.seed, Stream.BASELINE)
+    every = np.ones(len(data.sites), bool)
+    rng = generator(sample.seed, Stream.BASELINE)
     unseen = pick_sites(VALIDATION_SITES, "validation", data.sites, 0 * alike, every, rng)
     members = np.isin(np.arange(len(every)), unseen)
     scale = np.full(len(sample.new), data.observations.n_blocks / len(sample.new))

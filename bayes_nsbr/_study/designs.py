@@ -52,7 +52,8 @@ def draw(truth: str, case: str, dataset: int, side: int, replicates: int, seed: 
     """Data set number `dataset` of a truth and a case. It is the same in every cell."""
     rng = generator(seed, TRUTHS.index(truth), CASES.index(case), dataset)
     x, y, regions = layout(truth, side, rng)
-    factor, one = np.array(_FACTORS[truth], float)[regions], np.ones(len(x))
+    factor = np.array(_FACTORS[truth], float)[regions]
+    one = np.ones(len(x))
     sill, range_ = (SILL * factor, RANGE * one) if case == "C1" else (SILL * one, RANGE * factor)
     z = simulate(x=x, y=y, sill=sill, range=range_, n=replicates + replicates // 4, seed=rng)
     own_seed = int(rng.integers(2**31))

@@ -47,7 +47,8 @@ def simulate_example(seed: Seed = None) -> xr.DataArray:
         n=80,
         seed=generator(seed, Stream.EXAMPLE_BLOCKS),
     )
-    location, shape = 35 + elevation / 80, 0.1
+    location = 35 + elevation / 80
+    shape = 0.1
     rain = np.round(location * (1 + 0.3 * (z**shape - 1) / shape), 1)
     columns = {
         "elevation": elevation,

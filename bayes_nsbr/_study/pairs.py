@@ -29,7 +29,9 @@ _STEPS = 25
 def fit_pairs(task: Task) -> list[dict[str, Any]]:
     """A row for each scheme and fraction: the RMSE over the four regions, and the CPU seconds."""
     sample = draw(**task["data"])
-    data, labels, rows = prepare(sample.z), sample.regions, []
+    data = prepare(sample.z)
+    labels = sample.regions
+    rows = []
     process = Process(data.sites)
     prior = Prior(process, 4, region_edges(labels, data.cells.edges), "l2", (0.0, 0.0), False)
     first = np.unique(labels, return_index=True)[1]
@@ -66,7 +68,8 @@ def maximise(
 
     The full gradient then needs only a few passes over the data, and no table.
     """
-    surface, count = Surface(likelihood, labels), len(likelihood.pairs)
+    surface = Surface(likelihood, labels)
+    count = len(likelihood.pairs)
     if count <= _TABULATED:
         return best_mode(surface, prior).theta
     some = likelihood.pairs[np.sort(rng.choice(count, _TABULATED, replace=False))]

@@ -106,7 +106,8 @@ def run_study(
     if "local_rand" in fits:
         made["local_rand"] = tables.local_rand(fits, side)
     if len(pair_fits):
-        made["pair_fits"], made["pair_summary"] = pair_fits, tables.summarise_pairs(pair_fits)
+        made["pair_fits"] = pair_fits
+        made["pair_summary"] = tables.summarise_pairs(pair_fits)
     for name in _FILES:
         if name in made:
             with replacing(out / f"{name}.csv") as draft:

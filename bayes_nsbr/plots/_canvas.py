@@ -62,8 +62,11 @@ class Canvas:
         gradual: bool = False,
         undecided: bool = False,
     ) -> None:
-        self.gradual, self.undecided = gradual, undecided
-        self.cells, self.regions, self.spherical = cells, regions, cells.sites.spherical
+        self.gradual = gradual
+        self.undecided = undecided
+        self.cells = cells
+        self.regions = regions
+        self.spherical = cells.sites.spherical
         self.labels, self.names = encode(regions, cells.sites)
         self.shapes = shapes or cells.polygons(self.labels)
         self.points = cells.plane.unwrap(cells.sites.coords)
@@ -125,7 +128,8 @@ class Canvas:
         outlined: bool = True,
     ) -> Colorbar:
         """Colour each site's cell, under the regions' outlines. Infinity is off the scale, grey."""
-        palette, endless = colormaps[colours].with_extremes(over="0.8"), np.isposinf(values)
+        palette = colormaps[colours].with_extremes(over="0.8")
+        endless = np.isposinf(values)
         values = np.where(endless, 2 * (norm.vmax or 1), values)
         options: dict[str, Any] = {"label": name, "extend": "max" if endless.any() else "neither"}
         if self._cell_paths is None:
@@ -177,7 +181,8 @@ def paths(shapes: Iterable[shapely.Geometry]) -> list[Path]:
 
 def _cell_shapes(cells: Cells) -> Floats:
     """`cells.site_polygons`, but with the small cells of the interior all moved at once."""
-    flat, plane = cells._shapes[cells._cell], cells.plane
+    flat = cells._shapes[cells._cell]
+    plane = cells.plane
     shapes = flat.copy()
     simple = shapely.contains(cells._footprint, flat)
     shapes[simple] = shapely.transform(flat[simple], plane._backward)

@@ -61,7 +61,8 @@ def coefficient_fit(
         The figure that holds the axes.
     """
     require_result(result)
-    where, z = sites_of(result), result.margins.frechet.values
+    where = sites_of(result)
+    z = result.margins.frechet.values
     codes, names = groups_of(result, by)
     figure, axes = panels(ax, len(names), CHART if len(names) == 1 else SMALL, 4)
     rng = np.random.default_rng(0)  # The same picture every time.
@@ -156,14 +157,17 @@ def tail_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
     if not isinstance(check, xr.Dataset) or not {"distance_class", "period"} <= set(check.dims):
         raise InputError("check must be what bayes_nsbr.tail_check returned.")
     figure, axes = panels(ax, check.sizes["distance_class"], SMALL, 4)
-    period, record = check["period"].values, check.attrs["record"]
-    unit, noun = check["distance"].attrs.get("units", "units"), block_noun(check.attrs.get("block"))
+    period = check["period"].values
+    record = check.attrs["record"]
+    unit = check["distance"].attrs.get("units", "units")
+    noun = block_noun(check.attrs.get("block"))
     for k, one in enumerate(axes):
         own = {name: values.values for name, values in check.isel(distance_class=k).items()}
         band = own["chance_lower"], own["chance_upper"]
         one.fill_between(period, *band, color=FITTED, alpha=0.15, linewidth=0)
         steps = np.union1d(period, np.clip(record, period[0], period[-1]))
-        curve, within = np.interp(np.log(steps), np.log(period), own["chance"]), steps <= record
+        curve = np.interp(np.log(steps), np.log(period), own["chance"])
+        within = steps <= record
         one.plot(steps[within], curve[within], color=FITTED, label="model")
         if record < period[-1]:
             one.plot(steps[steps >= record], curve[steps >= record], "--", color=FITTED)

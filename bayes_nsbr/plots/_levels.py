@@ -51,8 +51,10 @@ def return_level(
     require_result(result)
     if len(checked_periods(period)) > 1:
         raise InputError(f"period must be one number of blocks, not {period!r}.")
-    period, margins = np.ravel(period)[0].item(), result.margins
-    own, canvas = margins.return_level(period, time=time)["level"].values, canvas_of(result)
+    period = np.ravel(period)[0].item()
+    margins = result.margins
+    own = margins.return_level(period, time=time)["level"].values
+    canvas = canvas_of(result)
     if not np.isfinite(own).any():
         raise InputError("Rank margins give no level beyond the record. Ask for a shorter period.")
     ground = _ground(result, canvas, period, time) if len(own) <= MOST_DOTS else None
@@ -95,7 +97,8 @@ def _ground(result: Result, canvas: Canvas, period: float, time: Any) -> tuple[F
         return None
     x, y = canvas.grid(_PIXELS)
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    inside, levels = cells_of(result).covers(points), np.full(len(points), np.nan)
+    inside = cells_of(result).covers(points)
+    levels = np.full(len(points), np.nan)
     if not inside.any():
         return None
     if canvas.spherical:

@@ -70,7 +70,8 @@ def regions(result: Result | Partition, *, ax: Axes | None = None) -> Figure:
 
 def region_colours(canvas: Canvas) -> list[str]:
     """A colour per region. Where colours must repeat, neighbours still differ if they can."""
-    edges, chosen = region_edges(canvas.labels, canvas.cells.edges), np.full(len(canvas.names), -1)
+    edges = region_edges(canvas.labels, canvas.cells.edges)
+    chosen = np.full(len(canvas.names), -1)
     for region in range(len(chosen)):
         beside = chosen[edges[(edges == region).any(axis=1)]]
         cost = [
@@ -86,10 +87,8 @@ def _label_places(shape: shapely.Geometry, aspect: float) -> list[Floats]:
     large = [p for p in parts if p.area > 0 and p.area >= 0.15 * shapely.area(parts).max()]
     places = []
     for part in large:
-        radius, middle = (
-            shapely.maximum_inscribed_circle(part, np.sqrt(part.area) / 50),
-            part.centroid,
-        )
+        radius = shapely.maximum_inscribed_circle(part, np.sqrt(part.area) / 50)
+        middle = part.centroid
         roomy = part.contains(middle) and part.boundary.distance(middle) > 0.8 * radius.length
         places.append(np.array((middle if roomy else radius).coords[0]) / [1, aspect])
     return places
@@ -139,7 +138,8 @@ def parameter(
         raise InputError(f"show is empty. Choose from {', '.join(_SHOWN)}.")
     for view in shown:
         require_choice("show", view, _SHOWN)
-    canvas, table = canvas_of(result), result.sites
+    canvas = canvas_of(result)
+    table = result.sites
     figure, axes = panels(ax, len(shown), canvas.size)
     values = {view: table[name + _SHOWN[view][0]].values for view in shown if view != "uncertainty"}
     lower, upper = table[f"{name}_lower"].values, table[f"{name}_upper"].values
@@ -158,7 +158,8 @@ def parameter(
             norm = LogNorm(1, ratio[known].max(initial=4))
             _log_ticks(canvas.shade(one, ratio, "Purples", norm, "upper bound / lower bound"))
         else:
-            norm, text = _log_scale(np.ravel(list(values.values()))), _scale_name(result, name)
+            norm = _log_scale(np.ravel(list(values.values())))
+            text = _scale_name(result, name)
             _log_ticks(
                 canvas.shade(one, np.maximum(values[view], norm.vmin), "viridis", norm, text)
             )
@@ -249,7 +250,8 @@ def extremal_coefficient(result: Result, site: str | int, *, ax: Axes | None = N
         The figure that holds the axes.
     """
     require_result(result)
-    k, every = one_site(result, site, "site"), np.arange(len(sites_of(result)))
+    k = one_site(result, site, "site")
+    every = np.arange(len(sites_of(result)))
     draws = draws_of(result).take(int(np.clip(_VALUES // len(every), 50, 500)))
     values = 2 * ndtr(np.median(draws.a(k, every), axis=0) / 2)
     title = f"Extremal coefficient with site {label(sites_of(result).ids[k], 16)}"

@@ -60,10 +60,12 @@ def risk(table: xr.Dataset, *, ax: Axes | None = None) -> Figure:
             limits[0] / 3, min(1.05, max(limits[1], 1.2 * table["independent"].max().item()))
         )
         plain_log_ticks(ax.yaxis, *ax.get_ylim())
-        count, size = table.attrs["at_least"], len(table.attrs["sites"])
+        count = table.attrs["at_least"]
+        size = len(table.attrs["sites"])
         some = "All" if count == size else "Any" if count == 1 else f"At least {count}"
         given = f", given {label(table.attrs['given'], 12)}" if "given" in table.attrs else ""
-        title, y = f"{some} of {plural(size, 'site')} past the level{given}", "probability"
+        title = f"{some} of {plural(size, 'site')} past the level{given}"
+        y = "probability"
     ax.set_xscale("log")
     plain_log_ticks(ax.xaxis, period[0], period[-1])
     finish(ax, title, f"return period ({block_noun(table.attrs.get('block'))}s)", y)

@@ -43,8 +43,10 @@ def search_path(result: Result | Partition, *, ax: Axes | None = None) -> Figure
     if path is None:
         raise InputError("These regions were fixed in advance, so there is no search to plot.")
     figure, (ax,) = panels(ax)
-    count, chosen = path["n_regions"].values, path["chosen"].values.astype(bool)
-    score, error = path["score"].values - path["score"].values.max(), path["standard_error"].values
+    count = path["n_regions"].values
+    chosen = path["chosen"].values.astype(bool)
+    score = path["score"].values - path["score"].values.max()
+    error = path["standard_error"].values
     ax.axhline(0, color=MUTED, linewidth=0.8)
     ax.errorbar(
         count, score, 2 * error, fmt="o-", color=FITTED, ms=4, lw=1, label="±2 standard errors"

@@ -62,7 +62,8 @@ def by_water_year(table: Table, reading: Reading) -> Table:
     dated = [keys.index(name) for name in ("peakdt", "datetime", "date") if name in keys]
     if not dated or "peakva" not in keys or "time" in reading.options.get("columns", {}):
         return table
-    column, flow = dated[0], keys.index("peakva")
+    column = dated[0]
+    flow = keys.index("peakva")
     if table.words[table.codes[0, column]] == "10d" and len(table.codes) > 1:
         table = table.rows(slice(1, None))  # The row of widths, in a file that was saved again.
     dates, inverse = table.distinct(column)
@@ -80,7 +81,8 @@ def by_water_year(table: Table, reading: Reading) -> Table:
         times = read_times(labels, lambda i: table.where(first[others[i]], column), reading)
         if (known := Dates.of(times)) is None:
             raise InputError(f"{table.where(first[others[0]], column)} is not a date. Correct it.")
-        year[others], month[others] = known.months // 12, known.months % 12 + 1
+        year[others] = known.months // 12
+        month[others] = known.months % 12 + 1
     reading.note(f"{table.source}: each peak counts for its water year, October to September.")
     if unknown := int((month[inverse] == 0).sum()):
         reading.alert(

@@ -117,7 +117,8 @@ def _as_given(
     what = "minima" if "extreme" in attrs else "maxima"
     reading.note(f"The values are taken to be block {what} already{each}.")
     _check_statistic(series, sign, reading)
-    values, time = sign * series.load(reading), series.time
+    values = sign * series.load(reading)
+    time = series.time
     if time.dtype.kind != "U" and (time[1:] < time[:-1]).any():
         order = np.argsort(time, kind="stable")
         values, time = values[order], time[order]
@@ -211,11 +212,9 @@ def _reduce(
     in_season = _expected(dates, starts, block, covered, step) > 0
     judged = covered if block.length == 12 or wanted is None else np.ones_like(covered)
     expected = np.maximum(_expected(dates, starts, block, judged, step), 1)[in_season]
-    peaks, counts, time = (
-        peaks[in_season],
-        counts[in_season],
-        dates.labels(starts[in_season], block),
-    )
+    peaks = peaks[in_season]
+    counts = counts[in_season]
+    time = dates.labels(starts[in_season], block)
     needed = reading.get("completeness", COMPLETENESS)
     share = counts / expected[:, None]
     short = share < needed - 1e-9
@@ -246,8 +245,10 @@ def _scan(
     row = np.where(start < 0, -1, (start - starts[0]) // block.period)
     shape = len(starts), len(series.sites)
     limits.require_within(series.source, shape[0] * shape[1], limits.VALUES_IN_MEMORY, "maxima")
-    peaks, counts = np.full(shape, np.nan), np.zeros(shape, dtype=np.int32)
-    seen, lowest = np.zeros(len(row), dtype=bool), 0.0
+    peaks = np.full(shape, np.nan)
+    counts = np.zeros(shape, dtype=np.int32)
+    seen = np.zeros(len(row), dtype=bool)
+    lowest = 0.0
     for times, sites, tile in series.tiles(reading):
         lowest = np.fmin(lowest, np.fmin.reduce(tile, axis=None))
         observed = ~np.isnan(tile)

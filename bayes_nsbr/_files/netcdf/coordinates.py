@@ -178,7 +178,8 @@ def _places(
     reading: Reading,
 ) -> dict[str, Any]:
     """Each site's lon and lat in degrees, or its x and y."""
-    pair, columns = places_in(roles), {}
+    pair = places_in(roles)
+    columns = {}
     for role in pair:
         if data[roles[role]].dtype.kind not in "fiu":
             raise InputError(f"{source}: the coordinate {roles[role]!r} does not hold numbers.")

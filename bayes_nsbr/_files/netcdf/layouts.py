@@ -36,7 +36,8 @@ def cf_series(data: xr.Dataset | xr.DataArray, source: str, reading: Reading) ->
     data = _selected(unpacked(data, source, reading), source, reading)
     roles = find_roles(data, source, reading)
     name = _variable(data, roles, source, reading)
-    variable, clock = data[name].variable, data[roles["time"]]
+    variable = data[name].variable
+    clock = data[roles["time"]]
     if variable.size == 0:
         raise InputError(f"{source}: {name!r} has no values.")
     limits.require_within(source, variable.size, limits.VALUES_IN_CHUNKS, "values")
@@ -61,7 +62,8 @@ def cf_series(data: xr.Dataset | xr.DataArray, source: str, reading: Reading) ->
         data = data.isel({dim: 0})
     if not space:
         names = {name, *str(variable.attrs.get("ancillary_variables", "")).split()}
-        shape, space = (axis, "site"), ["site"]
+        shape = (axis, "site")
+        space = ["site"]
         single = [n for n in names if n in data.variables and data[n].dims == (axis,)]
         data = data.assign({n: data.variables[n].set_dims(shape) for n in single})
     variable = data.variables[name]
@@ -132,7 +134,8 @@ def _ragged(
     data: xr.Dataset, name: Any, roles: dict[str, Any], source: str, reading: Reading
 ) -> Series:
     """CF's station layouts in which each station has times of its own."""
-    variable, stamps = data.variables[name], data[roles["time"]].variable
+    variable = data.variables[name]
+    stamps = data[roles["time"]].variable
     limits.require_within(source, variable.size, limits.VALUES_IN_MEMORY, "values")
     counts = [v for v in data.variables.values() if "sample_dimension" in v.attrs]
     indices = [v for v in data.variables.values() if "instance_dimension" in v.attrs]

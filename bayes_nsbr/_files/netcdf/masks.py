@@ -66,7 +66,8 @@ def _inexact_fills(variable: xr.Variable) -> list[Mask]:
         what = f"equal to its declared fill, {fill:.7g}"
         return Mask(lambda values: abs(values - fill) <= _margin(fill, variable), what)
 
-    masks, stored = [], _stored_type(variable)
+    masks = []
+    stored = _stored_type(variable)
     for name in _FILL_NAMES:
         for given in np.ravel((variable.attrs | variable.encoding).get(name, [])):
             if name not in variable.encoding or np.asarray(given).dtype != stored:

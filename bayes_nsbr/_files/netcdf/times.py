@@ -166,7 +166,8 @@ def _step(word: str) -> str:
 
 def _since(values: Any, attrs: dict[Any, Any], source: str, reading: Reading) -> Any:
     """Counts from a date as times. The date's offset from UTC is not applied."""
-    units, calendar = _units(attrs), str(attrs.get("calendar", "standard")).strip().lower()
+    units = _units(attrs)
+    calendar = str(attrs.get("calendar", "standard")).strip().lower()
     refusal = InputError(
         f"{source}: times in {units!r} with the calendar {calendar!r} cannot be decoded. "
         "Correct these attributes, or remove any steps that were never written."
@@ -186,7 +187,8 @@ def _since(values: Any, attrs: dict[Any, Any], source: str, reading: Reading) ->
         months = 12 * (year - 1970) + month - 1 + np.floor(values).astype(np.int64)
         return months.astype("datetime64[M]").astype("datetime64[s]")
     if step == "week":
-        values, step = 7.0 * values, "day"
+        values = 7.0 * values
+        step = "day"
     plain = f"{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}{origin[10] or ''}"
     attrs = {"units": f"{step}s since {plain}", "calendar": _CALENDARS.get(calendar, calendar)}
     try:

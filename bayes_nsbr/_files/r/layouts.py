@@ -91,13 +91,15 @@ def _values(
     """The item that holds the values, and whether `variable` names a column of it."""
     taken = {place.name for place in places}
     tables = [_with_roles(i, reading) for i in items if i.value.ndim == 2 and i.name not in taken]
-    wanted, is_column = reading.get("variable"), False
+    wanted = reading.get("variable")
+    is_column = False
     if wanted is not None:
         require_converted(wanted, failures, source)
         for names in ([item.name for item in tables], [item.own_name for item in tables]):
             if (position := find(wanted, names)) is not None and names.count(names[position]) == 1:
                 return tables[position], False
-        names, is_column = [item.name for item in tables], True
+        names = [item.name for item in tables]
+        is_column = True
         tables = [item for item in tables if _is_table(item)]
         having = [t for t in tables if find(wanted, [str(c) for c in t.value.columns]) is not None]
         if not (tables := having or tables):
@@ -171,7 +173,8 @@ def _times_by_sites(
     reading: Reading,
 ) -> pd.DataFrame:
     """The matrix with a row for each time. Its class and names tell, and only then its size."""
-    matrix, known = item.value, _ids(sites) or listed
+    matrix = item.value
+    known = _ids(sites) or listed
     rows, columns = _labels(matrix.index), _labels(matrix.columns)
     by_row, by_column = (sum(i >= 0 for i in match_ids(own, known)[0]) for own in (rows, columns))
     if item.is_timed or by_column > max(by_row, len(columns) / 2):
@@ -238,7 +241,8 @@ def _sites(
     reading: Reading,
 ) -> pd.DataFrame:
     """A row for each column of `matrix`, with its coordinates and the `vectors` as columns."""
-    ids, known = _labels(matrix.columns), _ids(sites)
+    ids = _labels(matrix.columns)
+    known = _ids(sites)
     roles = column_roles([v.own_name for v in vectors], source, reading)
     given = []
     if "site" in roles:
@@ -248,7 +252,8 @@ def _sites(
         elif not ids:
             ids = given
         elif not known and sites is not None and sorted(given) == sorted(ids):
-            sites, known = sites.set_axis(pd.Index(given, dtype=object)), given
+            sites = sites.set_axis(pd.Index(given, dtype=object))
+            known = given
     if len(set(ids)) < len(ids):
         twice = ids[int(pd.Index(ids).duplicated().argmax())]
         raise InputError(f"{source} has site {twice} twice. Give each site its own id.")

@@ -66,7 +66,8 @@ def read_items(content: bytes, source: str, reading: Reading) -> tuple[list[Item
     with reading.relaying(source, harmless="Tag not implemented"):
         parsed = parse(content, source)
     converter = _Converter(parsed.extra.encoding or "utf-8")
-    items, failures = [], {}
+    items = []
+    failures = {}
     for name, node in converter.leaves("", parsed.object):
         try:
             with recorded_warnings() as messages:
@@ -106,7 +107,8 @@ class _Converter:
         return self.plain(found).tolist() if is_plain else []
 
     def leaves(self, name: str, node: Any) -> Iterator[tuple[str, Any]]:
-        kind, members = node.info.type.name, []
+        kind = node.info.type.name
+        members = []
         if kind in _ATOMIC or {"data.frame", "POSIXlt"} & {*self.attribute(node, "class")}:
             yield name, node
         elif kind == "PROM":  # It has a value if it has been evaluated.
@@ -124,8 +126,10 @@ class _Converter:
     def item(self, name: str, node: Any) -> Item:
         if "data.frame" in self.attribute(node, "class"):
             return Item(name, self.frame(node), is_frame=True)
-        values, shape = self.vector(node), self.attribute(node, "dim")
-        attributes, time = self.members(node.attributes), self.time_index(node)
+        values = self.vector(node)
+        shape = self.attribute(node, "dim")
+        attributes = self.members(node.attributes)
+        time = self.time_index(node)
         if len(shape) > 2:
             raise ValueError(f"it has {len(shape)} dimensions, and needs to be times x sites")
         if len(shape) < 2:

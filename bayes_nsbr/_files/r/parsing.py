@@ -68,7 +68,8 @@ def _constructors() -> dict[bytes, Any]:
 def parse(content: bytes, source: str) -> RData:
     """The objects in the unpacked `content` of an .RData or .rds file."""
     is_single = not content.startswith(b"RD")
-    body, limit = memoryview(content)[0 if is_single else 5 :], sys.getrecursionlimit()
+    body = memoryview(content)[0 if is_single else 5 :]
+    limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _DEPTH))
     try:
         if body[:2] != b"X\n":

@@ -60,7 +60,9 @@ def read_numbers(
     _, gaps = reading.missing()
     given = reading.get("decimal")
     values = np.full(len(table.words), np.nan)
-    two_ways, marks, whole = {}, set(), False
+    two_ways = {}
+    marks = set()
+    whole = False
 
     def place(code: int) -> str:
         row, column = np.argwhere(codes == code)[0]

@@ -63,7 +63,8 @@ def apply_flags(
     table: Table, columns: Sequence[int], values: Floats, time: Any, reading: Reading
 ) -> None:
     """Mask the `values` (row, column) of `columns` that failed quality control."""
-    keys, own = [key(name) for name in table.names], _own_flags(table)
+    keys = [key(name) for name in table.names]
+    own = _own_flags(table)
     others = set(range(len(keys))) - set(columns)
     general = [i for i in sorted(others) if keys[i] in (*_QUALITY, "attributes")]
     verdicts = [i for i in _verdicts(table) if i in others]
@@ -83,7 +84,8 @@ def _masks(
     table: Table, flags: int, is_daily: bool, is_verdict: bool, reading: Reading
 ) -> list[Mask]:
     """What the column `flags` rejects. Codes of unknown meaning give a warning instead."""
-    (words, inverse), heading = table.distinct(flags), table.names[flags]
+    words, inverse = table.distinct(flags)
+    heading = table.names[flags]
     name = key(heading)
 
     def marked(is_bad: Callable[[str], Any]) -> Callable[[Floats], Bools]:

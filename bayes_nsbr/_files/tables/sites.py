@@ -106,7 +106,8 @@ def match_ids(ids: Sequence[str], listed: Sequence[str]) -> tuple[list[int], dic
         for loose, (i, *more) in ours.items():
             found = theirs.get(loose, [])
             if positions[i] < 0 and not more and len(found) == 1 and found[0] not in taken:
-                positions[i], ignored[i] = found[0], what
+                positions[i] = found[0]
+                ignored[i] = what
     return positions, ignored
 
 
@@ -114,7 +115,8 @@ def join_sites(
     own: pd.DataFrame, listed: pd.DataFrame, source: str, listing: str, reading: Reading
 ) -> pd.DataFrame:
     """The data's sites, in their order, with the columns of the sites table `listed`."""
-    ids, may_drop = list(own.index), reading.get("unlisted") == "drop"
+    ids = list(own.index)
+    may_drop = reading.get("unlisted") == "drop"
     if isinstance(listed.index, pd.RangeIndex):
         if len(listed) != len(ids):
             raise InputError(

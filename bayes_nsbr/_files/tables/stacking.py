@@ -64,10 +64,13 @@ def stacked(tables: Sequence[Table], source: str) -> Table:
     sizes = [len(table.codes) for table in tables]
     limits.require_within(source, sum(sizes) * len(names), limits.VALUES_IN_MEMORY, "cells")
     merged, words = pd.factorize(np.concatenate([table.words for table in tables]))
-    codes, row, word = np.zeros((sum(sizes), len(names)), dtype=np.int32), 0, 0
+    codes = np.zeros((sum(sizes), len(names)), dtype=np.int32)
+    row = 0
+    word = 0
     for table, own, size in zip(tables, columns, sizes, strict=True):
         codes[row : row + size, own] = merged[word + table.codes]
-        row, word = row + size, word + len(table.words)
+        row = row + size
+        word = word + len(table.words)
     separators = {table.separator for table in tables}
     return replace(
         Table(source, names, codes, words, np.concatenate([t.lines for t in tables]), units),

@@ -54,7 +54,8 @@ def _has_dates(table: Table, column: int) -> bool:
 def _names_years(table: Table, column: int, dates: int) -> bool:
     """Whether `column` gives each date's year, or one next to it, and so no time of day."""
     for label, date in table.words[table.codes[:1000][:, [column, dates]]]:
-        own, year = re.fullmatch(r"(\d)\D?(\d{3})([-/]\d+|\.0)?", label), re.search(r"\d{4}", date)
+        own = re.fullmatch(r"(\d)\D?(\d{3})([-/]\d+|\.0)?", label)
+        year = re.search(r"\d{4}", date)
         if not (own and year and abs(int(own[1] + own[2]) - int(year[0])) <= 1):
             return False
     return True

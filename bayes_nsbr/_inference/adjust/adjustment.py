@@ -110,11 +110,10 @@ class LocalLikelihood:
 
     def magnitude(self) -> Adjusted:
         """The magnitude adjustment, which without noise is no adjustment."""
-        weight, shift = self.weight, self.sandwich.solve(self.bias)
-        precision, gradient = (
-            weight * self.information,
-            weight * (self.score - self.information @ shift),
-        )
+        weight = self.weight
+        shift = self.sandwich.solve(self.bias)
+        precision = weight * self.information
+        gradient = weight * (self.score - self.information @ shift)
         return Adjusted(
             self.centre,
             weight,

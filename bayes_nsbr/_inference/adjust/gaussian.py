@@ -41,7 +41,8 @@ class Gaussian:
 
     def __init__(self, adjusted: Adjusted, prior: Prior) -> None:
         self.prior = prior
-        expand, group = to_theta(prior.slot), prior.level_group
+        expand = to_theta(prior.slot)
+        group = prior.level_group
         level = (group[:, None] == group) * prior.level_weight / np.bincount(group)[group]
         self.level_precision = expand.T @ level @ expand
         self.level_mean = np.bincount(prior.slot, prior.level_mean) / np.bincount(prior.slot)
@@ -66,7 +67,8 @@ class Gaussian:
         """Q for both fields. A fixed lambda is part of Q; a learned one is left to `stiffness`."""
         prior = self.prior
         ends, field = prior.differences
-        ends, lam = prior.slot[ends], np.take(prior.lam, field)
+        ends = prior.slot[ends]
+        lam = np.take(prior.lam, field)
         if prior.penalty == "l2":
             return laplacian(len(centre), ends, np.nan_to_num(2 * lam, nan=1.0))
         # A Laplace field is matched by the Gaussian one with the same expected energy.
@@ -75,7 +77,9 @@ class Gaussian:
         for _ in range(0 if np.isnan(lam).all() else 6):
             matrix = laplacian(len(centre), ends, np.nan_to_num(lam / size, nan=matched))
             covariance = np.linalg.inv(self._precision + matrix)
-            mean, variance, (i, j) = covariance @ self._linear, np.diag(covariance), ends.T
+            mean = covariance @ self._linear
+            variance = np.diag(covariance)
+            i, j = ends.T
             size = np.sqrt(
                 (mean[i] - mean[j]) ** 2 + variance[i] + variance[j] - 2 * covariance[i, j]
             )
@@ -83,7 +87,8 @@ class Gaussian:
 
     def sills_given(self, range_stiffness: float) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges' variances; and the sills' marginal roughness, axes and linear term."""
-        k, variance = self.split, 1 / (1 + range_stiffness * self.range_roughness)
+        k = self.split
+        variance = 1 / (1 + range_stiffness * self.range_roughness)
         marginal = self.sill_precision - self.coupling.T @ (variance[:, None] * self.coupling)
         roughness, axes = _diagonalise(self._roughness[:k, :k], marginal)
         return (

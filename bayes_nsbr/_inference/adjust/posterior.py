@@ -68,7 +68,8 @@ def make_posterior(
         return LocalLikelihood(surface, to_theta(prior.slot), centre, theta, noise)
 
     local = expand(theta)
-    adjusted, weight = local.magnitude(), local.weight
+    adjusted = local.magnitude()
+    weight = local.weight
     if tuned:
         prior = prior.at(lam * weight)
     gaussian = Gaussian(adjusted, prior)

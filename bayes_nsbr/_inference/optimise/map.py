@@ -197,7 +197,9 @@ def fit_map(
             lam=lam,
             bayesian=False,
         )
-        surface, prior, labels = problem.surface, problem.prior, problem.surface.labels
+        surface = problem.surface
+        prior = problem.prior
+        labels = problem.surface.labels
         theta = None
         if start is not None:
             if not isinstance(start, tuple | list | np.ndarray) or len(start) != 2:

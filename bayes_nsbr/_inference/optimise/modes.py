@@ -23,9 +23,11 @@ _BETTER = 0.02
 
 def stationary_start(likelihood: Likelihood, count: int = 1) -> Floats:
     """A theta on `count` regions, all with the fields that suit the whole domain."""
-    sample, process = likelihood.thinned(START_PAIRS), likelihood.process
+    sample = likelihood.thinned(START_PAIRS)
+    process = likelihood.process
     surface = Surface(sample, np.zeros(len(likelihood.sites), np.int64))
-    extent, modes = likelihood.sites.extent, []
+    extent = likelihood.sites.extent
+    modes = []
     for range_ in (extent / 2, np.quantile(sample.distance, 0.1) or extent / 20):
         start = dict(zip(process.fields, np.log([[2.0], [range_]]), strict=True))
         modes.append(climb(surface, Prior.stationary(process), process.encode(start), rough=True))
@@ -85,7 +87,8 @@ def swap_neighbours(surface: Surface, prior: Prior, best: Mode) -> Mode:
     if prior.lam[0] == math.inf:
         return best
     tried: set[int] = set()
-    count, budget = prior.count, 2 * _SWAPS if prior.count <= 150 else 4
+    count = prior.count
+    budget = 2 * _SWAPS if prior.count <= 150 else 4
     while budget:
         steps = best.theta[prior.edges[:, 1]] - best.theta[prior.edges[:, 0]]
         order = np.argsort(-np.abs(steps), kind="stable")[:_SWAPS]
@@ -96,7 +99,8 @@ def swap_neighbours(surface: Surface, prior: Prior, best: Mode) -> Mode:
         start[:, prior.edges[edge]] += [steps[edge], -steps[edge]]
         mode = climb(surface, prior, start.ravel(), rough=True)
         if mode.value > best.value + _BETTER:
-            best, tried = mode, set()
+            best = mode
+            tried = set()
         tried.add(edge)
         budget -= 1
     return best

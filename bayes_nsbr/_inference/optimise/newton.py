@@ -54,7 +54,10 @@ def climb(surface: Surface, prior: Prior, start: Floats, *, rough: bool = False)
 
 class _Ascent:
     def __init__(self, surface: Surface, prior: Prior, slot: Ints, start: Floats) -> None:
-        self.surface, self.prior, self.slot, self.size = surface, prior, slot, int(slot.max()) + 1
+        self.surface = surface
+        self.prior = prior
+        self.slot = slot
+        self.size = int(slot.max()) + 1
         self.theta = (np.bincount(slot, start) / np.bincount(slot))[slot]
         ends, field = prior.differences
         free = slot[ends[:, 0]] != slot[ends[:, 1]]
@@ -75,16 +78,19 @@ class _Ascent:
 
     def run(self, eps: float, tolerance: float) -> bool:
         """Climb until a full step would gain less than `tolerance`. False if that never happens."""
-        total, damping = len(self.theta), 0.0
+        total = len(self.theta)
+        damping = 0.0
         value = self.loglik - self._cost(self.theta, eps)
         system, gain = None, 0.0
         for _ in range(MAX_STEPS):
             gap = self._gap(self.theta)
             if eps:
                 norm = np.hypot(gap, eps)
-                unit, bend = gap / norm, (1 - self.dual * gap / norm) / norm
+                unit = gap / norm
+                bend = (1 - self.dual * gap / norm) / norm
             else:
-                unit, bend = 2 * gap, np.full(len(gap), 2.0)
+                unit = 2 * gap
+                bend = np.full(len(gap), 2.0)
             pull = self.lam * unit
             gradient = self.slope - self.prior.level(self.theta)[1]
             gradient += np.bincount(self.second, pull, total) - np.bincount(self.first, pull, total)
@@ -99,7 +105,9 @@ class _Ascent:
             while np.abs(step).max() > _LONGEST_STEP:
                 damping = max(4 * damping, 1e-3 * np.abs(gradient).max())
                 step = system.solve(gradient, damping)
-            gain, step, length = float(gradient @ step), step[self.slot], 1.0
+            gain = float(gradient @ step)
+            step = step[self.slot]
+            length = 1.0
             noise = 1e-12 * abs(value)
             while True:
                 theta = self.theta + length * step
@@ -112,7 +120,10 @@ class _Ascent:
                     return gain < 1e-3
             if eps:
                 self.dual = np.clip(unit + bend * self._gap(length * step), -1, 1)
-            self.theta, self.loglik, self.slope, value = theta, loglik, slope, trial
+            self.theta = theta
+            self.loglik = loglik
+            self.slope = slope
+            value = trial
             if gain < max(tolerance, noise):
                 return True
             damping /= 8
@@ -124,14 +135,18 @@ class _System:
 
     def __init__(self, ascent: _Ascent, weight: Floats) -> None:
         rows, columns, information, exact = ascent.surface.curvature_entries(ascent.theta)
-        slot, first, second, self.size = ascent.slot, ascent.first, ascent.second, ascent.size
+        slot = ascent.slot
+        first = ascent.first
+        second = ascent.second
+        self.size = ascent.size
         every = np.arange(len(slot))
         rows = slot[np.concatenate([rows, first, second, first, second, every])]
         columns = slot[np.concatenate([columns, first, second, second, first, every])]
         # The small ridge keeps directions in which the likelihood is flat from running away.
         ridge = ascent.prior.level_weight + 1e-7 + 1e-12 * information.max()
         extra = np.concatenate([weight, weight, -weight, -weight, ridge])
-        self._place, self._matrices = (rows, columns), dict[int, Floats]()
+        self._place = (rows, columns)
+        self._matrices = dict[int, Floats]()
         self._values = [np.concatenate([part, extra]) for part in (exact, information)]
         if self.size > _DENSE:
             count = ascent.prior.count
@@ -156,7 +171,8 @@ class _System:
 
     def _solve_sparse(self, gradient: Floats, damping: float) -> Floats:
         """Conjugate gradients, preconditioned by the entries within and between neighbours."""
-        shape, shift = (self.size,) * 2, damping * sparse.eye_array(self.size)
+        shape = (self.size,) * 2
+        shift = damping * sparse.eye_array(self.size)
         exact, information = (
             sparse.csr_array((v, self._place), shape=shape) + shift for v in self._values
         )

@@ -35,10 +35,8 @@ def power_mode(likelihood: Likelihood) -> tuple[Surface, Prior, Mode]:
     """The maximum of the likelihood under the power variogram, in the same family."""
     process = replace(likelihood.process, variogram=POWER)
     surface = Surface(likelihood.under(process), np.zeros(len(process.sites), np.int64))
-    prior, start = (
-        replace(Prior.stationary(process), levels=False),
-        process.join(np.array([0.5, -0.4])),
-    )
+    prior = replace(Prior.stationary(process), levels=False)
+    start = process.join(np.array([0.5, -0.4]))
     if (sample := surface.likelihood.thinned(ROUGH_PAIRS)) is not surface.likelihood:
         start = climb(Surface(sample, surface.design), prior, start, rough=True).theta
     return surface, prior, climb(surface, prior, start)
@@ -94,7 +92,8 @@ class PowerFit(Estimate):
                 "The inverted family is asymptotically independent, so it has no extremal "
                 'coefficient below 2. Fit family="brown-resnick" for that diagnostic.'
             )
-        chosen, sites = resolve_pairs(pairs, process.sites), process.sites
+        chosen = resolve_pairs(pairs, process.sites)
+        sites = process.sites
         theta = self._problem.surface.by_site(self._theta)
         as_max_mixture(process.family, "the extremal coefficients of a power variogram")
         a = np.exp(geometry.log_a(process, theta, chosen))

@@ -37,7 +37,8 @@ def walk_grid(score: Callable[[Lambdas, Lambdas], float], start: Lambdas) -> Lam
     `score` takes the lambdas to try and those that the walk stands at, and is asked once for each.
     """
     scores: dict[tuple[int, int], float] = {}
-    here, top = (_GRID.index(start[0]), _GRID.index(start[1])), len(_GRID) - 1
+    here = (_GRID.index(start[0]), _GRID.index(start[1]))
+    top = len(_GRID) - 1
     while True:
         i, j = here
         steps = [here, (i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1), (top, j), (i, top)]
@@ -54,7 +55,8 @@ def tune_lambda(likelihood: Likelihood, labels: Ints, prior: Prior) -> Lambdas:
     if prior.count == 1:
         return 0.0, 0.0
     likelihood = likelihood.under(likelihood.process.held())
-    prior, fold = replace(prior, process=likelihood.process), likelihood.observations.runs % _FOLDS
+    prior = replace(prior, process=likelihood.process)
+    fold = likelihood.observations.runs % _FOLDS
     surfaces = [
         [Surface(likelihood.part(rows), labels) for rows in (fold != k, fold == k)]
         for k in range(_FOLDS)

@@ -42,12 +42,14 @@ class _UserModel:
     """theta and the log density so far, as functions of the continuous free variables in a row."""
 
     def __init__(self, model: pm.Model, theta: Any) -> None:
-        self._point, free = model.initial_point(random_seed=0), model.continuous_value_vars
+        self._point = model.initial_point(random_seed=0)
+        free = model.continuous_value_vars
         if not free:
             raise InputError("The model has no continuous variable to adjust for. Add the priors.")
         self._shapes = {v.name: self._point[v.name].shape for v in free}
         self.start = np.concatenate([self._point[v.name].ravel() for v in free]).astype(float)
-        (theta,), logp = model.replace_rvs_by_values([theta]), model.logp()
+        (theta,) = model.replace_rvs_by_values([theta])
+        logp = model.logp()
         slope = pt.dvector("slope of the likelihood")
         slopes: Any = grad(logp + pt.sum(slope * theta), free, disconnected_inputs="ignore")
         # These graphs are small and are called a few hundred times, so compiling would not pay.
@@ -83,7 +85,8 @@ class _UserModel:
             return wall, np.zeros_like(x)
 
         # Beyond a bound the loss is only a little higher, as a line search gives up at infinity.
-        wall, options = math.inf, {"maxiter": 300, "ftol": 1e-11}
+        wall = math.inf
+        options = {"maxiter": 300, "ftol": 1e-11}
         with np.errstate(all="ignore"):
             if (wall := loss(start)[0] + 1) == math.inf:
                 raise InputError(
@@ -160,7 +163,8 @@ def adjust_to_model(surface: Surface, theta: Any, adjustment: str) -> Any:
     if surface.rows.layers > 1:  # The table follows the family's parameter to this model's mode.
         surface = Surface(surface.at(model.theta(x)), surface.design)
         x = model.mode(surface.value_and_gradient, weight, x)
-    (local, span, wide), centre = expand(x), model.theta(x)
+    local, span, wide = expand(x)
+    centre = model.theta(x)
     if wide and adjustment == "curvature":
         message = (
             f"The model moves the dependence in {local.size} directions, which are too many for "
@@ -176,7 +180,8 @@ def adjust_to_model(surface: Surface, theta: Any, adjustment: str) -> Any:
     # A model that is not linear also leaves the span. That `rest` takes the magnitude's weight.
     pull = surface.information(centre) @ span + 1e-3 * span
     phi = pt.dot(np.linalg.solve(span.T @ pull, pull.T), theta - centre)
-    rest, shrink = theta - centre - pt.dot(span, phi), math.sqrt(local.weight)
+    rest = theta - centre - pt.dot(span, phi)
+    shrink = math.sqrt(local.weight)
     tilt = pt.sum((local.weight - shrink) * surface.value_and_gradient(centre)[1] * rest)
     return adjusted_tensor(
         local.curvature(np.zeros((local.size,) * 2)),

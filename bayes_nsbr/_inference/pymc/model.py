@@ -107,7 +107,8 @@ def model_of(posterior: Posterior) -> pm.Model:
         for name, value in process.show(wide, shared, pt).items():
             if name not in model.named_vars:
                 pm.Deterministic(name, value, dims="region" if value.ndim else None)
-        lift, precision = phi - posterior.gaussian.level_mean, prior.level_weight
+        lift = phi - posterior.gaussian.level_mean
+        precision = prior.level_weight
         group = np.unique(np.column_stack([prior.slot, prior.level_group]), axis=0)[:, 1]
         means = pt.zeros(group.max() + 1)[group].inc(lift / np.bincount(group)[group])
         pm.Potential(
@@ -161,8 +162,11 @@ def _field(posterior: Posterior, f: int, name: str) -> Any:
 
 def _learned_field(posterior: Posterior, f: int, centre: Floats) -> tuple[Any, Any]:
     """A field and its lambda, non-centred along each mode as far as the data leave it free."""
-    prior, name, gaussian = posterior.prior, FIELDS[f], posterior.gaussian
-    typical_scale, log = math.exp(gaussian.log_scale[0][f]), pm.distributions.transforms.log
+    prior = posterior.prior
+    name = FIELDS[f]
+    gaussian = posterior.gaussian
+    typical_scale = math.exp(gaussian.log_scale[0][f])
+    log = pm.distributions.transforms.log
     scale = _started(f"{name}_scale", typical_scale, _half_normal, default_transform=log)
     lam = prior.lam_of(scale)
     pm.Deterministic(f"log_lam_{name}", pt.log(lam))

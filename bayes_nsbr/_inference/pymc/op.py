@@ -27,7 +27,8 @@ _SERIAL = itertools.count()
 
 def loglik_tensor(surface: Surface, theta: Any) -> Any:
     """The log-likelihood at the tensor `theta`."""
-    pooled, process = Surface(surface.likelihood, surface.design, pooled=True), surface.process
+    pooled = Surface(surface.likelihood, surface.design, pooled=True)
+    process = surface.process
     # Shared variables, as pm.Data would be copied into every trace and constants into the code.
     # nutpie tells them apart by name.
     arrays = [
@@ -45,22 +46,26 @@ class PairwiseLoglik(Op):
     __props__ = ("variogram", "family")
 
     def __init__(self, variogram: Variogram, family: Family) -> None:
-        self.variogram, self.family = variogram, family
+        self.variogram = variogram
+        self.family = family
 
     def evaluator(self) -> Callable[..., tuple[Any, Any]]:
         """The function of the inputs. It holds this process's addresses, so it is never kept."""
         sites, pairs = address(self.variogram._sites, SITES), address(self.variogram._pairs, PAIRS)
-        pair_sum, width = address(self.family._kernels.pair_sum, PAIR_SUM), self.variogram._width
+        pair_sum = address(self.family._kernels.pair_sum, PAIR_SUM)
+        width = self.variogram._width
 
         # Arguments of exactly the usual types find the kernel in numba's cache.
-        flat, whole = np.ascontiguousarray, cast(Any, np.int64)
+        flat = np.ascontiguousarray
+        whole = cast(Any, np.int64)
 
         def evaluate(theta: Any, *x: Any) -> tuple[Any, Any]:
             kernels = whole(sites), whole(pairs), whole(width)
             variogram = Compiled(*kernels, flat(x[0]), flat(x[1]), flat(x[2]), flat(x[3]))
             rows = Rows(flat(x[4]), flat(x[5]), flat(x[6]), flat(x[7]), flat(x[8]))
             sums = flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12]), flat(x[13]), flat(x[14])
-            table, part = PairTable(whole(pair_sum), *sums), (whole(0), len(rows.ends))
+            table = PairTable(whole(pair_sum), *sums)
+            part = (whole(0), len(rows.ends))
             value, gradient = value_and_gradient(
                 theta.copy(), variogram, rows, table, np.bool_(False), *part
             )

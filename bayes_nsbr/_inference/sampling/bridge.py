@@ -22,7 +22,9 @@ class Bridge:
     """The q that spans `draws` (n, x) of a `density`, which gives log p and its gradient."""
 
     def __init__(self, draws: Floats, density: Density, rng: np.random.Generator) -> None:
-        self._density, self._rng, self._mean = density, rng, draws.mean(axis=0)
+        self._density = density
+        self._rng = rng
+        self._mean = draws.mean(axis=0)
         identity = np.eye(len(self._mean))
         root = linalg.cholesky(np.cov(draws.T) + _FLOOR * identity, lower=True)
         self._precision = linalg.cho_solve((root, True), identity)
@@ -40,7 +42,8 @@ class Bridge:
         """log(p + q) and its gradient, from a chain's own copy of the `density`."""
 
         def both(x: Floats) -> tuple[float, Floats]:
-            (value, gradient), (own, pull) = density(x), self._own(x)
+            value, gradient = density(x)
+            own, pull = self._own(x)
             odds = math.exp(-abs(value - own))
             share = (1.0 if value > own else odds) / (1 + odds)
             return max(value, own) + math.log1p(odds), pull + share * (gradient - pull)

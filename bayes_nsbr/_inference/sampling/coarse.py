@@ -37,10 +37,8 @@ def coarse_inputs(posterior: Posterior, rng: np.random.Generator) -> DensityInpu
     if len(surface.rows.ends) < _MANY_PAIRS:
         return None
     coordinates, target, table = density_inputs(posterior, pooled=False)
-    exact, size = (
-        bind_density(coordinates, target, table),
-        len(target.centre) + len(coordinates.learned),
-    )
+    exact = bind_density(coordinates, target, table)
+    size = len(target.centre) + len(coordinates.learned)
     trials = [x for x, _ in islice(short_chain(exact, np.zeros(size), rng), _TRIALS)]
     values = np.array([exact(x)[0] for x in trials])
     phi = np.array([unwhiten(x, coordinates)[0] for x in trials[::2]])
@@ -64,9 +62,11 @@ def _ever_finer(
 
     The `steps` (n, parameter) lead from its centre to typical draws.
     """
-    theta, size = target.origin[target.slot], len(target.centre)
+    theta = target.origin[target.slot]
+    size = len(target.centre)
     move = to_theta(target.slot) @ (target.shape if len(target.shape) else np.eye(size))
-    (value, slope), bend = exact.value_and_gradient(theta), exact.negative_hessian(theta)
+    value, slope = exact.value_and_gradient(theta)
+    bend = exact.negative_hessian(theta)
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
     for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions):
         rough = exact.grouped(group, rank, theta)

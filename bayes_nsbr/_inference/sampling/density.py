@@ -78,11 +78,14 @@ Density = Callable[[Floats], tuple[float, Floats]]  # a log density and its grad
 
 def density_inputs(posterior: Posterior, *, pooled: bool = True) -> DensityInputs:
     """The arguments of `log_density`. Threads may share only a complete table, as if `pooled`."""
-    prior, adjusted, gaussian = posterior.prior, posterior.adjusted, posterior.gaussian
+    prior = posterior.prior
+    adjusted = posterior.adjusted
+    gaussian = posterior.gaussian
     mean, sd = gaussian.log_scale
     _, roughness, axes, linear = gaussian.sills_given(math.exp(-2 * mean[1]))
     anchor = linear / (1 + math.exp(-2 * mean[0]) * roughness)
-    coupling, precision = gaussian.coupling @ axes, axes.T @ gaussian.sill_precision @ axes
+    coupling = gaussian.coupling @ axes
+    precision = axes.T @ gaussian.sill_precision @ axes
     coordinates = (
         axes,
         gaussian.range_axes,
@@ -178,11 +181,9 @@ def unwhiten(x: Floats, c: Coordinates) -> tuple[Floats, Floats, Floats, Floats,
     for j in range(ranges):
         slack[j] = c.slack[j] - slack[j]
         range_[j] = e[j] * slack[j] + math.sqrt(e[j]) * x[sills + j]
-    sill, range_, phi = (
-        _times(c.sill_axes, sill),
-        _times(c.range_axes, range_),
-        np.empty(sills + ranges),
-    )
+    sill = _times(c.sill_axes, sill)
+    range_ = _times(c.range_axes, range_)
+    phi = np.empty(sills + ranges)
     for k in range(len(phi)):
         phi[k] = sill[k] if k < sills else range_[k - sills]
     return phi, log_scale, e, d, shift, slack
@@ -193,7 +194,8 @@ def log_posterior(
     phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: PairTable
 ) -> tuple[float, Floats, Floats]:
     """The log density of phi and log tau up to a constant, and its gradient in each."""
-    size, theta = len(phi), np.empty(len(t.slot))
+    size = len(phi)
+    theta = np.empty(len(t.slot))
     step, lift = np.empty(size), np.empty(size)
     for k in range(size):
         step[k], lift[k] = phi[k] - t.centre[k], phi[k] - t.level_mean[k]
@@ -214,7 +216,8 @@ def log_posterior(
         value += (t.tilt[k] - 0.5 * lacking[k]) * step[k]
         gradient[k] += t.tilt[k] - lacking[k]
     if len(t.shape):
-        ceiling, fall = t.ceiling, _times(t.ceiling_bend, step)
+        ceiling = t.ceiling
+        fall = _times(t.ceiling_bend, step)
         for k in range(size):
             ceiling += (t.ceiling_slope[k] - 0.5 * fall[k]) * step[k]
         other = math.exp(-abs(value - ceiling))
@@ -227,7 +230,8 @@ def log_posterior(
         value -= 0.5 * level[k] * lift[k]
         gradient[k] -= level[k]
 
-    lam, scale_gradient = t.lam.copy(), np.zeros(2)
+    lam = t.lam.copy()
+    scale_gradient = np.zeros(2)
     for f in learned:
         # The field's normalising factor, tau^-rank, and a standard half-normal prior on tau.
         square = math.exp(2 * log_scale[f])
@@ -252,20 +256,24 @@ def log_density(
     """The log density of x up to a constant, and its gradient."""
     phi, log_scale, e, d, shift, slack = unwhiten(x, c)
     value, by_phi, by_scale = log_posterior(phi, log_scale, c.learned, target, table)
-    sills, ranges, gradient = len(d), len(e), np.empty(len(x))
-    by_sill, by_range = (
-        _transposed_times(c.sill_axes, by_phi[:sills]),
-        _transposed_times(c.range_axes, by_phi[sills:]),
-    )
+    sills = len(d)
+    ranges = len(e)
+    gradient = np.empty(len(x))
+    by_sill = _transposed_times(c.sill_axes, by_phi[:sills])
+    by_range = _transposed_times(c.range_axes, by_phi[sills:])
     by_slack = np.empty(ranges)
     for j in range(ranges):
         by_slack[j] = e[j] * by_range[j]
     through_range = _transposed_times(c.coupling, by_slack)
-    by_push, by_d, by_stiffness = np.empty(sills), np.empty(sills), 0.0
+    by_push = np.empty(sills)
+    by_d = np.empty(sills)
+    by_stiffness = 0.0
     for k in range(sills):
-        by_shift, root = by_sill[k] - through_range[k], math.sqrt(d[k])
+        by_shift = by_sill[k] - through_range[k]
+        root = math.sqrt(d[k])
         value -= math.log(root)
-        gradient[k], by_push[k] = by_shift / root, by_shift / d[k]
+        gradient[k] = by_shift / root
+        by_push[k] = by_shift / d[k]
         by_d[k] = -by_push[k] * (shift[k] - 0.5 * x[k] / root) - 0.5 / d[k]
         by_stiffness += c.sill_roughness[k] * (by_d[k] - by_push[k] * c.anchor[k])
     by_scale[0] -= 2 * math.exp(-2 * log_scale[0]) * by_stiffness

@@ -49,10 +49,13 @@ def short_chain(
     density: Density, start: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Draws of x, each with its gradient. The number of steps adapts, ever more slowly."""
-    here, steps = (start, *density(start)), 3.0
+    here = (start, *density(start))
+    steps = 3.0
     for number in count():
-        (x, logp, gradient), speed = here, rng.standard_normal(len(start))
-        angle, energy = math.pi / 2 / round(steps), speed @ speed / 2 - logp
+        x, logp, gradient = here
+        speed = rng.standard_normal(len(start))
+        angle = math.pi / 2 / round(steps)
+        energy = speed @ speed / 2 - logp
         cos, sin = math.cos(angle), math.sin(angle)
         for _ in range(round(steps)):
             speed = speed + angle / 2 * (gradient + x)

@@ -214,7 +214,8 @@ def _remedy(
 
 def posterior_warnings(idata: xr.DataTree, posterior: Posterior) -> list[str]:
     """The warnings that draws from `draw_checked` deserve."""
-    draws, process = idata["posterior"].to_dataset(), posterior.process
+    draws = idata["posterior"].to_dataset()
+    process = posterior.process
     log_sill, log_range = (np.concatenate(draws[k].values) for k in process.fields)
     health = {key: idata.attrs[key] for key in ("rhat", "ess_bulk", "divergences")}
     likelihood = posterior.surface.likelihood

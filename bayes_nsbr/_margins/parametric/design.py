@@ -84,7 +84,8 @@ def _dates(maxima: xr.DataArray) -> Any:
 
 def elapsed(maxima: xr.DataArray) -> Floats:
     """Time in years for dates, as given for numbers, and in blocks for text labels."""
-    dates, time = _dates(maxima), maxima["time"].values
+    dates = _dates(maxima)
+    time = maxima["time"].values
     if dates is not None:
         return (dates.year + (dates.month - 1 + (dates.day - 1) / dates.days_in_month) / 12).values
     return time.astype(float) if time.dtype.kind in "iuf" else np.arange(len(time), dtype=float)

@@ -59,7 +59,8 @@ def rise_from_mixing(
     """How far the level rises if the `coefficients` of a standard normal replace those of 0."""
     design, share = distinct_blocks(design)
     rows = sample_of_sites(len(share), 12)  # The rise hardly depends on the block.
-    design, share = design.take(rows), share[rows] / share[rows].sum()
+    design = design.take(rows)
+    share = share[rows] / share[rows].sum()
     nodes, weights = np.polynomial.hermite_e.hermegauss(13)
     each = [np.broadcast_arrays(share, *design.evaluate(coefficients(node))) for node in nodes]
     shares, location, scale, shape = np.concatenate(each, axis=1)
@@ -105,7 +106,9 @@ def levels_with_bounds(
     centre = level(design, share, link.coefficients(estimate), wet_period)
     bounds = []
     for radius in ndtri((1 + probability) / 2) * np.array([-1, 1]):
-        point, bound, farthest = estimate, centre, centre
+        point = estimate
+        bound = centre
+        farthest = centre
         for _ in range(2):
             gradient = link.gradient(
                 point, _steepest(design, share, link.coefficients(point), bound)

@@ -43,8 +43,10 @@ class SiteRecords:
     @classmethod
     def of(cls, values: Floats, design: Design, censor: Floats | float = -np.inf) -> "SiteRecords":
         """From (time, site) `values`, of which those below `censor` are censored there."""
-        values, censor = np.ascontiguousarray(values.T), np.reshape(censor, (-1, 1))
-        present, exact = ~np.isnan(values), values >= censor
+        values = np.ascontiguousarray(values.T)
+        censor = np.reshape(censor, (-1, 1))
+        present = ~np.isnan(values)
+        exact = values >= censor
         filled = np.where(present, np.maximum(values, censor), 0.0)
         return cls(filled, present.astype(float), exact.astype(float), design)
 
@@ -116,7 +118,8 @@ def _terms(design: Design) -> list[Floats]:
 def log_likelihood(records: SiteRecords, coefficients: Floats) -> Derivatives:
     """Each site's log-likelihood around its row of `coefficients`."""
     value, scores, second = _pointwise(records, coefficients)
-    terms, size = _terms(records.design), records.design.size
+    terms = _terms(records.design)
+    size = records.design.size
     parts = [*records.design.parts, slice(size - 1, size)]
     information = np.empty((len(value), size, size))
     for (i, j), weights in second.items():

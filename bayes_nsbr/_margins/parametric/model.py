@@ -129,12 +129,14 @@ def _draw_untied(
         return model
     low = np.where(zero, -np.inf, np.maximum(values - step / 2, model.censor))
     high = np.where(zero, model.censor, values + step / 2)
-    parameters, tail = model.design.evaluate(model.coefficients), model.lower_tail
+    parameters = model.design.evaluate(model.coefficients)
+    tail = model.lower_tail
     lower, upper = (
         gev.probability(gev.log_frechet(tail.standardised(bound, parameters), parameters[2]))
         for bound in (low, high)
     )
-    points, dry = coordinates.points(maxima), model.dry
+    points = coordinates.points(maxima)
+    dry = model.dry
     if dry is not None:
         lower = np.where(zero, 0.0, dry + (1 - dry) * lower)
         upper = np.where(zero, dry, dry + (1 - dry) * upper)
@@ -220,7 +222,8 @@ def _bias(model: GevModel, smoother: Smoother, rng: np.random.Generator) -> Floa
 
     Smoothing averages the noise away but not the bias of order 1 / n that all sites share.
     """
-    truth, errors = smoother.mean, []
+    truth = smoother.mean
+    errors = []
     for _ in range(_BIAS_DRAWS):
         values = simulate_records(model.design, truth, np.isnan(model.untied), rng)
         objective = Objective.of(

@@ -48,7 +48,8 @@ def fit_pilot(
     low = -np.inf if threshold is None else np.where(threshold > 0, threshold, -np.inf)
     records = SiteRecords.of(wet, design, low)
     centre = max(round(median_shape(records), 2), -0.4)
-    objective, dry = Objective.of(records, centre).pilot(), None
+    objective = Objective.of(records, centre).pilot()
+    dry = None
     if censor > 0 and (not design.seasonal or _zeros_stand_apart(values, objective, censor)):
         dry = dry_share(values, censor)
     elif censor > 0:
@@ -62,13 +63,15 @@ def _zeros_stand_apart(values: Floats, wet: Objective, censor: float) -> bool:
     """Whether a point mass has a better AIC than a GEV whose own lower tail is cut off at zero."""
     sites = np.flatnonzero((values < censor).any(axis=0))
     sites = sites[sample_of_sites(len(sites))]
-    values, wet = values[:, sites], wet.take(sites)
+    values = values[:, sites]
+    wet = wet.take(sites)
     cut = replace(wet, records=SiteRecords.of(values, wet.records.design, censor))
     apart, together = (
         log_likelihood(objective.records, fit_sites(objective, 1e-3)[0]).value
         for objective in (wet, cut)
     )
-    share, count = dry_share(values, censor), (~np.isnan(values)).sum(axis=0)
+    share = dry_share(values, censor)
+    count = (~np.isnan(values)).sum(axis=0)
     apart += count * (xlogy(share, share) + xlogy(1 - share, 1 - share)) - 1
     return not np.nansum(together - apart) > 0
 
@@ -111,7 +114,8 @@ def _own_shapes(pilot: GevModel, objective: Objective, points: Floats) -> OwnSha
 
 def pool(pilot: GevModel, maxima: xr.DataArray, covariates: Columns) -> tuple[GevModel, Bools]:
     """The pooled model from the `pilot` fit, and which sites converged."""
-    points, objective = coordinates.points(maxima), pilot.objective(maxima)
+    points = coordinates.points(maxima)
+    objective = pilot.objective(maxima)
     columns = np.array(list(covariates.values())).reshape(-1, len(points)).T
     own = _own_shapes(pilot, objective, points)
     network = own.network(points, columns)

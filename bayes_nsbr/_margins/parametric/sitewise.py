@@ -190,7 +190,8 @@ def maximise_sites(
 
 def _start(objective: Objective) -> Floats:
     """A point inside the support: least squares for the location, quartiles for the scale."""
-    records, spread = objective.records, objective.spread[:, None]
+    records = objective.records
+    spread = objective.spread[:, None]
     terms, (first, second) = records.design.location, records.design.parts
     median = _median_and_spread(records)[0][:, None]
     clipped = np.clip(records.values - median, -5 * spread, 5 * spread) * records.present

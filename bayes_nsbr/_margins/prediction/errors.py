@@ -44,7 +44,8 @@ class ErrorPattern:
 
     def roughness(self, places: Floats, without_own: bool = False) -> Floats:
         """A factor on the variance, (place, coordinate): above 1 in mountains, below on plains."""
-        tree, count = KDTree(self.points), len(self.points)
+        tree = KDTree(self.points)
+        count = len(self.points)
         reach = np.median(tree.query(self.points, min(_NEIGHBOURS + 1, count))[0][:, -1]) or 1.0
         distance, near = tree.query(places, min(4 * _NEIGHBOURS, count))
         weights = np.exp(-((distance / reach) ** 2))

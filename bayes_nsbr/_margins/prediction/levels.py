@@ -73,7 +73,8 @@ def predict_return_level(
     >>> bool(plain < mountain), levels["level"].attrs["units"]
     (True, 'mm')
     """
-    margins, periods = margins_of(fitted), as_periods(period)
+    margins = margins_of(fitted)
+    periods = as_periods(period)
     require_probability(probability)
     places = Places.of(margins, x=x, y=y, lon=lon, lat=lat, covariates=covariates, grid=grid)
     rows = slice(None) if time is None else margins._rows(time)
@@ -114,7 +115,8 @@ def check_places(margins: Margins, places: Places) -> tuple[Bools, list[str]]:
         for name, column in zip(places.covariate_names, beyond.T, strict=True)
         if column.any()
     ]
-    remote, notes = far | beyond.any(axis=1), []
+    remote = far | beyond.any(axis=1)
+    notes = []
     if remote.any():
         notes.append(
             f"The margins are extrapolated at {remote.sum():,} of {len(remote):,} places, which "

@@ -29,7 +29,8 @@ class InterpolationScale:
     def of(cls, design: Design, coefficients: Floats) -> "InterpolationScale":
         """Relative if all medians are positive, and the scale grows with them."""
         position = design.parts[1].start
-        median, log_scale = cls(False, position).median(coefficients), coefficients[:, position]
+        median = cls(False, position).median(coefficients)
+        log_scale = coefficients[:, position]
         relative = (median > 0).all() and np.var(log_scale - np.log(median)) < log_scale.var()
         return cls(bool(relative), position)
 
@@ -60,7 +61,9 @@ class InterpolationScale:
         """Of the coefficients in the coordinates, (place, coefficient, coordinate)."""
         jacobian = np.tile(np.eye(point.shape[1]), (len(point), 1, 1))
         if self.relative:
-            coefficients, shape, k = self.coefficients(point), point[:, -1], self.log_scale
+            coefficients = self.coefficients(point)
+            shape = point[:, -1]
+            k = self.log_scale
             scale = np.exp(coefficients[:, k])
             by_shape = (_standard_median(shape + 1e-5) - _standard_median(shape - 1e-5)) / 2e-5
             jacobian[:, :k] *= np.exp(point[:, :1, None])

@@ -151,7 +151,8 @@ def _layout(pair: dict[str, Any], grid: bool) -> xr.DataArray:
             )
         arrays = np.broadcast_arrays(east, north)
         dims = ((), ("site",), ("row", "column"))[arrays[0].ndim]
-        (east, north), labels = (xr.Variable(dims, array.copy()) for array in arrays), {}
+        east, north = (xr.Variable(dims, array.copy()) for array in arrays)
+        labels = {}
     empty = xr.zeros_like(north + east)
     return xr.DataArray(empty, labels | {east_name: east, north_name: north})
 

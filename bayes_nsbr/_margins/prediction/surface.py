@@ -177,10 +177,12 @@ class Interpolator:
         dry = None
         if self.dry_field is not None:
             dry = np.clip(self.dry_field.estimate(krige(self.dry_field)), 0, 0.99)
-        root, real = sd[:, :, None] * np.eye(len(krigings)), 0.0
+        root = sd[:, :, None] * np.eye(len(krigings))
+        real = 0.0
         if self.errors is not None:
             sd = sd * np.sqrt(self.errors.roughness(krigings[0].points, without_own))
-            root, real = sd[:, :, None] * self.errors.root, self.errors.real[0]
+            root = sd[:, :, None] * self.errors.root
+            real = self.errors.real[0]
         difference = np.sqrt(real) * root[:, :, 0]
         difference[:, -1] = 0
         return Interpolated(self.model, self.scale, point, root, difference, dry, krigings)
@@ -225,12 +227,14 @@ def _pooled(margins: Margins) -> GevModel:
 
 def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     points = coordinates.points(margins.maxima)
-    fewest, distinct = FEWEST_SITES + covariates.shape[1], len(np.unique(points, axis=0))
+    fewest = FEWEST_SITES + covariates.shape[1]
+    distinct = len(np.unique(points, axis=0))
     if distinct < fewest:
         raise InputError(
             f"Interpolation needs sites at {fewest} places or more, and these are at {distinct}."
         )
-    model, terms = _pooled(margins), standard_terms(covariates, covariates)
+    model = _pooled(margins)
+    terms = standard_terms(covariates, covariates)
     assert model.pooling is not None
     scale = InterpolationScale.of(model.design, model.coefficients)
     at_sites = scale.point(model.coefficients)
@@ -259,7 +263,8 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
 
     anchors, left_out = own.anchors, surface.left_out
     errors = np.column_stack([at_sites[anchors, :-1], own.values]) - left_out.point[anchors]
-    sd, freedom = np.linalg.norm(left_out.root[anchors], axis=2), len(points) - terms.shape[1]
+    sd = np.linalg.norm(left_out.root[anchors], axis=2)
+    freedom = len(points) - terms.shape[1]
     # The shapes compared are the sites' own, which are noisier than the pooled ones.
     own_root = site_root[anchors]
     own_root[:, -1] *= (own.error_sd / np.linalg.norm(own_root[:, -1], axis=1))[:, None]

@@ -114,7 +114,8 @@ def cross_validate_return_level(
     if doubt:
         warnings.warn(doubt, DataWarning, stacklevel=2)
     table["coverage"] = np.mean(np.abs(own[0] - centre) <= reach)
-    table["relative_error"], table["reliable"] = relative_error(surface), doubt is None
+    table["relative_error"] = relative_error(surface)
+    table["reliable"] = doubt is None
     return table.assign_coords(period=period).assign_attrs(probability=probability)
 
 

@@ -37,7 +37,8 @@ class ErrorCorrelation:
     def of(cls, points: Floats, influence: Floats) -> "ErrorCorrelation":
         """From each block's `influence` on each site's estimate, (site, time)."""
         sites = sample_of_sites(len(points), 300)
-        distance, influence = pdist(points[sites]), influence[sites]
+        distance = pdist(points[sites])
+        influence = influence[sites]
         if not distance.size:
             return cls()
         influence = influence / (np.linalg.norm(influence, axis=1, keepdims=True) + 1e-300)
@@ -49,7 +50,8 @@ class ErrorCorrelation:
         edges = np.unique(np.rint(np.linspace(0, 1, _DISTANCE_BINS + 1) ** 3 * len(order)))
         counts = np.diff(edges)
         lag, found = np.add.reduceat(pairs[order], edges[:-1].astype(int)).T / counts
-        weight, fits = np.sqrt(np.minimum(counts, len(sites))), []
+        weight = np.sqrt(np.minimum(counts, len(sites)))
+        fits = []
         for reach in np.geomspace(0.003, 1, 24) * (lag[-1] or 1.0):
             curves = np.column_stack([np.ones(len(lag)), np.exp(-lag / reach)])
             shares = nnls(curves * weight[:, None], found * weight)[0]
@@ -127,11 +129,13 @@ def infer_covariance(
     `typical`, on the nugget, with half that, and on the inverse of the range.
     """
     sites = sample_of_sites(len(values), most_sites)
-    network, values = network.take(sites), values[sites] / typical
+    network = network.take(sites)
+    values = values[sites] / typical
     distance = cdist(network.points, network.points)
     diameter = distance.max() or 1.0
     known = network.error_covariance(distance) + (network.terms * effect_sd**2) @ network.terms.T
-    known, distance = known / typical**2, distance / diameter
+    known = known / typical**2
+    distance = distance / diameter
 
     def cost(logs: Floats, order: float) -> tuple[float, Floats]:
         sd, reach, nugget = np.exp(logs)

@@ -89,7 +89,8 @@ class Field:
     def __init__(self, lattice: Lattice, sd: float, reach: float, weights: Floats) -> None:
         kappa2 = 8 * (lattice.spacing / reach) ** 2
         factor = 1 / np.sqrt(4 * np.pi * kappa2 * sd**2)
-        n_nodes, n_fixed = lattice.n_nodes, lattice.fixed.shape[1]
+        n_nodes = lattice.n_nodes
+        n_fixed = lattice.fixed.shape[1]
         root = factor * (lattice.laplacian + kappa2 * sparse.eye_array(n_nodes))
         self._root = root
         a = lattice.interpolation

@@ -35,7 +35,8 @@ def _neighbourhoods(sites: Floats, places: Floats) -> Iterator[tuple[Ints, Ints]
     if len(sites) <= _MOST_EXACT:
         yield np.arange(len(places)), every
         return
-    tree, everywhere = KDTree(sites), sample_of_sites(len(sites), _EVERYWHERE)
+    tree = KDTree(sites)
+    everywhere = sample_of_sites(len(sites), _EVERYWHERE)
     nearest = tree.query(places)[1]
     for tile in _tiles(sites, every):
         group = np.flatnonzero(np.isin(nearest, tile))
@@ -99,12 +100,12 @@ class Kriging:
 
         Each draws a truth and the sites' estimates of it from the model, and kriges those.
         """
-        network, prior, shared = self.network, self.covariance, self.network.correlation
+        network = self.network
+        prior = self.covariance
+        shared = self.network.correlation
         count = len(network.points)
-        points, terms = (
-            np.vstack([network.points, self.points]),
-            np.vstack([network.terms, self.terms]),
-        )
+        points = np.vstack([network.points, self.points])
+        terms = np.vstack([network.terms, self.terms])
         field = field_sampler(points / prior.range, prior.smoothness)
         storms = field_sampler(network.points / shared.range, 0.5)
         own_error = network.error_sd**2 - (shared.far + shared.near) * network.shared_sd**2

@@ -19,7 +19,8 @@ def field_sampler(points: Floats, smoothness: float) -> Callable[[Floats], Float
     """A map from independent normals (point, draw) to a field of variance 1 and range 1."""
     order = np.random.default_rng(0).permutation(len(points))
     points, count = points[order], len(points)
-    sd, matrix = np.ones(count), sparse.eye_array(count, format="csr")
+    sd = np.ones(count)
+    matrix = sparse.eye_array(count, format="csr")
     start = 1
     while start < count:
         stop = min(2 * start, start + _MOST_AT_ONCE, count)
@@ -27,7 +28,8 @@ def field_sampler(points: Floats, smoothness: float) -> Callable[[Floats], Float
         near = KDTree(points[:stop]).query(points[own], min(3 * _NEIGHBOURS, stop))[1]
         earlier_first = np.argsort(near >= own[:, None], axis=1, kind="stable")
         near = np.take_along_axis(near, earlier_first[:, :_NEIGHBOURS], axis=1)
-        used, offsets = near < own[:, None], points[near] - points[own, None]
+        used = near < own[:, None]
+        offsets = points[near] - points[own, None]
         among = matern(np.linalg.norm(offsets[:, :, None] - offsets[:, None], axis=3), smoothness)
         among *= used[:, :, None] & used[:, None, :]
         among += np.eye(near.shape[1]) * np.where(used, _JITTER, 1.0)[:, None]

@@ -60,7 +60,9 @@ class Smoother:
 
     def _solve(self, right: Floats, weights: Floats, tolerance: float) -> Floats:
         """Conjugate gradients, preconditioned by each field's own Cholesky factor."""
-        lattice, shape, size = self._lattice, right.shape, (right.size, right.size)
+        lattice = self._lattice
+        shape = right.shape
+        size = (right.size, right.size)
 
         def precision(flat: Floats) -> Floats:
             latent = flat.reshape(shape)
@@ -101,7 +103,8 @@ class Smoother:
 
     def filter(self, errors: Floats, covariance: Floats) -> Floats:
         """What smoothing leaves of `errors` in site-wise fits that have this `covariance`."""
-        values, weights = errors / self._unit, self._precision(covariance)
+        values = errors / self._unit
+        weights = self._precision(covariance)
         latent = self._solve(self._lattice.from_sites(_apply(weights, values)), weights, 1e-3)
         return self._unit * self._with_nugget(latent, values, weights)
 

@@ -45,7 +45,9 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
 
 @kernel
 def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[float, ...]:
-    per_a, value, slope = 1 / a, 0.0, 0.0
+    per_a = 1 / a
+    value = 0.0
+    slope = 0.0
     for t in range(len(weights)):
         term, change = _term(data, i, j, t, a, per_a)
         value += weights[t] * term
@@ -57,7 +59,9 @@ def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[
 def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Floats) -> None:
     row = np.empty(data.shape[2])  # The loop uses SIMD only if its output cannot overlap the data.
     for p in range(len(pairs)):
-        i, j, a = pairs[p, 0], pairs[p, 1], math.exp(log_a[p])
+        i = pairs[p, 0]
+        j = pairs[p, 1]
+        a = math.exp(log_a[p])
         per_a = 1 / a
         for t in range(len(row)):
             term, change = _term(data, i, j, t, a, per_a)

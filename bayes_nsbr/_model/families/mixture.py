@@ -42,7 +42,9 @@ def _normals(gap: float, a: float, ratio: float) -> tuple[float, ...]:
     """
     u = 0.5 * a - gap
     depth = 0.5 * u * u + LOG_ROOT_2PI
-    phi, tail, below = decay(depth)[0], mills(abs(u)), u < 0
+    phi = decay(depth)[0]
+    tail = mills(abs(u))
+    below = u < 0
     return (
         u,
         a - u,
@@ -58,34 +60,40 @@ def _normals(gap: float, a: float, ratio: float) -> tuple[float, ...]:
 def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple[float, ...]:
     """The log copula density, and its derivatives in log a and in w."""
     x_i, x_j, w = data[i, _X, t], data[j, _X, t], data[i, _W, t]
-    x1, x2, v = max(x_i, x_j), min(x_i, x_j), 1 - w
+    x1 = max(x_i, x_j)
+    x2 = min(x_i, x_j)
+    v = 1 - w
     s1, s2 = min(data[i, _S, t], data[j, _S, t]), max(data[i, _S, t], data[j, _S, t])
     p1, p2 = min(data[i, _P, t], data[j, _P, t]), max(data[i, _P, t], data[j, _P, t])
-    not1, not2 = (
-        max(data[i, _NOT_P, t], data[j, _NOT_P, t]),
-        min(data[i, _NOT_P, t], data[j, _NOT_P, t]),
-    )
+    not1 = max(data[i, _NOT_P, t], data[j, _NOT_P, t])
+    not2 = min(data[i, _NOT_P, t], data[j, _NOT_P, t])
     k1, k2 = max(data[i, _K, t], data[j, _K, t]), min(data[i, _K, t], data[j, _K, t])
     per_x1, per_s2, per_p1, per_p2 = 1 / x1, 1 / s2, 1 / p1, 1 / p2
 
     gap = abs(data[i, _LOG_X, t] - data[j, _LOG_X, t]) * per_a
     u2, u1, x_depth, x_scale, x_phi, v2, x_tail = _normals(gap, a, x2 * per_x1)
     miss1 = x_scale * x_phi * x_tail
-    v1, peak = 1 - miss1, x_phi * per_a * per_x1
+    v1 = 1 - miss1
+    peak = x_phi * per_a * per_x1
     overlap = x1 * miss1 + x2 * (1 - x_scale * v2)
     mix = w * (w * v1 * v2 + peak)
 
     gap = abs(data[i, _LOG_S, t] - data[j, _LOG_S, t]) * per_a
     y1, y2, y_depth, y_scale, y_phi, q1, y_tail = _normals(gap, a, s1 * per_s2)
-    miss2, rest1 = y_phi * y_tail, 1 - y_scale * q1
-    q2, spike = 1 - y_scale * miss2, y_phi * per_a * per_s2
+    miss2 = y_phi * y_tail
+    rest1 = 1 - y_scale * q1
+    q2 = 1 - y_scale * miss2
+    spike = y_phi * per_a * per_s2
     excess = max(s1 * q1 - s2 * miss2, 0.0)  # V(s1, s2) - s2, over the scale
-    small, common = max(excess * y_scale, 1e-200), s1 * rest1 + s2 * y_scale * miss2
+    small = max(excess * y_scale, 1e-200)
+    common = s1 * rest1 + s2 * y_scale * miss2
     (keep1, lose1), (keep2, lose2) = decay(max(s2 - common, 0.0)), decay(small)
     b1 = (rest1 + y_scale * q1 * lose1) * per_p2
     b2 = (miss2 + q2 * excess * lose2 / small) * per_p1
-    boost, inner = keep2 / not1, q1 * q2 + spike
-    b12, b = boost * inner, 1 + not2 * keep2 * decay(common)[1] * per_p1 * per_p2
+    boost = keep2 / not1
+    inner = q1 * q2 + spike
+    b12 = boost * inner
+    b = 1 + not2 * keep2 * decay(common)[1] * per_p1 * per_p2
 
     lesser = decay(abs(x_depth - y_depth))[0]
     by_x = 1.0 if x_depth < y_depth else lesser
@@ -96,8 +104,11 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
     def through_b(stretch: float, log_s1: float, log_s2: float) -> float:
         """The bracket's change through B_1, B_2 and B_12, for a change in log a and in log s."""
         shift = (log_s2 - log_s1) * per_a
-        dy1, dy2, wide = stretch * y2 - shift, stretch * y1 + shift, stretch * a * s1 * y_phi
-        dq1, dq2 = y_phi * dy1, y_phi * s1 * per_s2 * dy2
+        dy1 = stretch * y2 - shift
+        dy2 = stretch * y1 + shift
+        wide = stretch * a * s1 * y_phi
+        dq1 = y_phi * dy1
+        dq2 = y_phi * s1 * per_s2 * dy2
         d_excess = s1 * q1 * log_s1 - s2 * miss2 * log_s2 + wide
         d_common = s1 * log_s1 - y_scale * d_excess
         d1 = keep1 * y_scale * (q1 * (s2 * log_s2 - d_common) - dq1) * per_p2
@@ -106,7 +117,8 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
         d12 = boost * (d_inner + inner * d_common)
         return by_y * v * (v * d12 + w * v1 * d2) + by_x * w * v * v2 * d1
 
-    dv1, dv2 = x_scale * x_phi * x2 * per_x1 * u2, x_phi * u1
+    dv1 = x_scale * x_phi * x2 * per_x1 * u2
+    dv2 = x_phi * u1
     d_mix = w * (w * (dv1 * v2 + v1 * dv2) - peak * (u1 * u2 + 1))
     db = -a * s1 * y_phi * y_scale * keep2 * not2 * per_p1 * per_p2
     by_a = through_b(1.0, 0.0, 0.0) + by_y * v * w * dv1 * b2
@@ -115,14 +127,18 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
     db = b1 * x1 + y_scale * b2 * x2 - b * (x1 + x2)
     by_w = through_b(0.0, k1, k2) + by_y * (v1 * b2 * (v - w - w * v * x1) - 2 * v * b12)
     by_w += by_x * (v2 * b1 * (v - w - w * v * x2) + (2 * w * v1 * v2 + peak) * b + mix * db)
-    both, per_bracket = data[i, _PRESENT, t] * data[j, _PRESENT, t], 1 / bracket
+    both = data[i, _PRESENT, t] * data[j, _PRESENT, t]
+    per_bracket = 1 / bracket
     slope = by_a * per_bracket - w * a * x2 * x_phi * x_scale
     return both * value, both * slope, both * (overlap + by_w * per_bracket)
 
 
 @kernel
 def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[float, ...]:
-    per_a, value, slope, by_weight = 1 / a, 0.0, 0.0, 0.0
+    per_a = 1 / a
+    value = 0.0
+    slope = 0.0
+    by_weight = 0.0
     for t in range(len(weights)):
         terms = _term(data, i, j, t, a, per_a)
         value += weights[t] * terms[0]
@@ -135,7 +151,9 @@ def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[
 def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Floats) -> None:
     row = np.empty(data.shape[2])
     for p in range(len(pairs)):
-        i, j, a = pairs[p, 0], pairs[p, 1], math.exp(log_a[p])
+        i = pairs[p, 0]
+        j = pairs[p, 1]
+        a = math.exp(log_a[p])
         per_a = 1 / a
         if which == VALUE:  # A loop of its own leaves out the derivatives' work.
             for t in range(len(row)):

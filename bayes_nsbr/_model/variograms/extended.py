@@ -58,11 +58,9 @@ def _pair(work: Floats, p: int, terms: tuple[float, ...], k: float, k_slope: flo
         log_match = log(match)
         kept, lost = decay((1 - k) * log_match)
         match, mismatch = match * kept, mismatch + match * lost
-    flat, along, across = (
-        get(work, FEATURES, p),
-        get(work, FEATURES + 1, p),
-        get(work, FEATURES + 2, p),
-    )
+    flat = get(work, FEATURES, p)
+    along = get(work, FEATURES + 1, p)
+    across = get(work, FEATURES + 2, p)
     ground = (c0 * flat + c1 * along + c2 * across + get(work, FEATURES + 3, p)) * per_mean
     climb = get(work, FEATURES + 4, p)
     q = max(ground + steepness * climb, 1e-250)
@@ -70,7 +68,8 @@ def _pair(work: Floats, p: int, terms: tuple[float, ...], k: float, k_slope: flo
     scaled = exp(0.5 * smoothness * log_q)
     kept, lost = decay(scaled)
     per_square, pull = put_sills(work, p, match * kept, mismatch + match * lost, nugget)
-    by_q, tilt = 0.5 * smoothness * pull * scaled / q, k * (1 - 2 * share)
+    by_q = 0.5 * smoothness * pull * scaled / q
+    tilt = k * (1 - 2 * share)
     first = (-2 * by_q * share * ground - pull * tilt) / smoothness
     second = (-2 * by_q * (1 - share) * ground + pull * tilt) / smoothness
     put(work, BY_FIELDS + 2, p, first)
@@ -135,8 +134,10 @@ class Extended(Variogram):
         return np.exp(values["log_sill"]) + values["nugget"]
 
     def _encode(self, values: Values, sites: Sites, xp: Any = np) -> Values:
-        ratio, turn = values["anisotropy"], values["anisotropy_angle"] * (math.pi / 90)
-        size, log_h0 = (1 / ratio - ratio) / 2, self._levels(sites)[1]
+        ratio = values["anisotropy"]
+        turn = values["anisotropy_angle"] * (math.pi / 90)
+        size = (1 / ratio - ratio) / 2
+        log_h0 = self._levels(sites)[1]
         return values | {
             "log_range": log_h0 + values["smoothness"] * (values["log_range"] - log_h0),
             "anisotropy": size * xp.cos(turn),
