@@ -112,7 +112,9 @@ def _processes(count: int, preload: str | None) -> Iterator[Executor]:
     from loky import ProcessPoolExecutor  # Unlike multiprocessing, it does not rerun scripts.
 
     alone = dict.fromkeys(("BAYES_NSBR_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(count, initializer=_load, initargs=(preload,), env=alone)
+    # Loky would take a worker's tables for a leak, and restart it without them.
+    variables = alone | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+    pool = ProcessPoolExecutor(count, initializer=_load, initargs=(preload,), env=variables)
     try:
         pool.submit(int)  # The first task starts all the processes.
         yield pool

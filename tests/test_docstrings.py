@@ -85,7 +85,9 @@ def test_gaps_are_found():
 
 def test_fit_lists_exactly_its_settings():
     settings = {field.name for field in dataclasses.fields(Specification)} - {"other_terms"}
-    assert entries(nsbr.fit, "Other Parameters") == settings | {"format"}
+    named = settings & set(inspect.signature(nsbr.fit).parameters)
+    assert {"margins", "family", "regions", "draws"} <= named
+    assert entries(nsbr.fit, "Other Parameters") == settings - named | {"format"}
 
 
 def test_the_shared_terms_are_listed():

@@ -15,7 +15,7 @@ from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
-from bayes_nsbr._result.result import Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result, draws_of, memo_of, sites_of
 from bayes_nsbr._threads import serial_blas
 
 LEVEL = 0.05  # of each test against simulated records
@@ -43,7 +43,7 @@ class Checks:
 
 def checks_of(result: Result) -> Checks:
     """The checks, which are made once for a result and follow from its seed."""
-    return result._memo.get("checks", lambda: _check(result))
+    return memo_of(result).get("checks", lambda: _check(result))
 
 
 def _check(result: Result) -> Checks:
@@ -76,7 +76,7 @@ def findings(result: Result) -> list[Finding]:
 def with_verdict(result: Result) -> Result:
     """`result`, with each check that it fails among its warnings."""
     judged = replace(result, warnings=tuple(f.sentence for f in findings(result) if not f.sound))
-    judged._memo.get("checks", lambda: checks_of(result))
+    memo_of(judged).get("checks", lambda: checks_of(result))
     return judged
 
 

@@ -5,6 +5,7 @@ proposals fail because they would beat the maximum at a nearby site that is alre
 first drawn at a few such sites, and completed by kriging only for the proposals that survive.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -14,16 +15,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import linalg
+from scipy.linalg import lapack
 
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import require_method
 from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.special import kernel
 from bayes_nsbr._model.terms import check_keywords, describe, takes_terms, theta_of
 from bayes_nsbr._seeds import Seed, generator
 from bayes_nsbr._threads import serial_blas
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Floats, Ints
 
 MAX_SITES = 20_000
 _WITNESSES = 24
@@ -188,16 +191,18 @@ class _Fields:
             else:
                 self._stock = (self._root @ noise).T
         taken, self._stock = self._stock[:count], self._stock[count:]
-        return taken.astype(float)
+        return taken.astype(float, order="C")
 
 
 def _log_maxima(
     covariance: Floats, fields: _Fields, n: int, rng: np.random.Generator, heights: Floats | None
 ) -> Floats:
+    """The logs of `n` Brown-Resnick blocks. `heights` are their values at the first site."""
     variance = np.diag(covariance).copy()
     maxima = fields.take(n)
     maxima = maxima - maxima[:, :1] - ((variance + variance[0]) / 2 - covariance[0])
     maxima -= np.log(rng.standard_exponential((n, 1)) if heights is None else 1 / heights[:, None])
+    maxima = np.ascontiguousarray(maxima)
     for k in range(1, len(covariance)):
         drift = (variance + variance[k]) / 2 - covariance[k]
         near = np.argpartition(drift[:k], min(k - 1, _WITNESSES))[:_WITNESSES]
@@ -206,32 +211,91 @@ def _log_maxima(
         # The covariance of W - W_k, between the witnesses and every site.
         cross = covariance[near] - covariance[k]
         cross -= cross[:, k, None]
-        root = square_root(cross[:, near])
-        unmix = None
+        root, inverse = _root_and_inverse(cross[:, near])
         active = np.arange(n)
         clock = np.zeros(n)
         while len(active):
-            # The next few points of each replicate's Poisson process, in falling order.
-            arrivals = clock[:, None] + rng.standard_exponential((len(active), _AHEAD)).cumsum(
-                axis=1
-            )
-            levels = -np.log(arrivals)
-            row, column = np.nonzero(levels > maxima[active, k, None])
-            owner, level = active[row], levels[row, column]
+            waits = rng.standard_exponential((len(active), _AHEAD))
+            owner, level = _arrivals(maxima, k, active, clock, waits)
             steps = rng.standard_normal((len(owner), len(near))) @ root.T
-            alive = (level[:, None] + steps - drift[near] < maxima[owner[:, None], near]).all(
-                axis=1
-            )
-            if alive.any():
-                owner, level, steps = owner[alive], level[alive], steps[alive]
-                if unmix is None:
-                    unmix = np.linalg.pinv(cross[:, near], rtol=1e-14, hermitian=True)
-                field = fields.take(len(owner))
-                field = field - field[:, k, None]
-                field += (steps - field[:, near]) @ unmix @ cross + (level[:, None] - drift)
-                valid = np.flatnonzero((field[:, :k] < maxima[owner, :k]).all(axis=1))
-                winner, first = np.unique(owner[valid], return_index=True)
-                maxima[winner] = np.maximum(maxima[winner], field[valid[first]])
-            going = levels[:, -1] > maxima[active, k]
-            active, clock = active[going], arrivals[going, -1]
+            alive = _below_witnesses(maxima, owner, level, steps, near, drift)
+            if len(alive):
+                field = fields.take(len(alive))
+                gaps = steps[alive] - (field[:, near] - field[:, k, None])
+                field += gaps @ inverse @ cross  # Kriging gives it these steps at the witnesses.
+                _add_storms(maxima, k, owner[alive], level[alive], field, drift)
+            active = _unfinished(maxima, k, active, clock)
     return maxima
+
+
+def _root_and_inverse(covariance: Floats) -> tuple[Floats, Floats]:
+    root, failed = lapack.dpotrf(covariance, lower=1)
+    if failed or root.diagonal().min() < 1e-5 * root.diagonal().max():
+        return square_root(covariance), np.linalg.pinv(covariance, rtol=1e-14, hermitian=True)
+    unroot = lapack.dtrtri(root, lower=1)[0]
+    return root, unroot.T @ unroot
+
+
+@kernel
+def _arrivals(
+    maxima: Floats, k: int, active: Ints, clock: Floats, waits: Floats
+) -> tuple[Ints, Floats]:
+    """Advance each `active` block's Poisson `clock`: the block and log height of each new point.
+
+    Points that are below the block's maximum at site k are left out.
+    """
+    owner = np.empty(waits.size, np.int64)
+    level = np.empty(waits.size)
+    count = 0
+    for row, block in enumerate(active):
+        latest = math.exp(-maxima[block, k])
+        for wait in waits[row]:
+            clock[block] += wait
+            if clock[block] < latest:
+                owner[count] = block
+                level[count] = -math.log(clock[block])
+                count += 1
+    return owner[:count], level[:count]
+
+
+@kernel
+def _below_witnesses(
+    maxima: Floats, owner: Ints, level: Floats, steps: Floats, near: Ints, drift: Floats
+) -> Ints:
+    """The proposals that beat no maximum at the sites `near`, where W - W_k is `steps`."""
+    alive = np.ones(len(owner), np.bool_)
+    for p in range(len(owner)):
+        for m, site in enumerate(near):
+            if level[p] + steps[p, m] - drift[site] >= maxima[owner[p], site]:
+                alive[p] = False
+                break
+    return np.flatnonzero(alive)
+
+
+@kernel
+def _add_storms(
+    maxima: Floats, k: int, owner: Ints, level: Floats, field: Floats, drift: Floats
+) -> None:
+    """Give each block its highest proposal that beats no maximum at the sites before k."""
+    last = -1
+    for p, block in enumerate(owner):
+        shift = level[p] - field[p, k]
+        is_new = block != last
+        for site in range(k * is_new):
+            if field[p, site] + shift - drift[site] >= maxima[block, site]:
+                is_new = False
+                break
+        if is_new:
+            last = block
+            maxima[block, k] = level[p]
+            for site in range(k + 1, len(drift)):
+                maxima[block, site] = max(maxima[block, site], field[p, site] + shift - drift[site])
+
+
+@kernel
+def _unfinished(maxima: Floats, k: int, active: Ints, clock: Floats) -> Ints:
+    """The blocks whose next point could still beat their maximum at site k."""
+    going = np.empty(len(active), np.bool_)
+    for row, block in enumerate(active):
+        going[row] = -math.log(clock[block]) > maxima[block, k]
+    return active[going]

@@ -28,6 +28,7 @@ from bayes_nsbr._model.terms import restore
 from bayes_nsbr._result import storage, text
 from bayes_nsbr._result.draws import BOUNDS, Draws, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
+from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._search.structure import STRUCTURES
 from bayes_nsbr._search.uncertainty import one_partition
 from bayes_nsbr._threads import serial_blas
@@ -411,3 +412,8 @@ def sites_of(result: Result) -> Sites:
 def cells_of(result: Result) -> Cells:
     """The cells of the result's sites, which are drawn once."""
     return result._cells
+
+
+def memo_of(found: Result | Partition) -> Memo:
+    """Where to keep what is costly to derive from a result or a partition, while it lives."""
+    return found._memo

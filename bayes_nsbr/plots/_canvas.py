@@ -18,7 +18,7 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._result.result import Result, cells_of
+from bayes_nsbr._result.result import Result, cells_of, memo_of
 from bayes_nsbr._result.text import is_undecided
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._types import Floats
@@ -32,7 +32,7 @@ def canvas_of(found: Result | Partition) -> "Canvas":
     """The canvas of a result or a partition, which is kept for its next map."""
     if not isinstance(found, Result | Partition):
         raise InputError(f"Pass what fit or find_partition returned, not a {type(found).__name__}.")
-    return found._memo.get("canvas", lambda: _new_canvas(found))
+    return memo_of(found).get("canvas", lambda: _new_canvas(found))
 
 
 def _new_canvas(found: Result | Partition) -> "Canvas":

@@ -111,8 +111,8 @@ def test_the_covariance_stays_valid_on_the_sphere(monkeypatch):
 
     assert smallest(globe) > 0
     north = Sites.at(lon=globe.coords[:480, 0], lat=globe.coords[:480, 1])
-    assert Exponential().constants(north) == (1,) and smallest(north) > 0
-    monkeypatch.setattr(Exponential, "constants", lambda *_: (1.0,))
+    assert Exponential()._constants(north) == (1,) and smallest(north) > 0
+    monkeypatch.setattr(Exponential, "_constants", lambda *_: (1.0,))
     assert smallest(globe) < 0  # the planar formula does fail here
 
 

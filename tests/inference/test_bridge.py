@@ -22,7 +22,7 @@ def two_modes(x):
 
 def chains(make_density, draws):
     options = {"draws": draws, "tune": 300, "chains": 4, "cores": 1, "seed": 0}
-    return nuts._chains(make_density, size=3, advance=None, **options)[0]
+    return nuts._chains(make_density, size=3, report=None, **options)[0]
 
 
 @pytest.fixture

@@ -112,8 +112,8 @@ def test_the_planar_power_is_not_valid_for_smooth_fields_on_the_sphere(monkeypat
     sites = Sites.at(**layout("continental", 90, rng))
     range_ = sites.extent * np.exp(rng.normal(0, 0.5, 90))
     assert invalidity(sites, 1, range_, smoothness=2) < 1e-10
-    real = Extended.constants
-    monkeypatch.setattr(Extended, "constants", lambda *args: (real(*args)[0], 1.0, 0.0))
+    real = Extended._constants
+    monkeypatch.setattr(Extended, "_constants", lambda *args: (real(*args)[0], 1.0, 0.0))
     assert invalidity(sites, 1, range_, smoothness=2) > 1e-7
 
 

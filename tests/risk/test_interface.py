@@ -28,7 +28,7 @@ def private_reads(source):
 
 def test_no_private_member_of_a_result_is_read():
     assert private_reads("fit._draws.a(getattr(fit, '_model'))") == {"_draws", "_model"}
-    folders = ("_risk", "plots", "_report", "_cli")
+    folders = ("_places", "_risk", "_simulation", "_checks", "_gis", "plots", "_report", "_cli")
     paths = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
     assert len(paths) > 30
     for path in paths:

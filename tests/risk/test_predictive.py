@@ -5,7 +5,6 @@ import pytest
 from variants import brute_force, knowing
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._checks.madogram_check import expected_coefficient
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._result.result import draws_of
 
@@ -39,7 +38,7 @@ def test_the_expected_coefficient_is_what_the_madogram_estimates(small_result, w
     known, sill, range_ = knowing(small_result, weight=weight)
     pairs = np.column_stack(np.triu_indices(5, 1))
     found = madogram_coefficient(brute_force(known, np.arange(5), sill, range_, 200_000), pairs)
-    expected = expected_coefficient(draws_of(known), *pairs.T)[0]
+    expected = draws_of(known).madogram_coefficient(*pairs.T)[0]
     np.testing.assert_allclose(found, expected, atol=0.006)
     theta = known.extremal_coefficient(*pairs.T)["extremal_coefficient"]
     assert (abs(theta - expected).max() > 0.01) == (weight == 0.5)

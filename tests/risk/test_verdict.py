@@ -49,7 +49,7 @@ def test_a_wrong_tail_is_a_warning_and_the_right_one_is_not(small_result):
 
 def test_a_wrong_variogram_is_a_warning_once_and_is_simulated_once(small_result, monkeypatch):
     wrong = verdict.with_verdict(knowing(small_result, sill=(5, 5), range_=(10, 10))[0])
-    monkeypatch.setattr(verdict.Records, "of", None)
+    monkeypatch.setattr(verdict.SimulatedRecords, "of", None)
     (note,) = (f for f in verdict.findings(wrong) if f.sentence.startswith("Dependence by"))
     assert not note.sound and "more dependent in the record" in note.sentence
     assert note.sentence in wrong.warnings
