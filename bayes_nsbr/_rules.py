@@ -1,10 +1,11 @@
 """Every tuned rule that changes an answer, each with its reason.
 
-The other constants of the package set tolerances, sizes and speed. These decide what a fit finds
-and how wide its intervals are. `python -m benchmarks.accuracy.rules` switches each off in turn,
-docs/rules.md has what that costs, and tests/test_rules.py fails without any of them.
+The package's other constants set tolerances, sizes and speed, or belong to the model and its
+priors. These decide what a fit finds, and how wide its intervals are. docs/rules.md has what each
+is worth, from `python -m benchmarks.accuracy.rules`, and tests/test_rules.py fails without any of
+them.
 
-Read a rule as `rules.NAME` where it is used, so that it can be switched off here.
+Read a rule as `rules.NAME` where it is used, so that those two can switch it off here.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from bayes_nsbr._types import Floats
 
-# The adjustment of the likelihood
+# --- The adjustment of the likelihood
 
 
 def margin_bias(mean_shift: Floats, groups: int) -> Floats:
@@ -28,39 +29,87 @@ def student_factor(groups: int) -> float:
     return float(stdtrit(groups - 1, 0.975) / ndtri(0.975))
 
 
-VAGUE_PRECISION = 0.05
+# A mixture weight's score rests on a few widespread storms. A record that lacks them gives both a
+# wrong weight and a small variance. So its standard deviation grows by this over sqrt(blocks).
 WIDER_WEIGHT = 3.0
+# The same holds for the noisiest other score, with an inverted part and estimated margins.
 WIDER_INVERTED = 3.0
-HEADROOM = 6.0
-NO_SILL = 0.5
-BOUND_BEND = True
-OWN_STRENGTH = True
+# Chance correlations in the score's variance would pass the prior's hold on rough modes on to the
+# smooth ones. So a mode keeps its correlations only as far as the data fix it.
 SHRUNK_CORRELATIONS = True
+# Far from its centre the adjusted likelihood keeps rising, which makes a false mode on a short
+# record. It is held under a parabola that starts this far above it.
+HEADROOM = 6.0
+# A mean log-sill with a larger standard error is on a flat ridge, which does not show that low
+# sills are excluded. The adjustment's centre then comes down the ridge.
+NO_SILL = 0.5
+# The likelihood is far less overconfident about some shared terms than on average. So at the centre
+# each term's prior is strengthened by its own ratio, or it would pull a well-known term away.
+OWN_STRENGTH = True
+# Close to a bound, what holds a term is mostly the bend of its free scale, which H leaves out.
+BOUND_BEND = True
 
+# --- The choice of terms
+
+# Standard errors that a term must reach: the 1% points, by its number of parameters.
 TERM_LEVELS = {1: 2.58, 2: 3.03}
+# The mixture weight decides the risk at long periods, where a wrong end costs more than a wide
+# interval. So it leaves either end at the one-sided 5% point.
 WEIGHT_LEVEL = 1.645
-LEAST_GAIN = 0.5
-WEIGHT_CURVATURE = True
-TERM_ROUNDS = 2
 
-AGREEMENT = 0.75
-REGION_COST = 3.0
-WALD_FACTOR = 1.0
-UNCONFIRMED = 3.0
-FINER = 6
-SCORE_TOLERANCE = 1.0
-MERGING_WEIGHT = 0.3
-SMALLEST_REGION = 3
-KNOWN_MARGINS_IN_GAIN = True
-BOUNDARY_RIDGE = 1.0
+# --- The search for regions
+
+# Margins that were fitted to the whole record put the same errors into every part of it, which a
+# held-out score would reward a model for fitting. So each part is ranked alone.
 RANK_APART = True
-REPRESENTATIVE = True
+# The prior log odds against a boundary, for each pair of near sites that it separates. A line drawn
+# through noise cannot pay for its length.
+BOUNDARY_COST = 0.75
+# The same against any one more region. A corner of the domain has too short a boundary to pay for
+# it.
+REGION_COST = 3.0
+# Half a boundary's Wald statistic must exceed this times the log of the number of sites. That
+# catches errors in estimated margins, which all blocks share.
+WALD_FACTOR = 1.0
+# The Wald test answers for those errors, so the boundary's gain in likelihood is weighed as if the
+# margins were known. Counting them twice loses true boundaries.
+KNOWN_MARGINS_IN_GAIN = True
+# A few ranked blocks give a noisy score, which misses even plain boundaries. So with estimated
+# margins, pruning starts from a candidate with about so many regions.
+FINER = 6
+# A region beyond the number that the held-out blocks chose then faces these log odds too.
+UNCONFIRMED = 3.0
+# While regions are merged, sites move under the likelihood to this power. It is what one site's
+# score typically deserves under the default pairs. At 1, odd gauges gather into regions of their
+# own.
+MERGING_WEIGHT = 0.3
+# Sites in a region. One or two odd gauges would otherwise be a region.
+SMALLEST_REGION = 3
+
+# --- The draws of the partition
 
 
 def boundary_doubt(rng: np.random.Generator) -> float:
+    """Log odds against every boundary in one repeat of the search.
+
+    A boundary that passes its tests by x then survives with the chance 1 / (1 + exp(-x)). Without
+    this, all repeats would agree on a boundary that only just passes or fails.
+    """
     return rng.logistic()
 
 
+# One search can go astray. So the regions that are shown are the main search's only if they are
+# typical of the draws.
+REPRESENTATIVE = True
+
+# --- The weights of the structures
+
+# A smooth field's lead on unseen blocks is divided by this. Its standard error leaves out the noise
+# of the margins and of the fits, and is about half too small.
 SPREAD = 2.0
+# Its lead over the regions is divided by this instead. A weak step is placed so poorly that a
+# smooth field beats it by about 2, as it does on a true gradient.
 SPREAD_OVER_REGIONS = 4.0
+# Standard errors by which a smooth field must beat a constant one for even odds, since on constant
+# data it is nearly constant itself.
 HANDICAP = 1.0

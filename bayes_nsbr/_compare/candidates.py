@@ -49,7 +49,7 @@ def on_replicates(
     """
     fitting, validation = (likelihood.part(r) for r in (~unseen, unseen))
     links = search.neighbourhood.links
-    process = terms_for_search(search, fitting, base, seed, rounds=1)
+    process = terms_for_search(search, fitting, base, seed)
     fitting = fitting.under(process.held())
     partition = run_search(array, search, fitting, base, "map", seed)
     held_out = partition.path["held_out"].values

@@ -2,10 +2,9 @@
 
 All are fitted, and the least needed is dropped until each that is left passes its test. Dropping a
 term loses D in log-likelihood, and moves the pairs' log a and the family's parameter by d. Along d,
-let H be the curvature, and let the score have the variance K and, from estimated margins, the bias
-b. Then
+let the score have the variance K and, from estimated margins, the bias b. Then
 
-    sqrt(2 D H / K) - b / sqrt(K)
+    (2 D - b) / sqrt(K)
 
 is the root of an adjusted likelihood ratio: the term's size in standard errors, whatever its
 coordinates and however far the other parameters move to make up for it.
@@ -29,7 +28,6 @@ from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats, Ints
 
-_NUDGE = 0.1  # of d, over which H is measured
 _ENOUGH_TERMS = 1_000_000  # pairs times blocks
 _FEWEST_PAIRS = 5000
 _MOST_SHIFTS = 8
@@ -67,25 +65,16 @@ class _TermFit:
         If that fixes the family's parameter, `tested` is the value.
         """
         gain = self.loglik - simpler.loglik
-        if gain < rules.LEAST_GAIN:
+        if gain <= 0:
             return -math.inf
         # The move d: in each pair's log a, and last in the family's parameter.
         step = np.append(self.log_a - simpler.log_a, 0.0)
-        curvature = 2 * gain
         if (parameter := self.process.layered) is not None:
             value = self.process.values[parameter.name]
             step[-1] = value - simpler.process.values.get(parameter.name, tested or 0.0)
-            # Only in that parameter is the likelihood far from a parabola.
-            if rules.WEIGHT_CURVATURE and simpler.process.layered is None:
-                nudged = self.process.with_family_value(value - _NUDGE * step[-1])
-                there = self.surface.likelihood.under(nudged).slopes(
-                    self.log_a - _NUDGE * step[:-1]
-                )
-                here = self.surface.at(self.theta).slopes(self.log_a)
-                curvature = max(curvature, (there - here) @ step / _NUDGE)
         spread = np.linalg.norm(step.astype(np.float32) @ variance.deviations)
-        error = max(float(spread), math.sqrt(curvature))
-        return float((math.sqrt(2 * gain * curvature) - step @ variance.bias) / error)
+        error = max(float(spread), math.sqrt(2 * gain))  # that of independent pairs, at least
+        return float((2 * gain - step @ variance.bias) / error)
 
 
 def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> Process:

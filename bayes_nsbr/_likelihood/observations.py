@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.stats import rankdata
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._margins.empirical.ranks import rank_again
 from bayes_nsbr._margins.jackknife import leave_out
@@ -70,12 +71,8 @@ class Observations:
         return replace(self, runs=runs)
 
     def part(self, blocks: Bools) -> Observations:
-        """Some of the blocks, as a record of their own.
-
-        Margins that were fitted to the whole record put the same errors into every part of it,
-        which a held-out score would reward a model for fitting. So such a part is ranked alone.
-        """
-        z = ranked(self.z[blocks]) if self.estimated else self.z[blocks]
+        """Some of the blocks, as a record of their own: with estimated margins, ranked alone."""
+        z = ranked(self.z[blocks]) if self.estimated and rules.RANK_APART else self.z[blocks]
         return Observations(z, renumber(self.runs[blocks]), self.estimated)
 
     def without_each(self, groups: Ints) -> Iterator[Observations]:

@@ -49,7 +49,7 @@ def sandwich_wald(fitted: PartitionFit, noise: ScoreVariance) -> Floats:
     surface = fitted.surface
     theta = fitted.theta
     edges = fitted.prior.edges
-    curvature = surface.information(theta).toarray() + rules.BOUNDARY_RIDGE * np.eye(len(theta))
+    curvature = surface.information(theta).toarray()
     errors = Sandwich(curvature, surface.pull_back(theta, noise.deviations)).moves
     errors, values = errors.reshape(2, fitted.prior.count, -1), theta.reshape(2, -1, 1)
     spread, gap = ((v[:, edges[:, 0]] - v[:, edges[:, 1]]).swapaxes(0, 1) for v in (errors, values))
@@ -82,15 +82,15 @@ class BoundaryTests:
         edges = fitted.prior.edges
         labels = fitted.labels
         wald = sandwich_wald(fitted, self.noise)
-        if wald.min() / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt:
+        failing = np.flatnonzero(wald / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt)
+        if len(failing):
             # Of those that fail, the least likelihood is lost with the most alike neighbours.
-            failing = np.flatnonzero(wald / 2 < rules.WALD_FACTOR * math.log(len(labels)) + doubt)
             return without(fitted, edges[failing[local_wald(fitted)[failing].argmin()]])
         ends = labels[self.near]
         crossings = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
         cost = (
             rules.REGION_COST
-            + rules.AGREEMENT * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
+            + rules.BOUNDARY_COST * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
         )
         loglik = fitted.surface.value_and_gradient(fitted.theta)[0]
         for k in np.argsort(local_wald(fitted) / cost, kind="stable")[:_TRIALS]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
+from bayes_nsbr._inference.adjust.sandwich import standard_error
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import stationary_start, swap_neighbours
 from bayes_nsbr._inference.optimise.newton import Mode, climb
@@ -110,10 +111,9 @@ class Search:
         estimate: Estimator,
         rng: np.random.Generator,
         *,
-        tolerance: float = 1.0,
         report: Callable[[float], None] | None = None,
     ) -> Path:
-        """Choose the smallest candidate within `tolerance` standard errors of the best score."""
+        """Score every candidate on held-out blocks, and choose the best."""
         held_out = hold_out(likelihood.observations.runs, self.holdout, rng)
         train, held = (likelihood.part(rows) for rows in (~held_out, held_out))
         runs = held.observations.runs
@@ -136,11 +136,10 @@ class Search:
             if report is not None:
                 report(1 - math.log(own.max() + 1) / math.log(max(base.max() + 1, 2)))
         by_run = np.array(scores)
-        gaps = by_run[by_run.sum(axis=1).argmax()] - by_run
-        error = gaps.std(axis=1, ddof=1) * math.sqrt(gaps.shape[1])
-        close = np.flatnonzero(gaps.sum(axis=1) <= tolerance * rules.SCORE_TOLERANCE * error)
-        chosen = min(close, key=lambda k: (labels[k].max(), gaps[k].sum()))
-        return Path(labels, thetas, by_run.sum(axis=1), error, int(chosen), held_out)
+        total = by_run.sum(axis=1)
+        chosen = min(np.flatnonzero(total == total.max()), key=lambda k: labels[k].max())
+        error = standard_error(by_run[chosen] - by_run)
+        return Path(labels, thetas, total, error, int(chosen), held_out)
 
     def finish(
         self,
@@ -156,10 +155,12 @@ class Search:
         pruning starts from a finer candidate, and regions beyond the chosen number face more doubt.
         """
         counts = np.array([labels.max() + 1 for labels in path.labels])
-        allowed = counts[path.chosen] if likelihood.observations.estimated else math.inf
+        allowed = math.inf
         start = path.chosen
-        if likelihood.observations.estimated and rules.FINER:
-            start = min(start, int(np.argmax(counts <= max(rules.FINER, allowed + 2))))
+        if likelihood.observations.estimated:
+            allowed = counts[path.chosen]
+            if rules.FINER:
+                start = min(start, int(np.argmax(counts <= max(rules.FINER, allowed + 2))))
         fitted = self.fit(likelihood, path.labels[start], path.theta[start], swap=True)
         fitted = self.move(fitted, 5)
         if fitted.prior.count == 1:

@@ -59,7 +59,7 @@ class Neighbourhood:
             likelihood.process.compiled,
             likelihood.table(),
             weight,
-            rules.AGREEMENT,
+            rules.BOUNDARY_COST,
             rules.SMALLEST_REGION,
             chance,
             sweeps,

@@ -73,7 +73,7 @@ class RepeatedSearch:
         rng = generator(self.seed, Stream.PARTITIONS, number)
         process = self.likelihood.process
         held = self.likelihood.under(process.held())
-        path = self.search.run(held, base, at_mode, rng, tolerance=0.0)
+        path = self.search.run(held, base, at_mode, rng)
         fitted = self.search.finish(held, path, self.tests, rules.boundary_doubt(rng))
         found = fitted.labels
         posterior = None

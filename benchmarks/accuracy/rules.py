@@ -31,39 +31,42 @@ from bayes_nsbr._model.prior import PILOT_LAMBDA
 from bayes_nsbr._search.structure import STRUCTURES, structure_weights
 from bayes_nsbr._study.runner import run_resumable
 
-# For each part of the fit, what each of its rules becomes when it is switched off.
-OFF = {
+# For each part of the fit: what a rule becomes when it is off, and the designs that it is tried on.
+STUDIES = {
     "adjustment": {
-        "margin_bias": lambda mean_shift, groups: 0 * mean_shift,
-        "student_factor": lambda groups: 1.0,
-        "WIDER_WEIGHT": 0.0,
-        "WIDER_INVERTED": 0.0,
-        "NO_SILL": math.inf,
-        "BOUND_BEND": False,
-        "OWN_STRENGTH": False,
-        "SHRUNK_CORRELATIONS": False,
+        "margin_bias": (lambda shift, groups: 0 * shift, "mixture 0.5", "no sill", "ranks"),
+        "student_factor": (lambda groups: 1.0, "quadrants, 12 blocks, known"),
+        "WIDER_WEIGHT": (0.0, "mixture 0.5"),
+        "WIDER_INVERTED": (0.0, "mixture 0.5", "inverted"),
+        "SHRUNK_CORRELATIONS": (False, "36 regions"),
+        "NO_SILL": (math.inf, "no sill"),
+        "OWN_STRENGTH": (False, "smoothness 1.9"),
+        "BOUND_BEND": (False, "smoothness 1.9"),
     },
     "terms": {
-        "WEIGHT_LEVEL": 2.58,
-        "LEAST_GAIN": 1e-9,
-        "WEIGHT_CURVATURE": False,
-        "TERM_ROUNDS": 1,
+        "TERM_LEVELS": ({1: 0.0, 2: 0.0}, "weight 0.3"),
+        "WEIGHT_LEVEL": (2.58, "weight 0.3"),
     },
     "search": {
-        "AGREEMENT": 0.0,
-        "REGION_COST": 0.0,
-        "WALD_FACTOR": 0.0,
-        "UNCONFIRMED": 0.0,
-        "FINER": 0,
-        "SCORE_TOLERANCE": 0.0,
-        "MERGING_WEIGHT": 1.0,
-        "SMALLEST_REGION": 1,
-        "KNOWN_MARGINS_IN_GAIN": False,
-        "BOUNDARY_RIDGE": 0.05,
-        "RANK_APART": False,
+        "RANK_APART": (False, "constant"),
+        "BOUNDARY_COST": (0.0, "constant"),
+        "REGION_COST": (0.0, "constant", "odd gauges"),
+        "WALD_FACTOR": (0.0, "disc"),
+        "KNOWN_MARGINS_IN_GAIN": (False, "step, 60 sites"),
+        "FINER": (0, "disc"),
+        "UNCONFIRMED": (0.0, "constant"),
+        "MERGING_WEIGHT": (1.0, "odd gauges", "disc"),
+        "SMALLEST_REGION": (1, "odd gauges"),
     },
-    "partitions": {"boundary_doubt": lambda rng: 0.0 * rng.logistic(), "REPRESENTATIVE": False},
-    "structure": {"SPREAD": 1.0, "SPREAD_OVER_REGIONS": 2.0, "HANDICAP": 0.0},
+    "partitions": {
+        "boundary_doubt": (lambda rng: 0.0 * rng.logistic(), "weak step, known"),
+        "REPRESENTATIVE": (False, "weak step, known"),
+    },
+    "structure": {
+        "SPREAD": (1.0, "constant", "weak step"),
+        "SPREAD_OVER_REGIONS": (2.0, "weak step"),
+        "HANDICAP": (0.0, "constant"),
+    },
 }
 ALL_RULES, CONTROL = "all rules", "nothing"
 CHOSEN = dict.fromkeys(("family", "smoothness", "nugget", "anisotropy"), "auto")
@@ -84,46 +87,30 @@ def disc(x, y):
 
 
 # A design is the number of sites and of blocks, and what differs from a sill of 2, a range of 0.2
-# and the default margins. Its terms are learned, and "base" is a number of regions to fit.
+# and the default margins. Its terms are learned. "base" is a number of regions to fit, and "odd"
+# the number of gauges that have noise of their own.
 NO_SILL = {"sill": 1e4, "range": 0.15 * 1e4 ** (2 / 3), "smoothness": 1.5}
 DESIGNS = {
     "adjustment": {
-        "quadrants, 30 blocks": (200, 30, {"sill": quadrants}),
         "quadrants, 12 blocks, known": (200, 12, {"sill": quadrants, "margins": "frechet"}),
         "36 regions": (200, 40, {"sill": quadrants, "base": 36, "margins": "frechet"}),
+        "ranks": (200, 40, {"margins": "rank"}),
         "mixture 0.5": (120, 60, {"family": "mixture", "mixture_weight": 0.5}),
         "inverted": (120, 60, {"family": "inverted"}),
         "no sill": (120, 60, NO_SILL),
         "smoothness 1.9": (120, 60, {"smoothness": 1.9}),
-        "small nugget": (120, 60, {"nugget": 0.02, "smoothness": 1.5}),
     },
-    "terms": {
-        "paper": (150, 60, {}),
-        "weight 0.7": (150, 60, {"family": "mixture", "mixture_weight": 0.7}),
-        "weight 0.3": (150, 60, {"family": "mixture", "mixture_weight": 0.3}),
-        "inverted": (150, 60, {"family": "inverted"}),
-        "quadrants": (150, 60, {"sill": quadrants}),
-    },
+    "terms": {"weight 0.3": (150, 60, {"family": "mixture", "mixture_weight": 0.3})},
     "search": {
         "constant": (200, 50, {}),
-        "constant, known": (200, 50, {"margins": "frechet"}),
-        "weak step": (200, 60, {"sill": step(1.5, 3.0)}),
-        "weak step, known": (200, 60, {"sill": step(1.8, 3.0), "margins": "frechet"}),
-        "quadrants, 30 blocks": (200, 30, {"sill": quadrants}),
+        "odd gauges": (150, 50, {"odd": 8}),
+        "step, 60 sites": (60, 40, {"sill": step(1.0, 4.0)}),
         "disc": (200, 50, {"sill": disc}),
     },
-    "partitions": {
-        "constant": (200, 50, {}),
-        "weak step": (200, 60, {"sill": step(1.5, 2.6)}),
-        "weak step, known": (100, 40, {"sill": step(1.8, 3.0), "margins": "frechet"}),
-    },
-    "structure": {
-        "constant": (200, 60, {}),
-        "gradient": (200, 60, {"sill": lambda x, y: 4.0**x}),
-        "weak step": (200, 60, {"sill": step(1.5, 3.0)}),
-    },
+    "partitions": {"weak step, known": (100, 40, {"sill": step(1.8, 3.0), "margins": "frechet"})},
+    "structure": {"constant": (200, 60, {}), "weak step": (200, 60, {"sill": step(1.5, 3.0)})},
 }
-DATA_SETS = {"adjustment": 80, "terms": 24, "search": 50, "partitions": 30, "structure": 40}
+DATA_SETS = {"adjustment": 80, "terms": 40, "search": 100, "partitions": 50, "structure": 40}
 
 
 class Case:
@@ -137,11 +124,14 @@ class Case:
         self.truth = {"sill": 2.0, "range": 0.2} | changes
         kind = self.truth.pop("margins", "auto")
         self.base = self.truth.pop("base", None)
+        odd = self.truth.pop("odd", 0)
         if callable(self.truth["sill"]):
             self.truth["sill"] = self.truth["sill"](x, y)
         self.sill = np.broadcast_to(self.truth["sill"], sites)
         self.regions = np.unique(self.sill, return_inverse=True)[1]
         self.z = nsbr.simulate(x=x, y=y, n=blocks, seed=rng, **self.truth)
+        noise = 1 / rng.standard_exponential((blocks, odd))
+        self.z[:, :odd] = np.maximum(0.7 * self.z[:, :odd], 0.3 * noise)
         maxima = self.z if kind == "frechet" else 30 + 80 * (self.z**0.1 - 1)
         self.margins = nsbr.fit_margins(maxima, kind, seed=dataset)
 
@@ -263,10 +253,10 @@ def with_and_without(task):
     part = task["part"]
     measure = globals()[part](Case(part, task["design"], task["dataset"]))
     found = {}
+    off = {name: own[0] for name, own in STUDIES[part].items() if task["design"] in own[1:]}
     is_first = task["design"] == next(iter(DESIGNS[part]))
-    for name in (ALL_RULES, *OFF[part], *([CONTROL] if is_first else [])):
-        off = name in OFF[part]
-        with mock.patch.object(rules, name, OFF[part][name]) if off else nullcontext():
+    for name in (ALL_RULES, *off, *([CONTROL] if is_first else [])):
+        with mock.patch.object(rules, name, off[name]) if name in off else nullcontext():
             found[name] = measure()
     return found
 
@@ -288,7 +278,7 @@ def table(outcomes):
 if __name__ == "__main__":
     from benchmarks.accuracy.rules import with_and_without as work  # a name that workers can import
 
-    for part in sys.argv[2:] or OFF:
+    for part in sys.argv[2:] or STUDIES:
         for design in DESIGNS[part]:
             tasks = [{"part": part, "design": design, "dataset": k} for k in range(DATA_SETS[part])]
             outcomes = run_resumable(work, tasks, Path(sys.argv[1]))

@@ -214,25 +214,6 @@ def test_strong_dependence_with_ranks_stays_near_the_truth():
     assert abs(draws.mean()) < 3 * draws.std() < 1.5
 
 
-@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
-def test_short_records_have_no_false_mode_at_an_enormous_sill(monkeypatch):
-    x, y = np.random.default_rng(0).random((2, 48))
-    records = [
-        nsbr.simulate(x=x, y=y, sill=np.where(x < 0.5, 0.5, 4), range=0.3, n=20, seed=seed)
-        for seed in range(12)
-    ]
-    fitted = [nsbr.fit_margins(30 + 8 * np.log(z), seed=0) for z in records]
-
-    def largest_log_sill():
-        short = {"draws": 50, "tune": 150, "chains": 2, "target_accept": 0.85, "seed": 0}
-        draws = [nsbr.sample(m, x < 0.5, **short)["posterior"]["log_sill"] for m in fitted]
-        return max(float(d.median("draw").max()) for d in draws)
-
-    assert largest_log_sill() < 6
-    monkeypatch.setattr("bayes_nsbr._rules.HEADROOM", 1e5)
-    assert largest_log_sill() > 20
-
-
 @pytest.mark.parametrize(("kind", "expected"), [("rank", True), ("frechet", False)])
 def test_many_regions_on_a_short_record_warn_if_margins_are_estimated(kind, expected):
     z, _ = oracle.quadrants(side=8, n=20)

@@ -18,7 +18,6 @@ from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search import moves
 from bayes_nsbr._search.merge import _swapped
-from bayes_nsbr._search.uncertainty import disagreement, representative
 
 
 @pytest.mark.parametrize("estimate", ["map", "posterior-mean"])
@@ -87,7 +86,7 @@ def test_gibbs_moves_sample_the_stated_distribution():
     loglik = np.array([oracle.loglik(z, sill[s], 2.0, pairs) for s in states])
 
     def exact(weight):
-        logp = weight * loglik + rules.AGREEMENT * agree
+        logp = weight * loglik + rules.BOUNDARY_COST * agree
         return np.average(states, axis=0, weights=np.exp(logp - logp.max()))
 
     likelihood, rng = (
@@ -101,14 +100,6 @@ def test_gibbs_moves_sample_the_stated_distribution():
         )
     assert np.abs(np.mean(draws, axis=0) - exact(0.2)).max() < 0.04
     assert np.abs(np.mean(draws, axis=0) - exact(0.6)).max() > 0.08
-
-
-def test_an_atypical_search_does_not_represent_the_draws():
-    halves, odd = np.arange(10) // 5, np.arange(10) % 2
-    draws = np.array([halves, halves, 1 - halves, odd])
-    assert disagreement(halves, draws) == pytest.approx((1 - nsbr.rand_index(halves, odd)) / 4)
-    assert np.array_equal(representative(odd, list(draws), draws), halves)
-    assert np.array_equal(representative(1 - halves, list(draws), draws), 1 - halves)
 
 
 def test_a_mistyped_coordinate_is_named_and_the_search_ends():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._search.structure import structure_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
@@ -71,19 +70,6 @@ def test_a_noisy_twin_does_not_decide_the_range_unnoticed():
     assert 20 < default.sites["range"][0] < 70 and "nugget" in default.terms.index
 
 
-def test_parts_of_a_record_with_estimated_margins_know_nothing_of_each_other():
-    z, rows = blocks(n=30), np.arange(30) < 10
-    other = z.where(z.time < 10, 5 * z)
-
-    def part(data):
-        return prepare(data).observations.part(rows).z
-
-    first, second = (nsbr.fit_margins(np.log(data), "gev") for data in (z, other))
-    assert not np.allclose(first.frechet[rows], second.frechet[rows], rtol=0.5)
-    assert np.array_equal(part(first), part(second))
-    assert np.array_equal(part(z), z[rows])  # known margins stay
-
-
 @pytest.mark.parametrize(
     ("sill", "structure", "words"),
     [
@@ -105,25 +91,6 @@ def test_weights_follow_the_search_and_the_leads():
     assert structure_weights(np.array([-9.0, 9.0]), 1.0) == pytest.approx([1, 0, 0], abs=1e-3)
     assert structure_weights(np.array([-9.0, -9.0]), 0.3) == pytest.approx([0.3, 0, 0.7], abs=1e-3)
     assert structure_weights(np.array([9.0, 0.0]), 0.0) == pytest.approx([0, 0.5, 0.5])
-
-
-def constant_fit(seed, n=70, **truth):
-    z = nsbr.simulate(x=X, y=Y, n=n, seed=seed, **truth)
-    terms = dict.fromkeys(AUTO, False) | {"smoothness": "learn", "family": "brown-resnick"}
-    return nsbr.fit(z, margins="rank", regions="one", **terms, **SHORT).stationary
-
-
-def test_a_well_known_term_is_not_pulled_to_its_prior():
-    draws = [constant_fit(seed, sill=2, range=0.2, smoothness=1.8) for seed in range(6)]
-    errors = [(d["smoothness"].median() - 1.8) / d["smoothness"].std() for d in draws]
-    assert abs(np.mean(errors)) < 3 / np.sqrt(6)
-
-
-def test_no_sill_in_sight_excludes_a_low_one():
-    """The semivariogram reaches 17 at the domain's width. The sill's prior is centred on 2."""
-    for seed in range(3):
-        draws = constant_fit(seed, sill=1e4, range=0.15 * 1e4 ** (2 / 3), smoothness=1.5)
-        assert np.exp(draws["log_sill"].quantile(0.05)) > 3
 
 
 def test_a_covariate_drives_only_the_field_that_it_is_named_for(tmp_path):

@@ -85,16 +85,15 @@ class LocalLikelihood:
         bend = sparse.diags_array(_bend_at_bounds(surface.process, theta, slope))
         information = expand.T @ ((surface.information(theta) + bend) @ expand)
         self.information = information.toarray() if sparse.issparse(information) else information
-        curvature = self.information + rules.VAGUE_PRECISION * np.eye(self.size)
         if noise is None:
-            self.sandwich = Sandwich(curvature, np.empty((self.size, 0)))
+            self.sandwich = Sandwich(self.information, np.empty((self.size, 0)))
             self.bias = np.zeros(self.size)
             self.weight = 1.0
             return
 
         self.bias = expand.T @ surface.pull_back(theta, noise.bias[:, None])[:, 0]
         deviations = expand.T @ surface.pull_back(theta, noise.deviations)
-        self.sandwich = Sandwich(curvature, rules.student_factor(noise.groups) * deviations)
+        self.sandwich = Sandwich(self.information, rules.student_factor(noise.groups) * deviations)
         # The two rules for rare storms widen rows of the whitened deviations, in place.
         white = self.sandwich.whitened
         rarity = 1 / math.sqrt(surface.likelihood.observations.n_blocks)
@@ -102,8 +101,7 @@ class LocalLikelihood:
         if process.layered is not None:  # Its row is the last: its score, given all else.
             white[-1] *= 1 + rules.WIDER_WEIGHT * rarity
             white = white[:-1]
-        informed = self.size - rules.VAGUE_PRECISION * np.square(self.sandwich.unroot).sum()
-        self.weight = float(min(1, informed / self.sandwich.trace))
+        self.weight = float(min(1, self.sandwich.informed / self.sandwich.trace))
         if noise.refitted and _has_inverted_part(process):
             noisiest = np.linalg.eigh(white.T @ white)[1][:, -1]
             white += rules.WIDER_INVERTED * rarity * np.outer(white @ noisiest, noisiest)
@@ -141,9 +139,9 @@ class LocalLikelihood:
         deviations = modes.T @ self.sandwich.whitened
         variance = np.maximum(np.square(deviations).sum(axis=1), 1.0)
         share = 1 / (1 + variance * np.maximum(stiffness, 0))
-        covariance = np.outer(share, share) ** rules.SHRUNK_CORRELATIONS * (
-            deviations @ deviations.T
-        )
+        covariance = deviations @ deviations.T
+        if rules.SHRUNK_CORRELATIONS:
+            covariance *= np.outer(share, share)
         np.fill_diagonal(covariance, variance)
         ratio, axes = np.linalg.eigh(covariance)
         shape = back @ (axes / np.sqrt(np.maximum(ratio, 1.0))) @ axes.T @ into

@@ -15,6 +15,8 @@ from bayes_nsbr._model.prior import Prior, to_theta
 from bayes_nsbr._types import Floats
 
 _LOG_SCALES = np.arange(-5.0, 1.3, 0.15)
+_BATCH = 500_000  # entries of the matrices that are factorised at once
+_FLAT = 1e-13  # of the largest roughness, below which a mode has none
 _SQUARE_OVER_MEAN = 1.8  # E d^2 / (E |d|)^2, between a normal's 1.57 and a Laplace's 2
 
 
@@ -29,7 +31,7 @@ def laplacian(count: int, edges: Floats, weight: Floats) -> Floats:
 def _diagonalise(roughness: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """Axes in which `precision` is the identity, and `roughness` along each."""
     values, axes = linalg.eigh(roughness, precision, check_finite=False)
-    return np.where(values > 1e-13 * values[-1], values, 0.0), axes
+    return np.where(values > _FLAT * values[-1], values, 0.0), axes
 
 
 class Gaussian:
@@ -98,6 +100,21 @@ class Gaussian:
             axes.T @ (self.sill_linear - self.coupling.T @ (variance * self.range_linear)),
         )
 
+    def _log_evidence(self, sill_stiffness: Floats, range_stiffness: Floats) -> Floats:
+        """The log of the integral over phi, (range, sill). It is `sills_given` for many ranges."""
+        k = self.split
+        variance = 1 / (1 + range_stiffness[:, None] * self.range_roughness)
+        weighted = self.coupling.T * variance[:, None]
+        root = np.linalg.cholesky(self.sill_precision - weighted @ self.coupling)
+        unroot = np.linalg.inv(root)
+        roughness, axes = np.linalg.eigh(unroot @ self._roughness[:k, :k] @ unroot.mT)
+        roughness = np.where(roughness > _FLAT * roughness[:, -1:], roughness, 0.0)
+        linear = axes.mT @ unroot @ (self.sill_linear - weighted @ self.range_linear)[..., None]
+        spread = 1 / (1 + sill_stiffness[:, None] * roughness[:, None])
+        ranges = np.log(variance).sum(axis=1) + variance @ self.range_linear**2
+        ranges -= 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+        return 0.5 * (ranges[:, None] + np.log(spread).sum(axis=2) + (spread @ linear**2)[..., 0])
+
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
         """log tau of the sill and the range (0 where fixed), and their mass (range, sill)."""
@@ -105,13 +122,10 @@ class Gaussian:
         sill, range_ = (_LOG_SCALES if f in learned else np.zeros(1) for f in (0, 1))
         hyper = [(1 - self.prior.rank) * s - 0.5 * np.exp(2 * s) for s in (sill, range_)]
         log_mass = hyper[0] + hyper[1][:, None]
-        for row, log_scale in enumerate(range_):
-            variance, roughness, axes, linear = self.sills_given(math.exp(-2 * log_scale))
-            spread = 1 / (1 + np.exp(-2 * sill)[:, None] * roughness)
-            log_mass[row] += 0.5 * (np.log(variance).sum() + variance @ self.range_linear**2)
-            log_mass[row] += np.linalg.slogdet(axes)[1] + 0.5 * (
-                np.log(spread).sum(axis=1) + spread @ linear**2
-            )
+        step = 1 + _BATCH // self.split**2
+        for first in range(0, len(range_), step):
+            rows = slice(first, first + step)
+            log_mass[rows] += self._log_evidence(np.exp(-2 * sill), np.exp(-2 * range_[rows]))
         mass = np.exp(log_mass - log_mass.max())
         return sill, range_, mass / mass.sum()
 

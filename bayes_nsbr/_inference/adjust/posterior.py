@@ -87,9 +87,8 @@ def make_posterior(
         for _ in range(1 + ridge):
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
-                ratios = local.sandwich.variances(contrasts)[1]
-                if not rules.OWN_STRENGTH:
-                    ratios[1:] = 1 / weight
+                own = slice(None if rules.OWN_STRENGTH else 1)
+                ratios[own] = local.sandwich.variances(contrasts)[1][own]
             scaled = replace(
                 prior.at(lam / weight), strength=ratios[1:], level_strength=ratios[0] ** ridge
             )

@@ -26,14 +26,19 @@ class Sandwich:
     """
 
     def __init__(self, curvature: Floats, deviations: Floats) -> None:
-        ridge = _RIDGE + 1e-13 * np.diag(curvature)
-        self.root = linalg.cholesky(curvature + np.diag(ridge), lower=True)
+        self._ridge = _RIDGE + 1e-13 * np.diag(curvature)
+        self.root = linalg.cholesky(curvature + np.diag(self._ridge), lower=True)
         self.unroot = linalg.solve_triangular(self.root, np.eye(len(curvature)), lower=True)
         self.whitened = self.unroot @ deviations
 
     def solve(self, scores: Floats) -> Floats:
         """H^-1 `scores`: how far they move the estimate."""
         return self.unroot.T @ (self.unroot @ scores)
+
+    @property
+    def informed(self) -> float:
+        """The number of directions that H informs, and not the ridge."""
+        return float(len(self._ridge) - np.square(self.unroot).sum(axis=0) @ self._ridge)
 
     @property
     def trace(self) -> float:
