@@ -9,18 +9,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._atomic import as_path
+from bayes_nsbr._atomic import as_path, replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._margins import storage
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
-from bayes_nsbr._result.storage import dataset_to_frame, frame_to_dataset, read_tree, write_tree
+from bayes_nsbr._result.storage import dataset_to_frame, frame_to_dataset
 from bayes_nsbr._seeds import Seed, whole_seed
 
 Outcome = TypeVar("Outcome")
@@ -28,7 +29,7 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Format(Generic[Outcome]):
-    """How one type of outcome becomes a tree, which a NetCDF file can hold, and back."""
+    """How one type of outcome becomes a tree, of plain arrays and attributes, and back."""
 
     to_tree: Callable[[Outcome], xr.DataTree]
     from_tree: Callable[[xr.DataTree], Outcome]
@@ -58,6 +59,29 @@ def process_format(data: Data) -> Format[Process]:
         lambda process: _json_tree(process.record()),
         lambda tree: restore(data.sites, data.columns, _json_value(tree)),
     )
+
+
+def _write(tree: xr.DataTree, path: Path) -> None:
+    """As NumPy arrays, with their layout in JSON. NetCDF would take 20 times as long."""
+    arrays: dict[str, Any] = {}
+    layout = {node.path: node.to_dataset(inherit=False).to_dict("array") for node in tree.subtree}
+    for node in layout.values():
+        for variable in (*node["coords"].values(), *node["data_vars"].values()):
+            values = np.asarray(variable["data"])
+            variable["data"] = f"array{len(arrays)}"
+            arrays[variable["data"]] = values.astype(str) if values.dtype == object else values
+    with replacing(path) as draft:
+        np.savez(draft, layout=json.dumps(layout, default=lambda own: own.tolist()), **arrays)
+
+
+def _read(path: Path) -> xr.DataTree:
+    with path.open("rb") as file:
+        arrays = dict(np.load(file))
+    layout = json.loads(arrays["layout"].item())
+    for node in layout.values():
+        for variable in (*node["coords"].values(), *node["data_vars"].values()):
+            variable["data"] = arrays[variable["data"]]
+    return xr.DataTree.from_dict({k: xr.Dataset.from_dict(node) for k, node in layout.items()})
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -111,15 +135,15 @@ class Checkpoints:
     def get(self, stage: str, form: Format[Outcome]) -> Outcome | None:
         """The stage's saved outcome. One that is absent or damaged is to be made again."""
         if self._folder is not None:
-            with suppress(OSError, ValueError, KeyError):
-                return form.from_tree(read_tree(self._folder / f"{stage}.nc"))
+            with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
+                return form.from_tree(_read(self._folder / f"{stage}.npz"))
         return None
 
     def put(self, stage: str, form: Format[Outcome], outcome: Outcome) -> Outcome:
         """Save the outcome, and return it as `get` would, so that resuming changes nothing."""
         tree = form.to_tree(outcome)
         if self._folder is not None:
-            write_tree(tree, self._folder / f"{stage}.nc")
+            _write(tree, self._folder / f"{stage}.npz")
         return form.from_tree(tree)
 
     def clear_if_unused(self) -> None:

@@ -37,10 +37,9 @@ def run_stages(maxima: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
             process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)
         likelihood = asked.under(process)
 
-        regions = _find_regions(data, plan, likelihood, run)
-
-        # Workers score the unseen blocks while this process samples.
+        # Workers score unseen blocks while this process searches, and again while it samples.
         comparison = run.start("comparison", FRAME, *stages.comparison(data, plan, likelihood))
+        regions = _find_regions(data, plan, likelihood, run)
         folds = run.start("fold", DATASET, *stages.folds(data, plan, likelihood, basis, regions))
         with run.stage("Sampling") as report:
             posterior = stages.posterior_on(regions.labels, data, plan, likelihood)

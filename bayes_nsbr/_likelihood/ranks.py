@@ -57,7 +57,7 @@ def rank_terms(
     return RankTerms(covered, codes, _coefficients(family, values, tuple(kept.tolist())))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _coefficients(family: Family, values: tuple[float, ...], counts: tuple[int, ...]) -> Floats:
     """Every combination of two ranks is taken as one block of a single pair of sites."""
     uniform = np.concatenate([[np.nan], *(np.arange(1, n + 1) / (n + 1) for n in counts)])

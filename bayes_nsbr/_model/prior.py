@@ -153,6 +153,10 @@ class Prior:
         special = {0.0: np.arange(self.count), math.inf: np.zeros(self.count, np.int64)}
         return self._groups([special.get(lam, self._components) for lam in self.lam])
 
+    @cached_property
+    def _level_sizes(self) -> Ints:
+        return np.bincount(self.level_group)
+
     def _by_entry(self, levels: Floats, slopes: Floats, shared: ArrayLike) -> Floats:
         fields = np.hstack([np.repeat(levels[:, None], self.knots, axis=1), slopes])
         return self.process.join(fields, np.array(shared))
@@ -173,13 +177,13 @@ class Prior:
             np.where(self.slopes, SLOPE_SD, 1e-5),
             np.array([p.spread for p in self.process.free]) / np.sqrt(self.strength),
         )
-        return self.levels / (np.bincount(self.level_group)[self.level_group] * spread**2)
+        return self.levels / (self._level_sizes[self.level_group] * spread**2)
 
     def level(self, theta: Floats) -> tuple[float, Floats]:
         """Minus the log density of the level prior, and its gradient."""
         shift = theta - self.level_mean
         group = self.level_group
-        gradient = (np.bincount(group, shift) / np.bincount(group))[group] * self.level_weight
+        gradient = (np.bincount(group, shift) / self._level_sizes)[group] * self.level_weight
         return 0.5 * float(gradient @ shift), gradient
 
     def lam_of(self, scale: Floats) -> Floats:

@@ -32,7 +32,7 @@ from bayes_nsbr._risk.arguments import (
 )
 from bayes_nsbr._risk.rare_blocks import upper_quantiles, weighted_blocks
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
-from bayes_nsbr._threads import serial_blas
+from bayes_nsbr._threads import serial_blas, side_by_side
 from bayes_nsbr._types import Floats, Ints
 
 _SHARED = 4  # draws of the margins that share one draw of the dependence
@@ -141,7 +141,9 @@ def areal_return_level(
         for m in MODELS
     ]
     with serial_blas():
-        for number, samples in enumerate(zip(*streams, strict=True)):
+        # The two models have generators of their own, so they can be simulated side by side.
+        for number in range(count):
+            samples = list(side_by_side(next, streams))
             for draw, transform in enumerate(islice(transforms, _SHARED), number * _SHARED):
                 for model, half in np.ndindex(len(MODELS), 2):
                     z, chance = samples[model][half]

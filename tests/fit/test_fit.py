@@ -2,11 +2,13 @@ import pickle
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._fit import stages
+from bayes_nsbr._fit.checkpoints import Checkpoints
 from bayes_nsbr._search.uncertainty import RepeatedSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
@@ -113,12 +115,26 @@ def interrupt(monkeypatch, z, folder, **settings):
 @pytest.mark.parametrize("seed", [1, None])
 def test_an_interrupted_fit_goes_on(z, tmp_path, monkeypatch, seed):
     later = interrupt(monkeypatch, z, tmp_path / "stages", seed=seed, **QUICK)
-    next(tmp_path.glob("stages/*/repeat-1.nc")).write_bytes(b"damaged")
+    next(tmp_path.glob("stages/*/repeat-1.npz")).write_bytes(b"damaged")
     with monkeypatch.context() as patch:
         patch.setattr(stages, "search", None)
         resumed = nsbr.fit(z, checkpoint=tmp_path / "stages", executor=1, seed=seed, **QUICK)
     assert later == [1, 2, 3] and not (tmp_path / "stages").exists()
     assert resumed.sites.identical(nsbr.fit(z, seed=resumed.seed, executor=1, **QUICK).sites)
+
+
+def test_every_stage_comes_back_from_its_checkpoint_as_it_was(z, tmp_path, monkeypatch):
+    dates = pd.date_range("1901-01-01", periods=len(z), freq="YS")
+    maxima = (30 + 8 * np.log(z)).assign_coords(time=dates).assign_attrs(units="mm")
+    settings = QUICK | {"model": None, "margins": "auto", "nugget": "learn", "trend": True}
+    options = {"checkpoint": tmp_path, "executor": 1, "seed": 1}
+    monkeypatch.setattr(Checkpoints, "clear", lambda self: None)
+    first = nsbr.fit(maxima, **options, **settings)
+    monkeypatch.setattr(Checkpoints, "put", None)
+    again = nsbr.fit(maxima, **options, **settings)
+    assert again.sites.identical(first.sites) and again.idata.identical(first.idata)
+    assert again.margins.return_level(50).identical(first.margins.return_level(50))
+    assert repr(again) == repr(first) and again.comparison.equals(first.comparison)
 
 
 @pytest.mark.parametrize("change", ["value", "coordinate", "setting", "seed"])
