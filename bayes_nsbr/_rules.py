@@ -56,6 +56,9 @@ TERM_LEVELS = {1: 2.58, 2: 3.03}
 # The mixture weight decides the risk at long periods, where a wrong end costs more than a wide
 # interval. So it leaves either end at the one-sided 5% point.
 WEIGHT_LEVEL = 1.645
+# From a low weight, the likelihood falls steeply and then levels off. As a parabola it would seem
+# too flat to exclude Brown-Resnick, so that test takes the curvature at the fit.
+WEIGHT_CURVATURE = True
 
 # --- The search for regions
 

@@ -183,6 +183,21 @@ def a_mixture_is_kept_at_two_standard_errors_from_an_end():
     assert list(fit.terms) == ["mixture_weight"]  # A nugget needs more.
 
 
+@rule("WEIGHT_CURVATURE", False)
+def a_low_weight_lies_further_from_brown_resnick_than_a_parabola_says():
+    ratios = []
+    for seed in range(4):
+        data = prepare(blocks(sill=6, range=0.15, family="inverted", seed=seed))
+        likelihood = likelihood_of(data, "near-far", "mixture", {})
+        fit = selection._with_all_terms(likelihood, ONE, data.cells.edges)
+        end = fit.without("mixture_weight", 1.0)
+        noise = score_variance(fit.surface, fit.theta)
+        step = np.append(fit.log_a - end.log_a, fit.process.values["mixture_weight"] - 1)
+        parabola = 2 * (fit.loglik - end.loglik) / np.linalg.norm(step @ noise.deviations)
+        ratios.append(fit.lead(end, 1.0, noise) / parabola)
+    assert np.mean(ratios) > 1.1
+
+
 # --- The search
 
 

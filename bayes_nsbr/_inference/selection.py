@@ -2,9 +2,10 @@
 
 All are fitted, and the least needed is dropped until each that is left passes its test. Dropping a
 term loses D in log-likelihood, and moves the pairs' log a and the family's parameter by d. Along d,
-let the score have the variance K and, from estimated margins, the bias b. Then
+let H be the curvature, and let the score have the variance K and, from estimated margins, the bias
+b. Then
 
-    (2 D - b) / sqrt(K)
+    sqrt(2 D H / K) - b / sqrt(K)
 
 is the root of an adjusted likelihood ratio: the term's size in standard errors, whatever its
 coordinates and however far the other parameters move to make up for it.
@@ -28,6 +29,7 @@ from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats, Ints
 
+_NUDGE = 0.1  # of d, over which H is measured
 _ENOUGH_TERMS = 1_000_000  # pairs times blocks
 _FEWEST_PAIRS = 5000
 _MOST_SHIFTS = 8
@@ -69,12 +71,22 @@ class _TermFit:
             return -math.inf
         # The move d: in each pair's log a, and last in the family's parameter.
         step = np.append(self.log_a - simpler.log_a, 0.0)
+        curvature = 2 * gain  # as for a parabola
         if (parameter := self.process.layered) is not None:
             value = self.process.values[parameter.name]
             step[-1] = value - simpler.process.values.get(parameter.name, tested or 0.0)
+            if rules.WEIGHT_CURVATURE and simpler.process.layered is None:
+                curvature = max(curvature, self._curvature_along(step))
         spread = np.linalg.norm(step.astype(np.float32) @ variance.deviations)
-        error = max(float(spread), math.sqrt(2 * gain))  # that of independent pairs, at least
-        return float((2 * gain - step @ variance.bias) / error)
+        error = max(float(spread), math.sqrt(curvature))  # that of independent pairs, at least
+        return float((math.sqrt(2 * gain * curvature) - step @ variance.bias) / error)
+
+    def _curvature_along(self, step: Floats) -> float:
+        """At this fit, from the change in the slopes over a small part of the `step` back."""
+        nudged = self.process.with_family_value(self.process.family_values[0] - _NUDGE * step[-1])
+        there = self.surface.likelihood.under(nudged).slopes(self.log_a - _NUDGE * step[:-1])
+        here = self.surface.at(self.theta).slopes(self.log_a)
+        return float((there - here) @ step / _NUDGE)
 
 
 def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> Process:

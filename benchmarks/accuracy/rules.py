@@ -46,6 +46,7 @@ STUDIES = {
     "terms": {
         "TERM_LEVELS": ({1: 0.0, 2: 0.0}, "weight 0.3"),
         "WEIGHT_LEVEL": (2.58, "weight 0.3"),
+        "WEIGHT_CURVATURE": (False, "weight 0.3", "inverted, weak"),
     },
     "search": {
         "RANK_APART": (False, "constant"),
@@ -100,7 +101,10 @@ DESIGNS = {
         "no sill": (120, 60, NO_SILL),
         "smoothness 1.9": (120, 60, {"smoothness": 1.9}),
     },
-    "terms": {"weight 0.3": (150, 60, {"family": "mixture", "mixture_weight": 0.3})},
+    "terms": {
+        "weight 0.3": (150, 60, {"family": "mixture", "mixture_weight": 0.3}),
+        "inverted, weak": (100, 40, {"family": "inverted", "sill": 6.0, "range": 0.15}),
+    },
     "search": {
         "constant": (200, 50, {}),
         "odd gauges": (150, 50, {"odd": 8}),
