@@ -9,7 +9,7 @@ Read a rule as `rules.NAME` where it is used, so that those two can switch it of
 """
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from bayes_nsbr._types import Floats
 
@@ -60,13 +60,24 @@ WEIGHT_LEVEL = 1.645
 # too flat to exclude Brown-Resnick, so that test takes the curvature at the fit.
 WEIGHT_CURVATURE = True
 
+
+def rival_share(margin: float) -> float:
+    """The share of the draws for the family that lost that test by so many standard errors.
+
+    Intervals that take the winner as given miss whenever it is wrong. A share under a tenth is not
+    worth a second set of chains, so the paper's family stays alone where the data are clear.
+    """
+    share = float(ndtr(-margin))
+    return share if share >= 0.1 else 0.0
+
+
 # --- The search for regions
 
 # Margins that were fitted to the whole record put the same errors into every part of it, which a
 # held-out score would reward a model for fitting. So each part is ranked alone.
 RANK_APART = True
 # The prior log odds against a boundary, for each pair of near sites that it separates. A line drawn
-# through noise cannot pay for its length.
+# through noise cannot pay for its length. This is the default of the setting `boundary_cost`.
 BOUNDARY_COST = 0.75
 # The same against any one more region. A corner of the domain has too short a boundary to pay for
 # it.

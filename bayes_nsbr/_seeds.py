@@ -40,6 +40,7 @@ class RiskStream(IntEnum):
     MARGIN_DRAWS = 3
     SIMULATED_BLOCKS = 40
     CHECKS = 41
+    WORKFLOW = 42
 
 
 def whole_seed(seed: Seed) -> int:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from bayes_nsbr._diagnostics.madogram import madogram_coefficient
+from bayes_nsbr._diagnostics.replicates import DistanceClasses
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._result.draws import BOUNDS
@@ -71,29 +70,16 @@ def madogram_check(
     where = sites_of(result)
     rng = generator(seed)
     codes, names = groups_of(result, by)
-    index = some_sites(where.points, codes, max_sites, rng)
-    data = result.margins.frechet.values[:, index]
-    sites = where.take(index)
-    pairs = pairs_within(codes[index])
-    pairs = pairs[np.isfinite(madogram_coefficient(data, pairs))]
-    if not len(pairs):
+    z = result.margins.frechet.values
+    cells = DistanceClasses.of(where, z, codes, classes, max_sites, rng)
+    if cells is None:
         raise InputError("No pair in a group shares enough blocks. Raise max_sites, or drop by=.")
-    distance = sites.distance(*pairs.T)
-    cell = codes[index][pairs[:, 0]] * classes + distance_classes(distance, classes)
-    counts = np.bincount(cell, minlength=len(names) * classes)
-
-    def by_class(values: Floats) -> Floats:
-        return np.bincount(cell, values, len(counts)) / np.where(counts, counts, np.nan)
-
-    def statistic(z: Floats) -> Floats:
-        return by_class(
-            madogram_coefficient(np.where(np.isnan(data), np.nan, z), pairs, clip=False)
-        )
-
     with serial_blas():
-        posterior = draws_of(result).at(index).take(draws)
-        replicates = np.array([statistic(draw.simulate(len(data), rng)) for draw in posterior])
-    table = madogram_table(statistic(data), replicates, counts, by_class(distance), names, sites)
+        posterior = draws_of(result).at(cells.index).take(draws)
+        records = (draw.simulate(cells.blocks, rng) for draw in posterior)
+        replicates = np.array([cells.coefficients(record) for record in records])
+    sites = where.take(cells.index)
+    table = madogram_table(cells.observed, replicates, cells.counts, cells.distance, names, sites)
     table.attrs |= {"by": by} if isinstance(by, str) else {}
     return table.isel(group=0, drop=True) if by is None else table
 
@@ -147,26 +133,3 @@ def groups_of(result: Result, by: str | ArrayLike | None) -> tuple[Ints, list[An
         )
     names = [str(n) if isinstance(n, pd.Interval) else n for n in groups.categories.tolist()]
     return groups.codes.astype(int), names
-
-
-def some_sites(points: Floats, codes: Ints, count: int, rng: np.random.Generator) -> Ints:
-    """Up to `count` sites, shared evenly among the groups. A third are others' near neighbours."""
-    turn = np.full(len(codes), np.inf)
-    for group in range(codes.max() + 1):
-        members = rng.permutation(np.flatnonzero(codes == group))
-        near = KDTree(points[members]).query(points[members], k=[min(2, len(members))])[1].ravel()
-        own = np.arange(len(members))
-        queue = np.column_stack([own, np.where(own % 2, own, near)]).ravel()
-        turn[members[pd.unique(queue)]] = own
-    return np.sort(np.argsort(turn, kind="stable")[: min(count, (codes >= 0).sum())])
-
-
-def pairs_within(codes: Ints) -> Ints:
-    """All pairs (n, 2) whose sites have the same code."""
-    return np.argwhere(np.triu(codes[:, None] == codes, 1))
-
-
-def distance_classes(distance: Floats, classes: int) -> Ints:
-    """Each distance's class. They are narrow at short distances, where dependence falls fast."""
-    edges = np.quantile(distance, (np.arange(1, classes) / classes) ** 2)
-    return np.searchsorted(edges, distance)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import rankdata
 
-from bayes_nsbr._checks.madogram_check import some_sites
+from bayes_nsbr._diagnostics.replicates import some_sites
 from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._result.result import Result, draws_of, sites_of
 from bayes_nsbr._seeds import RiskStream, generator, whole_seed

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._checks.madogram_check import distance_classes, madogram_table
+from bayes_nsbr._checks.madogram_check import madogram_table
 from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, upper_tail
+from bayes_nsbr._checks.sensitivity import JOINT_RISK, decided_by_priors
 from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
+from bayes_nsbr._diagnostics.replicates import distance_classes
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
@@ -58,6 +60,7 @@ def _check(result: Result) -> Checks:
     found = [
         _structure(result),
         _count(result),
+        _priors(result),
         None if result.comparison is None else _comparison(result.comparison, result.structure),
         None if madogram is None else _madogram(madogram),
         None if tail is None else _tail(tail, result),
@@ -78,6 +81,22 @@ def with_verdict(result: Result) -> Result:
     judged = replace(result, warnings=tuple(f.sentence for f in findings(result) if not f.sound))
     memo_of(judged).get("checks", lambda: checks_of(result))
     return judged
+
+
+def _priors(result: Result) -> Finding | None:
+    """The default priors often set a sill that is not in sight, which harms no risk."""
+    draws = draws_of(result)
+    decided = decided_by_priors(draws, result.sites["shared_chance"].attrs["distance"])
+    if decided is None:
+        return None
+    if not decided:
+        return Finding(True, "Priors: the record counts for more than they do in every answer.")
+    *others, last = decided
+    sentence = f"Priors: they count for more than the record in {', '.join(others)}"
+    sentence += f" and {last}" if others else last
+    if JOINT_RISK in decided:
+        return Finding(False, f"{sentence}. Try other priors=, and compare the risks.")
+    return Finding(not draws.process.priors, f"{sentence}, but not in joint risks.")
 
 
 def _unchecked(family: str) -> Finding:

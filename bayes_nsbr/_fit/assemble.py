@@ -1,18 +1,22 @@
 """The stages' outcomes, put together as a result."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from bayes_nsbr._fit.settings import Plan
-from bayes_nsbr._fit.stages import Regions, UnseenScores
+from bayes_nsbr._fit.stages import Regions, StructureDraws, UnseenScores
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._inference.data import Data
+from bayes_nsbr._inference.doubts import brief_chain_warnings, sampler_warnings
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.draws import Draws, averaged
 from bayes_nsbr._result.intervals import site_table
 from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.text import USED
 from bayes_nsbr._search.structure import structure_weights
-from bayes_nsbr._search.uncertainty import boundary_probability, one_partition
+from bayes_nsbr._search.uncertainty import boundary_probability
 from bayes_nsbr._version import __version__
 
 
@@ -22,15 +26,12 @@ def assemble_result(
     likelihood: Likelihood,
     regions: Regions,
     idata: xr.DataTree,
-    stationary: xr.Dataset,
-    smooth: xr.Dataset | None,
+    tables: StructureDraws,
     unseen: UnseenScores,
     doubts: list[str],
 ) -> Result:
     process = likelihood.process
-    partitions = regions.partitions
-    if partitions is None:
-        partitions = one_partition(encode(regions.labels, data.sites)[0], idata, process)
+    stationary, smooth, partitions = tables.stationary, tables.smooth, tables.partitions
 
     model = process.record()
     if unseen.leads is not None:
@@ -49,7 +50,7 @@ def assemble_result(
         if key in plan.given
     }
     assert data.fitted is not None
-    return Result(
+    result = Result(
         sites=site_table(regions.labels, draws, constant, boundary, data.array),
         idata=idata,
         partitions=partitions,
@@ -66,6 +67,21 @@ def assemble_result(
         _given=xr.Dataset(given),
         _model=model,
     )
+    return replace(result, warnings=(*result.warnings, *_other_sampler_warnings(result)))
+
+
+def _other_sampler_warnings(result: Result) -> list[str]:
+    """Those about the chains other than `idata`'s, as far as the answers use their draws."""
+    weights = result.structure_weights
+    health = result.diagnostics.to_dict("index")
+    found = sampler_warnings(health["constant"], " for constant dependence")  # Risks show these.
+    if "smooth" in health and weights["smooth"] >= USED:
+        found += sampler_warnings(health["smooth"], " for the smooth fields")
+    if "rival family" in health:
+        found += sampler_warnings(health["rival family"], " for the second family")
+    if "partitions" in health and (weights["regions"] >= USED or result.smooth is None):
+        found += brief_chain_warnings(health["partitions"])
+    return found
 
 
 def _limits(plan: Plan, regions: Regions) -> list[str]:
@@ -78,4 +94,9 @@ def _limits(plan: Plan, regions: Regions) -> list[str]:
         )
     if plan.spec.adjustment == "none":
         found.append('With adjustment="none" the intervals are far too narrow. Use "curvature".')
+    if plan.spec.sampler == "gaussian":
+        found.append(
+            "The intervals come from a Gaussian approximation, and can be half as wide as they "
+            'should be. Leave sampler="gaussian" out for final answers.'
+        )
     return found

@@ -19,6 +19,7 @@ from bayes_nsbr._fit.settings import Plan, resolve
 from bayes_nsbr._inference.data import require_size
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Lambda
+from bayes_nsbr._model.user_priors import Priors
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import Model
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
@@ -38,6 +39,7 @@ def fit(
     regions: ArrayLike | str | None = None,
     penalty: str | None = None,
     lam: Lambda | None = None,
+    priors: Priors = None,
     estimate: str | None = None,
     draws: int | None = None,
     tune: int | None = None,
@@ -82,10 +84,15 @@ def fit(
         The prior on differences between neighbouring regions: "l2" is Gaussian, and "l1" Laplace.
     lam : default "learn"
         That prior's strength: "learn", "holdout", a number or a pair (sill, range), as in `sample`.
+    priors
+        A central 95% interval for any of "sill" and "range" (their levels over the domain), the
+        shared terms, and "sill_scale" and "range_scale" (how much neighbouring regions differ), as
+        in ``{"range": (20, 200)}``. A term with a prior is learned.
     estimate : default "posterior-mean"
         Where candidates are scored. "map", the penalised maximum, is quicker.
     draws, tune, chains
         As in `sample`: by default 4 chains of 1,000 draws, each after 500 steps of tuning.
+        The chains for the other structures and partitions are shorter in proportion.
     compare : default True
         Whether to score simpler and richer models on held-out blocks, for the report.
     seed
@@ -134,7 +141,7 @@ def fit(
         The search of `find_partition`: "merge", or "paper" for the published Algorithm 1.
     search_lam
         The fixed smoothing of the candidates, which `find_partition` calls `lam`.
-    holdout, move_sites, repeats
+    holdout, move_sites, boundary_cost, repeats
         As in `find_partition`.
     tau, merge_rule, lam_grid, validation, folds
         For ``method="paper"``, as in `find_partition`.
@@ -148,11 +155,13 @@ def fit(
         How many consecutive blocks count as one independent replicate. By default it is chosen
         from their autocorrelation.
     sampler : default "compiled"
-        Or "pymc", which samples the model of `Result.to_pymc`.
+        NUTS on the compiled density. "pymc" samples the model of `Result.to_pymc` with PyMC
+        instead, for the representative regions. "gaussian" is quicker, and only approximates every
+        posterior.
     target_accept
         As in `sample`.
     format
-        2, or 1 to make the settings that are left out, here and in `model`, mean the paper's model.
+        3, or 1 to make the settings that are left out, here and in `model`, mean the paper's model.
 
     Examples
     --------
@@ -181,6 +190,7 @@ def fit(
         "regions": regions,
         "penalty": penalty,
         "lam": lam,
+        "priors": priors,
         "estimate": estimate,
         "draws": draws,
         "tune": tune,

@@ -13,7 +13,7 @@ from bayes_nsbr._fit.checkpoints import DATASET, FRAME, MARGINS, TREE, process_f
 from bayes_nsbr._fit.notes import Notes
 from bayes_nsbr._fit.run import Run
 from bayes_nsbr._fit.settings import Plan
-from bayes_nsbr._fit.stages import Regions, UnseenScores
+from bayes_nsbr._fit.stages import Regions, StructureDraws, UnseenScores
 from bayes_nsbr._inference.data import Data, prepare
 from bayes_nsbr._inference.sampling.sample import posterior_warnings
 from bayes_nsbr._likelihood.pairwise import Likelihood
@@ -37,27 +37,27 @@ def run_stages(maxima: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
             process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)
         likelihood = asked.under(process)
 
-        # Workers score unseen blocks while this process searches, and again while it samples.
+        # Workers do whatever does not wait for the regions while this process searches for them.
+        smooth = run.start("smooth", DATASET, *stages.smooth_draws(plan, likelihood, basis))
+        constant = run.start("constant", DATASET, *stages.constant_draws(data, plan, likelihood))
         comparison = run.start("comparison", FRAME, *stages.comparison(data, plan, likelihood))
         regions = _find_regions(data, plan, likelihood, run)
+
         folds = run.start("fold", DATASET, *stages.folds(data, plan, likelihood, basis, regions))
         with run.stage("Sampling") as report:
             posterior = stages.posterior_on(regions.labels, data, plan, likelihood)
             idata = run.keep("posterior", TREE, stages.sample_posterior, posterior, plan, report)
+            partitions = regions.partitions
+            if partitions is None:
+                given = data, plan, likelihood, regions.labels, idata
+                partitions = run.keep("partition", DATASET, stages.given_partition, *given)
         with run.stage("Other structures"):
-            stationary = run.keep(
-                "stationary", DATASET, stages.draw_constant, data, plan, likelihood
-            )
-            smooth = None
-            if basis is not None:
-                smooth = run.keep("smooth", DATASET, stages.draw_smooth, plan, likelihood, basis)
+            draws = StructureDraws.of(process, constant.wait(), smooth.wait(), partitions)
         with run.stage("Scores on unseen blocks") as report:
             unseen = UnseenScores.of(comparison.wait(), folds.wait(report))
 
     doubts = [*margins.warnings, *notes.sentences, *posterior_warnings(idata, posterior)]
-    result = assemble_result(
-        data, plan, likelihood, regions, idata, stationary, smooth, unseen, doubts
-    )
+    result = assemble_result(data, plan, likelihood, regions, idata, draws, unseen, doubts)
     with run.stage("Checks"):
         return with_verdict(result)
 
@@ -71,4 +71,4 @@ def _find_regions(data: Data, plan: Plan, likelihood: Likelihood, run: Run) -> R
         return Regions(path["found"].values, path)
     with run.stage("Partition uncertainty") as report:
         repeats = run.start("repeat", DATASET, *stages.repeats(data, plan, likelihood, path))
-        return Regions.of_repeats(path, repeats.wait(report))
+        return Regions.of_repeats(path, repeats.wait(report), likelihood.process)

@@ -9,7 +9,7 @@ from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._geometry.pairs import SCHEMES
 from bayes_nsbr._geometry.partitions import BASES
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
-from bayes_nsbr._inference.sampling.sample import SAMPLERS, Chains
+from bayes_nsbr._inference.sampling.checked import Chains
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.prior import PENALTIES, parse_lambda
@@ -18,7 +18,16 @@ from bayes_nsbr._search.estimators import ESTIMATES
 
 PARTITION_SEARCHES = 32
 PAPER_KEYS = ("tau", "merge_rule", "validation", "folds", "lam_grid")
-_SEARCH_KEYS = ("method", "estimate", "search_lam", "holdout", "move_sites", "repeats", *PAPER_KEYS)
+_SEARCH_KEYS = (
+    "method",
+    "estimate",
+    "search_lam",
+    "holdout",
+    "move_sites",
+    "boundary_cost",
+    "repeats",
+    *PAPER_KEYS,
+)
 _MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties")
 
 
@@ -29,6 +38,10 @@ class Plan:
     spec: Specification
     given: dict[str, Any]
     seed: int
+
+    @property
+    def chains(self) -> Chains:
+        return _chains(self.spec)
 
     @property
     def margins(self) -> Margins | None:
@@ -56,7 +69,6 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
     choices = {
         "family": [*FAMILIES, "auto"],
         "structure": ("auto", "smooth", "regions"),
-        "sampler": SAMPLERS,
         "penalty": PENALTIES,
         "pairs": SCHEMES,
         "adjustment": ADJUSTMENTS,
@@ -68,7 +80,7 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
         if key not in given:
             require_choice(key, getattr(spec, key), options)
     parse_lambda(spec.lam)
-    Chains(spec.chains, spec.draws, spec.tune, spec.target_accept)  # which checks them
+    _chains(spec)  # which checks them
 
     if spec.regions != "search":
         if "regions" in settings:  # which then overrides the search of the model
@@ -103,6 +115,10 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
         reason = 'drives a smooth field, which this fit does not have without structure="smooth"'
         _refuse(spec, ("sill_covariates", "range_covariates"), reason)
     return replace(spec, partition_searches=searches), given
+
+
+def _chains(spec: Specification) -> Chains:
+    return Chains(spec.chains, spec.draws, spec.tune, spec.target_accept, spec.sampler)
 
 
 def _refuse(spec: Specification, keys: tuple[str, ...], reason: str) -> None:

@@ -22,24 +22,32 @@ from bayes_nsbr._geometry.partitions import encode, make_base, resolve_base
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling.sample import Chains, draw_checked
+from bayes_nsbr._inference.sampling.checked import draw_checked
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._model.families.base import require_method
+from bayes_nsbr._model.prior import parse_lambda, require_learned_scales
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search import structure
 from bayes_nsbr._search.find import plan_search, search_regions
 from bayes_nsbr._search.merge import Search
+from bayes_nsbr._search.tables import (
+    constant_table,
+    gather,
+    mix_families,
+    one_partition,
+    regions_table,
+    smooth_table,
+)
 from bayes_nsbr._search.terms import terms_for_search
-from bayes_nsbr._search.uncertainty import RepeatedSearch, gather, representative
+from bayes_nsbr._search.uncertainty import RepeatedSearch, representative
 from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._workers import Workers
 
-_DRAWS = 1000
 NumberedBase = tuple[int, Ints]  # a task's number, and the base regions that its search starts from
 
 
@@ -52,11 +60,31 @@ class Regions:
     partitions: xr.Dataset | None = None
 
     @classmethod
-    def of_repeats(cls, path: xr.Dataset, repeats: list[xr.Dataset]) -> Regions:
-        partitions = gather(repeats)
+    def of_repeats(cls, path: xr.Dataset, repeats: list[xr.Dataset], process: Process) -> Regions:
+        partitions = gather(repeats, process)
         found = [repeat["found"].values for repeat in repeats]
         labels = representative(path["found"].values, found, partitions["region"].values)
         return cls(labels, path, partitions)
+
+
+@dataclass(frozen=True)
+class StructureDraws:
+    """The draws under each structure, with the families in their shares."""
+
+    stationary: xr.Dataset
+    smooth: xr.Dataset | None
+    partitions: xr.Dataset
+
+    @classmethod
+    def of(
+        cls,
+        process: Process,
+        constant: list[xr.Dataset],
+        smooth: list[xr.Dataset],
+        partitions: xr.Dataset,
+    ) -> StructureDraws:
+        fields = mix_families(smooth, process, "sample") if smooth else None
+        return cls(mix_families(constant, process, "sample"), fields, partitions)
 
 
 @dataclass(frozen=True)
@@ -95,7 +123,9 @@ def specified_likelihood(data: Data, plan: Plan) -> Likelihood:
         spec.terms(),
         generator(plan.seed, Stream.PAIRS),
         fraction=spec.pair_fraction,
+        priors=spec.priors,
     )
+    require_learned_scales(likelihood.process.priors, parse_lambda(spec.lam))
     require_method(likelihood.process.family, "joint_exceedance", "a result")
     return likelihood
 
@@ -146,7 +176,7 @@ def search(
 ) -> xr.Dataset:
     """The main search's path, with the regions that it `found`."""
     spec = plan.spec
-    keys = ("method", "estimate", "penalty", "holdout", "move_sites", "repeats", *PAPER_KEYS)
+    keys = ("method", "estimate", "penalty", "holdout", "move_sites", "boundary_cost", "repeats")
     has_own_pairs = "pairs" in plan.given or spec.pair_fraction
     found = search_regions(
         data,
@@ -157,7 +187,7 @@ def search(
         workers=workers,
         report=report,
         scheme=None if has_own_pairs else spec.pairs,
-        **{key: getattr(spec, key) for key in keys},
+        **{key: getattr(spec, key) for key in (*keys, *PAPER_KEYS)},
     )
     return found.path.assign(found=("site", found.regions.values))
 
@@ -167,9 +197,18 @@ def repeats(
 ) -> tuple[RepeatedSearch, list[NumberedBase]]:
     """The repeated searches, each of which gives draws of the partition."""
     spec = plan.spec
-    posterior = posterior_on(path["found"].values, data, plan, copy(likelihood))
+    posteriors = [
+        posterior_on(path["found"].values, data, plan, copy(likelihood).under(process))
+        for process in _families(likelihood)
+    ]
     work = RepeatedSearch.around(
-        posterior, copy(likelihood), data.cells, _merging(data, plan), spec.adjustment, plan.seed
+        posteriors,
+        copy(likelihood),
+        data.cells,
+        _merging(data, plan),
+        spec.adjustment,
+        plan.chains.for_partition(),
+        plan.seed,
     )
     return work, [(k, _base(data, plan, k)) for k in range(spec.partition_searches or 0)]
 
@@ -202,25 +241,57 @@ def posterior_on(labels: Floats, data: Data, plan: Plan, likelihood: Likelihood)
 
 
 def sample_posterior(posterior: Posterior, plan: Plan, report: Report) -> xr.DataTree:
+    """The long run, on the regions that are shown."""
+    seed = whole_seed(generator(plan.seed, Stream.SAMPLER))
+    return draw_checked(posterior, plan.chains, seed, report).to_idata()
+
+
+def constant_draws(
+    data: Data, plan: Plan, likelihood: Likelihood
+) -> tuple[Callable[[Process], xr.Dataset], list[Process]]:
+    """Draws under one region: a task for each family."""
+    return partial(_draw_constant, data, plan, likelihood), _families(likelihood)
+
+
+def _draw_constant(data: Data, plan: Plan, likelihood: Likelihood, process: Process) -> xr.Dataset:
+    one = np.zeros(len(data.sites), np.int64)
+    posterior = posterior_on(one, data, plan, copy(likelihood).under(process))
+    seed = whole_seed(generator(plan.seed, Stream.BASELINE))
+    return constant_table(draw_checked(posterior, plan.chains.for_structure(), seed))
+
+
+def smooth_draws(
+    plan: Plan, likelihood: Likelihood, basis: Basis | None
+) -> tuple[Callable[[tuple[Process, Basis]], xr.Dataset], list[tuple[Process, Basis]]]:
+    """Draws of continuous fields, if the fit has them: a task for each family."""
+    tasks = [] if basis is None else [(process, basis) for process in _families(likelihood)]
+    return partial(_draw_smooth, plan, likelihood), tasks
+
+
+def _draw_smooth(plan: Plan, likelihood: Likelihood, task: tuple[Process, Basis]) -> xr.Dataset:
+    process, basis = task
     spec = plan.spec
-    chains = Chains(spec.chains, spec.draws, spec.tune, spec.target_accept, spec.sampler)
-    return draw_checked(posterior, chains, whole_seed(generator(plan.seed, Stream.SAMPLER)), report)
+    own = copy(likelihood).under(process)
+    posterior = structure.smooth_posterior(own, basis, spec.penalty, spec.adjustment)
+    seed = whole_seed(generator(plan.seed, Stream.STRUCTURE))
+    return smooth_table(draw_checked(posterior, plan.chains.for_structure(), seed), basis)
 
 
-def draw_constant(data: Data, plan: Plan, likelihood: Likelihood) -> xr.Dataset:
-    """Draws under one region, from the Gaussian approximation."""
-    posterior = posterior_on(np.zeros(len(data.sites), np.int64), data, plan, likelihood)
-    theta = posterior.gaussian.draw(_DRAWS, generator(plan.seed, Stream.BASELINE))
-    values = likelihood.process.decode(theta)
-    return xr.Dataset({name: ("sample", draws.ravel()) for name, draws in values.items()})
+def given_partition(
+    data: Data, plan: Plan, likelihood: Likelihood, labels: Floats, idata: xr.DataTree
+) -> xr.Dataset:
+    """The regions `labels` as the only partition: the long run, and one for any rival family."""
+    process = likelihood.process
+    tables = [one_partition(encode(labels, data.sites)[0], idata, process)]
+    for rival in _families(likelihood)[1:]:
+        posterior = posterior_on(labels, data, plan, likelihood.under(rival))
+        seed = whole_seed(generator(plan.seed, Stream.PARTITIONS))
+        tables.append(regions_table(draw_checked(posterior, plan.chains.for_structure(), seed)))
+    return mix_families(tables, process, "draw")
 
 
-def draw_smooth(plan: Plan, likelihood: Likelihood, basis: Basis) -> xr.Dataset:
-    """Draws of continuous fields, from the Gaussian approximation."""
-    spec = plan.spec
-    posterior = structure.smooth_posterior(likelihood, basis, spec.penalty, spec.adjustment)
-    theta = posterior.gaussian.draw(2 * _DRAWS, generator(plan.seed, Stream.STRUCTURE))
-    return basis.table(likelihood.process, theta)
+def _families(likelihood: Likelihood) -> list[Process]:
+    return [process for process, _ in likelihood.process.families()]
 
 
 def _base(data: Data, plan: Plan, *stream: int) -> Ints:
@@ -234,4 +305,12 @@ def _base(data: Data, plan: Plan, *stream: int) -> Ints:
 def _merging(data: Data, plan: Plan) -> Search:
     """The default search, under the plan's settings."""
     spec = plan.spec
-    return plan_search(data.cells, spec.penalty, spec.search_lam, spec.holdout, spec.move_sites)
+    return plan_search(
+        data.cells,
+        spec.penalty,
+        spec.search_lam,
+        spec.holdout,
+        spec.move_sites,
+        spec.boundary_cost,
+        spec.priors,
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_nsbr._compiled import cached_njit
-from bayes_nsbr._types import Ints
+from bayes_nsbr._types import Floats, Ints
 
 
 def unique_edges(edges: Ints) -> Ints:
@@ -78,3 +78,11 @@ def incidence(count: int, edges: Ints) -> tuple[Ints, Ints, Ints]:
     order = np.argsort(ends, kind="stable")
     start = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=count))])
     return start, edges.T[::-1].ravel()[order], np.tile(np.arange(len(edges)), 2)[order]
+
+
+def laplacian(count: int, edges: Floats, weight: Floats) -> Floats:
+    """The matrix of sum_e weight_e (x_i - x_j)^2."""
+    matrix = np.zeros((count, count))
+    np.subtract.at(matrix, tuple(edges.T), weight)
+    matrix = matrix + matrix.T
+    return matrix - np.diag(matrix.sum(axis=1))

@@ -1,7 +1,9 @@
 """Plain warnings about a fit, each with what to do about it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
-import xarray as xr
 
 from bayes_nsbr._errors import list_some
 from bayes_nsbr._model.process import Process
@@ -9,46 +11,91 @@ from bayes_nsbr._types import Floats
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+# Halves of six draws differ this much if it takes about five iterations to forget a draw. A brief
+# chain's tuning is then still several times as long.
+MAX_BRIEF_RHAT = 1.15
 _SHORT_RECORD = 60
 
 
-def sampler_health(idata: xr.DataTree) -> dict[str, float]:
-    """The largest R-hat, the smallest bulk effective sample size, and the divergences."""
+def chain_health(draws: Floats) -> dict[str, float]:
+    """The largest R-hat and the smallest bulk effective sample size of `draws` (chain, draw, n)."""
     from arviz_stats.base import array_stats
 
-    draws = np.dstack([v.values for v in idata["posterior"].data_vars.values()])
     axes = {"chain_axis": 0, "draw_axis": 1}
-    # One chain is judged by its two halves.
-    split = (
-        draws
-        if len(draws) > 1
-        else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
-    )
-    return {
-        "rhat": float(np.max(array_stats.rhat(split, **axes))),
-        "ess_bulk": float(np.min(array_stats.ess(draws, method="bulk", **axes))),
-        "divergences": int(idata["sample_stats"]["diverging"].sum()),
-    }
+    split = draws
+    if len(draws) == 1:  # One chain is judged by its two halves.
+        split = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
+    with np.errstate(divide="ignore", invalid="ignore"):  # A chain may never have moved.
+        return {
+            "rhat": float(np.max(array_stats.rhat(split, **axes))),
+            "ess_bulk": float(np.min(array_stats.ess(draws, method="bulk", **axes))),
+        }
 
 
-def sampler_warnings(health: dict[str, float]) -> list[str]:
+def brief_chain_health(draws: Floats) -> dict[str, float]:
+    """The same for brief chains (chain, draw, n), each of which has a posterior of its own.
+
+    Each chain is standardised and split in two. The variances between and within its halves are
+    then averaged over the chains, which gives one split R-hat.
+    """
+    half = draws.shape[1] // 2
+    halves = draws[:, : 2 * half].reshape(len(draws), 2, half, -1)
+    between = halves.mean(axis=2).var(axis=1, ddof=1)
+    within = halves.var(axis=2, ddof=1).mean(axis=1)
+    total = (half - 1) / half * within + between / 2
+    is_stuck = ~(total > 1e-20)
+    total[is_stuck] = 1.0
+    between = np.where(is_stuck, 2.0, between / total).mean(axis=0)
+    within = np.where(is_stuck, 0.0, within / total).mean(axis=0)
+    variance = (half - 1) / half * within + between
+    share = min(1.0, float(np.min(variance / (half * between))))
+    rhat = float(np.sqrt(np.max(variance / np.maximum(within, 1e-6))))
+    return {"rhat": rhat, "ess_bulk": share * draws.shape[0] * draws.shape[1]}
+
+
+def sampler_warnings(health: Mapping[Any, float], of: str = "") -> list[str]:
+    """`of` names the posterior, if it is not that on the regions shown."""
     found = []
     if not health["rhat"] < MAX_RHAT:
         found.append(
-            f"The chains disagree (R-hat {health['rhat']:.3f}, above {MAX_RHAT}), so the intervals "
-            "are not reliable yet. Raise draws and tune, or use fewer regions."
+            f"The chains{of} disagree (R-hat {health['rhat']:.3f}, above {MAX_RHAT}), so the "
+            "intervals are not reliable yet. Raise draws and tune"
+            + ("." if of else ", or use fewer regions.")
         )
     if not health["ess_bulk"] > MIN_ESS:
         found.append(
-            f"The effective sample size is low ({health['ess_bulk']:.0f}, below {MIN_ESS}), so the "
-            "ends of the intervals are noisy. Raise draws."
+            f"The effective sample size{of} is low ({health['ess_bulk']:.0f}, below {MIN_ESS}), so "
+            "the ends of the intervals are noisy. Raise draws."
         )
     if health.get("divergences"):
-        found.append(
-            f"The sampler had {health['divergences']:.0f} divergences and may have missed a tail "
-            "of the posterior. Raise target_accept, or use fewer regions."
-        )
+        found.append(_divergence_warning(health["divergences"], of))
     return found
+
+
+def brief_chain_warnings(health: Mapping[Any, float]) -> list[str]:
+    """For the chains of the drawn partitions."""
+    of = " for the drawn partitions"
+    found = []
+    if not health["rhat"] < MAX_BRIEF_RHAT:
+        found.append(
+            f"The chains{of} have not settled (R-hat {health['rhat']:.2f}, above "
+            f"{MAX_BRIEF_RHAT}), so the intervals are not reliable yet. Raise tune."
+        )
+    if health["divergences"]:
+        found.append(_divergence_warning(health["divergences"], of))
+    return found
+
+
+def is_about_sampler(sentence: str) -> bool:
+    """Whether a warning is one of those above."""
+    return sentence.startswith(("The chains", "The effective sample size", "The sampler had"))
+
+
+def _divergence_warning(count: float, of: str) -> str:
+    return (
+        f"The sampler had {count:.0f} divergences{of} and may have missed a tail of the posterior. "
+        "Raise target_accept" + ("." if of else ", or use fewer regions.")
+    )
 
 
 def record_warnings(blocks: int, regions: int, estimated_margins: bool) -> list[str]:

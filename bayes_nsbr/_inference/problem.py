@@ -17,8 +17,9 @@ from bayes_nsbr._inference.optimise.tuning import tune_lambda
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
-from bayes_nsbr._model.prior import PENALTIES, Lambda, Prior, parse_lambda
+from bayes_nsbr._model.prior import PENALTIES, Lambda, Prior, parse_lambda, require_learned_scales
 from bayes_nsbr._model.terms import describe
+from bayes_nsbr._model.user_priors import Priors
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -31,11 +32,12 @@ def likelihood_of(
     *,
     fraction: float | None = None,
     fits: bool = True,
+    priors: Priors = None,
 ) -> Likelihood:
     """The likelihood that the arguments of these names ask for."""
     sites = data.sites
     raw = data.observations.z if data.fitted is None else data.fitted.maxima.values
-    process = describe(sites, data.columns, family, terms, fits=fits)
+    process = describe(sites, data.columns, family, terms, fits=fits, priors=priors)
 
     def copies(i: Ints, j: Ints) -> Floats:
         return ~(np.abs(raw[:, i] - raw[:, j]) > 0).any(axis=0)
@@ -83,12 +85,13 @@ def pose(
 ) -> Problem:
     """Check the arguments, and choose terms and tune lambda if asked.
 
-    Only a `bayesian` prior has a level part.
+    Only a `bayesian` prior has the default priors on the levels and the shared terms.
     """
     require_choice("penalty", penalty, PENALTIES)
     labels, names = encode(regions, data.sites)
     values = parse_lambda(lam, learn=bayesian)
     process = likelihood.process
+    require_learned_scales(process.priors, values)
     if process.optional or not process.started:
         process = choose_terms(likelihood, labels, data.cells.edges)
         likelihood = likelihood.under(process)

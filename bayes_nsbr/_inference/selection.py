@@ -15,18 +15,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_nsbr import _rules as rules
+from bayes_nsbr._inference.adjust.posterior import make_posterior
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import START_PAIRS, best_mode, stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
 from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.basis import STIFF_LAMBDA, Basis
+from bayes_nsbr._model.families.max_mixture import as_max_mixture
 from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
-from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.process import Process, Rival
 from bayes_nsbr._types import Floats, Ints
 
 _NUDGE = 0.1  # of d, over which H is measured
@@ -101,18 +104,46 @@ def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> P
     fit = _with_all_terms(
         likelihood.thinned(min(max(enough, _FEWEST_PAIRS), ROUGH_PAIRS)), design, links
     )
-    if fit.process.optional:
-        variance = score_variance(fit.surface, fit.theta)
+    if not fit.process.optional and not fit.process.priors:
+        return fit.process
+    variance = score_variance(fit.surface, fit.theta)
+    rival = None
     while fit.process.optional:
         trials = []
         for keyword, value, needed in _tests(fit.process):
             simpler = fit.without(keyword, value)
-            trials.append((fit.lead(simpler, value, variance) - needed, simpler))
-        margin, simpler = min(trials, key=lambda trial: trial[0])
-        if margin > 0:
+            trials.append(_Trial(fit.lead(simpler, value, variance) - needed, simpler))
+        weakest = min(trials, key=lambda trial: trial.margin)
+        if ends := [t for t in trials if t.simpler.process.family != fit.process.family]:
+            rival = _rival(fit.process, min(ends, key=lambda trial: trial.margin))
+        if weakest.margin > 0:
             break
-        fit = simpler
-    return replace(fit.process, optional=frozenset())
+        fit = weakest.simpler
+    process = fit.process
+    if process.priors:
+        # The plain likelihood is so sure of itself that it drowns them. The searches hold the terms
+        # where they start, so they start where the adjusted posterior has them.
+        posterior = make_posterior(
+            fit.surface, fit.prior, "curvature", noise_at=lambda *_: variance, start=fit.theta
+        )
+        process = posterior.process
+    return replace(process, optional=frozenset(), rival=rival)
+
+
+class _Trial(NamedTuple):
+    margin: float  # by which a term passes its test, in standard errors
+    simpler: _TermFit
+
+
+def _rival(mixture: Process, end: _Trial) -> Rival | None:
+    """The family that loses this test between a mixture and one `end`, if the test is close."""
+    share = rules.rival_share(abs(end.margin))
+    if not share:
+        return None
+    if end.margin > 0:
+        family = as_max_mixture(end.simpler.process.family, "an end of the mixture")
+        return Rival(family.name, family.weight, share)
+    return Rival(mixture.family.name, mixture.family_values[0], share)
 
 
 def _tests(process: Process) -> Iterator[tuple[str, float | None, float]]:

@@ -75,6 +75,10 @@ class Surface:
         other = Surface(self.likelihood, self.design)
         order = np.lexsort([rank, group])
         other._sum_rows(known, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
+        if len(self.rows.basis):  # Only the sites of the pairs that are left need their fields.
+            sites, ends = np.unique(other.rows.ends, return_inverse=True)
+            other.rows = other.rows._replace(ends=ends.reshape(-1, 2), basis=self.rows.basis[sites])
+            other.regions = len(sites)
         return other
 
     def at(self, theta: Floats) -> Likelihood:

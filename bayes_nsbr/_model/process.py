@@ -6,7 +6,8 @@ parameters on their free scales. Only this module packs and unpacks it.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,10 +17,26 @@ import numpy as np
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model.callbacks import address
 from bayes_nsbr._model.families.base import FAMILIES, Family
+from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._model.parameters import Parameter
+from bayes_nsbr._model.user_priors import LEVELS, Interval, normal_between, ring_normal
 from bayes_nsbr._model.variograms import base
 from bayes_nsbr._model.variograms.base import VARIOGRAMS, Values, Variogram
 from bayes_nsbr._types import Floats, Ints
+
+LEVEL_SD = 2.0  # of the default prior on a field's level
+Normals = Sequence[tuple[float, float]]  # means and standard deviations
+
+
+class Rival(NamedTuple):
+    """A second family that the data cannot rule out, with the `share` of the draws that it gets.
+
+    One of the two is the mixture, and the other one of its ends. `weight` is the rival's.
+    """
+
+    family: str
+    weight: float
+    share: float
 
 
 class Compiled(NamedTuple):
@@ -48,6 +65,8 @@ class Process:
     given: Mapping[str, float] = field(default_factory=dict)
     learned: frozenset[str] = frozenset()
     optional: frozenset[str] = frozenset()
+    priors: Mapping[str, Interval] = field(default_factory=dict)  # those that the user has set
+    rival: Rival | None = None
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -95,6 +114,38 @@ class Process:
             for p in self.free
         ]
         return np.array([p._free(value) for p, value in zip(self.free, inside, strict=True)], float)
+
+    @cached_property
+    def normals(self) -> Normals:
+        """The priors of the two levels and of each learned parameter, as normals in theta.
+
+        For the two curved priors of `levels.py`, these are the normals that are like them at
+        `start`.
+        """
+        normals = [(level, LEVEL_SD) for level in self.variogram._levels(self.sites)]
+        normals += [(p._free(p.centre), p.spread) for p in self.free]
+        if not self.priors:
+            return normals
+        at_start = self.values | self.show(np.zeros(2), self.start)
+
+        def coded(name: str, value: float) -> float:
+            return self.variogram._encode(at_start | {name: value}, self.sites)[name]
+
+        for f, (name, own) in enumerate(zip(LEVELS, self.fields, strict=True)):
+            if name in self.priors:
+                normals[f] = normal_between(*(coded(own, math.log(v)) for v in self.priors[name]))
+        for k, p in enumerate(self.free):
+            if p.name == "anisotropy" and p.name in self.priors:
+                log_size, sd = ring_normal(self.priors[p.name])
+                size = math.exp(log_size)
+                angle = math.atan2(self.start[k + 1], self.start[k])
+                normals[2 + k] = (size * math.cos(angle), size * sd)
+                normals[3 + k] = (size * math.sin(angle), size * sd)
+            elif p.name in self.priors:
+                normals[2 + k] = normal_between(
+                    *(p._free(coded(p.name, v)) for v in self.priors[p.name])
+                )
+        return normals
 
     @property
     def started(self) -> bool:
@@ -189,6 +240,21 @@ class Process:
             family = FAMILIES[family._limits[self.family_values[0]]]
         return replace(self, variogram=variogram, family=family)
 
+    def families(self) -> list[tuple[Process, float]]:
+        """This process and any with its rival family, each with its share of the draws."""
+        if self.rival is None:
+            return [(self, 1.0)]
+        own = replace(self, rival=None)
+        if self.rival.family == "mixture":
+            other = own.as_mixture().with_family_value(self.rival.weight)
+        else:
+            other = own.without(WEIGHT, self.rival.weight)
+        return [(own, 1 - self.rival.share), (other, self.rival.share)]
+
+    def as_mixture(self) -> Process:
+        """With a learned mixture weight, under which any built-in families' draws are one set."""
+        return replace(self, family=FAMILIES["mixture"], learned=self.learned | {WEIGHT})
+
     def keywords(self) -> dict[str, Any]:
         """The active terms at their `values`, as the public functions take them."""
         terms: dict[str, Any] = {}
@@ -211,4 +277,6 @@ class Process:
             },
             "learned": sorted(self.learned),
             "elevation": self.sites.elevation_name if "elevation_range" in self.active else None,
+            "priors": dict(self.priors),
+            "rival": self.rival,
         }

@@ -13,7 +13,8 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choic
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model.families.base import FAMILIES, Family
 from bayes_nsbr._model.parameters import Parameter
-from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.process import Process, Rival
+from bayes_nsbr._model.user_priors import LEVELS, SCALES, Priors, checked_priors
 from bayes_nsbr._model.variograms.base import VARIOGRAMS
 from bayes_nsbr._types import Floats
 
@@ -75,7 +76,13 @@ def check_keywords(terms: Iterable[str], function: Callable[..., Any] | None = N
 
 
 def describe(
-    sites: Sites, columns: Mapping[Any, Any], family: str, terms: Mapping[str, Any], *, fits: bool
+    sites: Sites,
+    columns: Mapping[Any, Any],
+    family: str,
+    terms: Mapping[str, Any],
+    *,
+    fits: bool,
+    priors: Priors = None,
 ) -> Process:
     """The process that `family` and `terms` ask for. `columns` are the sites' other coordinates.
 
@@ -94,6 +101,11 @@ def describe(
         if not fits and first.name not in terms:
             raise InputError(f'family="{kind.name}" needs a {first.name} here, {_span(first)}.')
         terms.setdefault(first.name, AUTO if family == AUTO else LEARN)
+    intervals = checked_priors(priors, variogram.parameters + kind.parameters)
+    for key in intervals.keys() - {*LEVELS, *SCALES}:
+        if not _asks_to_learn(terms.get(key, AUTO)):
+            raise InputError(f"{key} has a prior, but is fixed at {terms[key]!r}. Leave one out.")
+        terms[key] = LEARN
     if not fits and terms.get(ELEVATION, False) is not False and "elevation_range" not in terms:
         raise InputError("elevation needs an elevation_range here, in the elevation's own unit.")
     sites = _with_elevation(sites, columns, terms)
@@ -115,7 +127,7 @@ def describe(
         else:
             given |= _numbers(key, value, own, fits, kind)
     return Process(
-        sites, variogram, kind, given, frozenset(learned), frozenset(optional)
+        sites, variogram, kind, given, frozenset(learned), frozenset(optional), intervals
     ).simplest()
 
 
@@ -153,7 +165,10 @@ def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any])
     if name := record["elevation"]:
         sites = sites.with_elevation(name, np.asarray(columns[name], float))
     variogram, family = VARIOGRAMS[record["variogram"]], FAMILIES[record["family"]]
-    return Process(sites, variogram, family, record["given"], frozenset(record["learned"]))
+    priors = {key: (low, high) for key, (low, high) in record.get("priors", {}).items()}
+    rival = Rival(*record["rival"]) if record.get("rival") else None
+    learned = frozenset(record["learned"])
+    return Process(sites, variogram, family, record["given"], learned, priors=priors, rival=rival)
 
 
 def _suits(key: str, sites: Sites) -> bool:
@@ -162,6 +177,10 @@ def _suits(key: str, sites: Sites) -> bool:
         height = sites.local[:, 2] / np.linalg.norm(sites.local, axis=1)
         return not sites.worldwide and bool(height.min() > math.cos(_WIDEST))
     return key != "elevation_range" or sites.elevation is not None
+
+
+def _asks_to_learn(value: Any) -> bool:
+    return value is True or (isinstance(value, str) and value in (LEARN, AUTO))
 
 
 def _owner(key: str) -> str:

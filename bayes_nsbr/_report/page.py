@@ -13,7 +13,7 @@ from bayes_nsbr._atomic import as_path, replacing
 from bayes_nsbr._checks.records import RECORDS
 from bayes_nsbr._checks.verdict import Finding, checks_of, findings
 from bayes_nsbr._errors import FitWarning, InputError
-from bayes_nsbr._inference.doubts import sampler_warnings
+from bayes_nsbr._inference.doubts import is_about_sampler
 from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
@@ -74,9 +74,10 @@ def report_html(result: Result) -> str:
 def _findings(result: Result) -> list[Finding]:
     """The verdict with its doubts first, and the sampler's health if that is sound."""
     found = findings(result)
-    if not sampler_warnings(
-        {"divergences": 0} | {str(k): v for k, v in result.idata.attrs.items()}
-    ):
+    # Only NUTS behind the answers earns the tick, which results of the first releases lack.
+    is_sampled = "constant" in result.diagnostics.index
+    is_sampled &= result.specification.get("sampler") != "gaussian"
+    if is_sampled and not any(map(is_about_sampler, result.warnings)):
         found.append(Finding(True, text.health_line(result)))
     return sorted(found, key=lambda finding: finding.sound)
 

@@ -69,6 +69,8 @@ class Draws:
     @classmethod
     def of(cls, process: Process, *parts: tuple[xr.Dataset, Ints | None]) -> Draws:
         """From tables, each with the numbers of the draws to use, or None for all."""
+        if process.rival is not None:
+            process = process.as_mixture()
         name = process.fields[0]
         picks = [
             np.arange(np.prod(table[name].shape[: 1 + ("region" in table)])) if own is None else own
@@ -125,6 +127,18 @@ class Draws:
                     self._field(table, name, picks) if shape else table[name].values.ravel()[picks]
                 )
         return out
+
+    def scalar(self, name: str) -> Floats:
+        """A variable that has one value in each draw."""
+        return self._gather(name)
+
+    def posteriors(self) -> Ints:
+        """For each draw, the number of its posterior: that of a structure, or of a partition."""
+        partition = np.zeros(len(self), np.int64)
+        for k, table in enumerate(self.tables):
+            if "region" in table:
+                partition[self.owners == k] = self.picks[self.owners == k] // table.sizes["draw"]
+        return np.unique(partition * len(self.tables) + self.owners, return_inverse=True)[1]
 
     def _field(self, table: xr.Dataset, name: str, picks: Ints) -> Floats:
         values = table[name].values

@@ -14,8 +14,9 @@ from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import Data, Frechet, prepare
-from bayes_nsbr._inference.doubts import sampler_health, sampler_warnings
+from bayes_nsbr._inference.doubts import chain_health, sampler_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
 from bayes_nsbr._inference.sampling.sample import MIN_BLOCKS
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.fit import fit_margins
@@ -26,14 +27,15 @@ from bayes_nsbr._result.draws import Draws, averaged
 from bayes_nsbr._result.intervals import site_table
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import FORMAT
-from bayes_nsbr._search.uncertainty import boundary_probability, one_partition
+from bayes_nsbr._search.tables import constant_table, one_partition
+from bayes_nsbr._search.uncertainty import boundary_probability
 from bayes_nsbr._seeds import Seed, Stream, generator, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._version import __version__
 
 _GRID = ("chain", "draw")
-_STATIONARY_DRAWS = 1000
+_STATIONARY_CHAINS = Chains(4, 500, 250)
 
 
 def as_result(
@@ -238,10 +240,8 @@ def _thinned(values: Values, partitions: xr.Dataset) -> xr.Dataset:
 def _stationary(data: Data, likelihood: Likelihood, seed: int) -> xr.Dataset:
     one = np.zeros(len(data.sites), np.int64)
     problem = pose(data, likelihood, one, penalty="l2", lam=0)
-    rng = generator(seed, Stream.BASELINE)
-    theta = problem.posterior("curvature").gaussian.draw(_STATIONARY_DRAWS, rng)
-    values = likelihood.process.decode(theta)
-    return xr.Dataset({name: ("sample", draws.ravel()) for name, draws in values.items()})
+    own = whole_seed(generator(seed, Stream.BASELINE))
+    return constant_table(draw_checked(problem.posterior("curvature"), _STATIONARY_CHAINS, own))
 
 
 def _judge(idata: xr.DataTree, values: Values) -> list[str]:
@@ -254,8 +254,6 @@ def _judge(idata: xr.DataTree, values: Values) -> list[str]:
             "These draws are too few or do not vary, so the intervals leave out the uncertainty of "
             "the dependence. Pass the draws of a posterior."
         ]
-    some = _idata({"values": draws[..., :: 1 + draws.shape[2] // 200]})
-    some["sample_stats"] = xr.Dataset({"diverging": False})
-    health = {key: value for key, value in sampler_health(some).items() if key != "divergences"}
+    health = chain_health(draws[..., :: 1 + draws.shape[2] // 200])
     idata.attrs.update(health)
     return sampler_warnings(health)

@@ -19,18 +19,20 @@ from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import prepare
-from bayes_nsbr._inference.problem import pose
+from bayes_nsbr._inference.problem import Problem, pose
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._memo import Memo
+from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
-from bayes_nsbr._result import storage, text
+from bayes_nsbr._result import storage, text, workflow
 from bayes_nsbr._result.draws import BOUNDS, Draws, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._search.structure import STRUCTURES
-from bayes_nsbr._search.uncertainty import one_partition
+from bayes_nsbr._search.tables import health_table, one_partition
+from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Ints
 
@@ -53,11 +55,11 @@ class Result:
     sites
         Over `site`: the representative `region`, the `boundary_probability` that the site touches
         another region, and posterior medians with 95% bounds (`sill_lower`, ...) that average over
-        the structures and the partitions. They are of the `sill`, the `range`, the `half_distance`
-        at which a second site shares a 10-block extreme half the time, and that `shared_chance` at
-        the distance in its attributes.
+        the structures, the partitions and the families. They are of the `sill`, the `range`, the
+        `half_distance` at which a second site shares a 10-block extreme half the time, and that
+        `shared_chance` at the distance in its attributes.
     idata
-        The sampler's draws on the representative regions, as `sample` gives them.
+        The sampler's draws on the representative regions under `family`, as `sample` gives them.
     partitions
         Draws of the partition, `region` (partition, site), each with draws of `log_sill` and
         `log_range` (partition, draw, label). Regions that were fixed give one partition.
@@ -119,6 +121,21 @@ class Result:
     def family(self) -> str:
         """The family that was fitted: "brown-resnick", "mixture", "inverted", or your own."""
         return self._process.family.name
+
+    @property
+    def family_weights(self) -> pd.Series:
+        """Each family's share of the draws. There are two if the record cannot tell them apart."""
+        shares = {own.family.name: share for own, share in self._process.families()}
+        return pd.Series(shares, name="weight").rename_axis("family")
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Each run's `chains`, `draws` a chain, worst `rhat`, least `ess_bulk` and `divergences`.
+
+        The row "regions" is the run behind `idata`. The others are behind the sites' values and the
+        risks: "constant", "smooth", and "partitions" with a brief chain for each drawn partition.
+        """
+        return health_table(self.idata, self.stationary, self.smooth, self.partitions)
 
     @property
     def terms(self) -> pd.DataFrame:
@@ -199,7 +216,8 @@ class Result:
             draws = np.exp(np.concatenate(posterior[f"log_{name}"].values))
             for suffix, level in BOUNDS.items():
                 table[name + suffix] = np.quantile(draws, level, axis=0)
-        own = Draws.of(self._process, (one_partition(labels, self.idata, self._process), None))
+        chosen = self._process.families()[0][0]
+        own = Draws.of(chosen, (one_partition(labels, self.idata, chosen), None))
         distance = self.sites["shared_chance"].attrs["distance"]
         return table.assign(**reach_intervals(own.at(first), distance))
 
@@ -229,7 +247,7 @@ class Result:
         draws = self._draws.at(index)
         fields = zip(("sill", "range"), draws.fields().values(), strict=True)
         table = {name: (("sample", "site"), np.exp(values)) for name, values in fields}
-        terms = {p.name: (("sample",), draws.terms[p.name]) for p in self._process.free}
+        terms = {p.name: (("sample",), draws.terms[p.name]) for p in draws.process.free}
         return xr.Dataset(table | terms, self.sites.isel(site=index).coords)
 
     def same_region_probability(self, i: ArrayLike, j: ArrayLike) -> Any:
@@ -321,32 +339,30 @@ class Result:
         """
         from bayes_nsbr._inference.pymc.model import model_of
 
-        spec = self.specification
-        if "adjustment" not in spec:
+        if "adjustment" not in self.specification:
             raise InputError(
                 "This result came from as_result. Its model is the one that you wrote."
             )
-        data = prepare(self.margins, run_length=spec.get("run_length"))
-        likelihood = Likelihood(data.observations, self._process, self.pairs)
-        regions = self.sites["region"].values
         with serial_blas():
-            problem = pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])
-            return model_of(problem.posterior(spec["adjustment"]))
+            return model_of(_problem(self).posterior(self.specification["adjustment"]))
 
     def to_arviz(self) -> Any:
-        """`idata` in the form that the installed ArviZ takes.
+        """The draws, the prior and a predictive check, in the form that the installed ArviZ takes.
+
+        The first call takes a few seconds, to simulate records.
 
         Returns
         -------
         arviz.InferenceData or xarray.DataTree
-            The second from ArviZ 1.0.
+            The second from ArviZ 1.0. `posterior`, `sample_stats`, `prior`, `log_prior` and
+            `log_likelihood` are of the representative regions. The last is the adjusted pairwise
+            total, for power-scaling and not for LOO. `posterior_sites` has the draws of
+            `site_draws`, which are behind the sites' values and the risks. `observed_data` and
+            `posterior_predictive` have mean extremal coefficients by distance.
         """
-        import arviz
-
-        if int(arviz.__version__.split(".")[0]):
-            return self.idata.copy()
-        groups: Any = {name: node.to_dataset() for name, node in self.idata.children.items()}
-        return arviz.InferenceData(attrs=dict(self.idata.attrs), **groups)
+        with serial_blas():
+            groups = self._memo.get("arviz", lambda: _arviz_groups(self))
+        return workflow.for_installed_arviz(groups, self.idata.attrs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, the maxima included, to one NetCDF file that `load` opens.
@@ -363,6 +379,29 @@ class Result:
 
     def _repr_html_(self) -> str:
         return text.as_html(self)
+
+
+def _problem(result: Result) -> Problem:
+    """The likelihood and the prior on the representative regions."""
+    spec = result.specification
+    data = prepare(result.margins, run_length=spec.get("run_length"))
+    likelihood = Likelihood(data.observations, result._process, result.pairs)
+    regions = result.sites["region"].values
+    return pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])
+
+
+def _arviz_groups(result: Result) -> dict[str, xr.Dataset]:
+    rng = generator(result.seed, RiskStream.WORKFLOW)
+    groups = workflow.posterior_groups(result.idata, result.site_draws())
+    if "adjustment" in result.specification:  # The prior behind `as_result` is not known.
+        problem = _problem(result)
+        prior = problem.prior
+        if problem.tuned:  # A tuned lambda is scaled down with the likelihood.
+            prior = prior.at(np.multiply(prior.lam, result.idata.attrs["likelihood_weight"]))
+        groups["prior"] = workflow.prior_group(prior, problem.names, rng)
+    if has_method(result._process.family, "simulate"):
+        groups |= workflow.predictive_groups(result._draws, result.margins.frechet.values, rng)
+    return groups
 
 
 def load(path: str | os.PathLike[str]) -> Result:

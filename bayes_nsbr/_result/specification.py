@@ -16,7 +16,7 @@ import numpy as np
 from bayes_nsbr._errors import InputError, suggest
 from bayes_nsbr._model.terms import keywords
 
-FORMAT = 2
+FORMAT = 3
 # What a specification of format 1 meant by leaving these out: the paper's model.
 PAPER = {"family": "brown-resnick", "structure": "regions", "margins": "gev"} | dict.fromkeys(
     ("smoothness", "nugget", "anisotropy", "elevation_range"), False
@@ -50,6 +50,7 @@ class Specification:
     range_covariates: list | str | None = None
     penalty: str = "l2"
     lam: float | str | list = "learn"
+    priors: dict | None = None
     pairs: str = "near-far"
     pair_fraction: float | None = None
     adjustment: str = "curvature"
@@ -63,6 +64,7 @@ class Specification:
     search_lam: float | list | None = None
     holdout: float | None = None
     move_sites: bool | None = None
+    boundary_cost: float | None = None
     repeats: int = 1
     tau: float | str | None = None
     merge_rule: str | None = None
@@ -95,6 +97,7 @@ _KINDS = {
     "float": "a number",
     "bool": "true or false",
     "list": "a list",
+    "dict": "a table of intervals",
 }
 _ALLOWED = {f.name: str(f.type).split(" | ") for f in fields(Specification) if f.type != "dict"}
 
@@ -103,6 +106,8 @@ def to_toml(settings: Mapping[str, Any]) -> str:
     """Settings as the text of a model file."""
 
     def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return f"{{{', '.join(f'{key} = {text(own)}' for key, own in value.items())}}}"
         if isinstance(value, list):
             return f"[{', '.join(map(text, value))}]"
         return "inf" if value == math.inf else json.dumps(value, ensure_ascii=False)
@@ -158,7 +163,7 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in settings.items():
         if key == "format":
-            if value not in (1, FORMAT):
+            if value not in (1, 2, FORMAT):
                 raise InputError(
                     f"{source} has format {value!r}, and this release reads up to {FORMAT}. "
                     "Upgrade bayes-nsbr."
@@ -186,4 +191,6 @@ def _plain(value: Any) -> Any:
     """Tuples and NumPy values as what TOML can hold."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

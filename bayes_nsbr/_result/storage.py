@@ -13,7 +13,7 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.storage import from_tree, to_tree
 from bayes_nsbr._result.specification import to_toml
 
-FORMAT = 2
+FORMAT = 3
 _NAME = "bayes-nsbr result"
 _LOCATION = ("site", "x", "y", "lon", "lat")
 

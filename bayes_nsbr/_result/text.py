@@ -25,6 +25,7 @@ DISPUTES = {
     "constant": "One region may miss a real change.",
     "varying": "Treat the change that was found with caution.",
 }
+USED = 0.01  # the weight from which a structure's draws count
 _WIDTH = 100
 _ROWS = 20
 _SLIGHT = 0.05  # a spread of the shared chance
@@ -45,7 +46,9 @@ class ResultLike(Protocol):
     @property
     def sites(self) -> xr.Dataset: ...
     @property
-    def idata(self) -> xr.DataTree: ...
+    def diagnostics(self) -> pd.DataFrame: ...
+    @property
+    def family_weights(self) -> pd.Series: ...
     @property
     def partitions(self) -> xr.Dataset: ...
     @property
@@ -235,8 +238,16 @@ def model_lines(result: ResultLike) -> list[str]:
         lines.append("Rarer events are more local, and the very rarest strike sites independently.")
     elif named := [f"{name} {value(name)}" for name in own if name in terms.index]:
         lines.append(f"The family has {'; '.join(named)}.")
-    elif spec.get("family") == "auto":
+    elif spec.get("family") == "auto" and len(result.family_weights) == 1:
         lines.append("The data give no sign that rarer events are more local than common ones.")
+    for name, share in result.family_weights.drop(result.family).items():
+        lines.append(
+            f"The record does not rule out {FAMILIES[str(name)].title} dependence, so it gets "
+            f"{percent(share)} of the draws behind the site values and risks."
+        )
+    if priors := spec.get("priors"):
+        listed = (f"{name} {number(low)} to {number(high)}" for name, (low, high) in priors.items())
+        lines.append(f"Priors that were set, as 95% intervals: {', '.join(listed)}.")
     return lines
 
 
@@ -304,14 +315,29 @@ def count_line(result: ResultLike) -> str:
 
 
 def health_line(result: ResultLike) -> str:
-    """The sampler's diagnostics."""
-    health, sizes = result.idata.attrs, result.idata["posterior"].sizes
-    count = health.get("divergences")  # unknown for the draws of a user's own model
-    return (
-        f"Sampler: {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws, worst R-hat "
-        f"{health['rhat']:.3f}, least effective size {health['ess_bulk']:,.0f}"
-        + (f", {plural(int(count), 'divergence')}." if count is not None else ".")
+    """The sampler's diagnostics, at their worst over the runs whose draws are used."""
+    if result.specification.get("sampler") == "gaussian":
+        return "Sampler: none. The draws come from the Gaussian approximation."
+    table = result.diagnostics
+    if result.structure_weights["smooth"] < USED:
+        table = table.drop("smooth", errors="ignore")
+    long = table.drop("partitions", errors="ignore")
+    main = long.iloc[0]
+    line = (
+        f"Sampler: {plural(int(main['chains']), 'chain')} of {int(main['draws']):,} draws"
+        + " on these regions, and shorter ones for the other posteriors" * (len(long) > 1)
+        + f": worst R-hat {long['rhat'].max(skipna=False):.3f}, least effective size "
+        f"{long['ess_bulk'].min(skipna=False):,.0f}"
     )
+    if np.isfinite(main["divergences"]):  # unknown for the draws of a user's own model
+        line += f", {plural(int(long['divergences'].sum()), 'divergence')}"
+    if "partitions" in table.index:
+        brief = table.loc["partitions"]
+        line += (
+            f". The {int(brief['chains'])} drawn partitions have a brief chain each: pooled R-hat "
+            f"{brief['rhat']:.2f}, {plural(int(brief['divergences']), 'divergence')}"
+        )
+    return f"{line}."
 
 
 def _all_well(result: ResultLike) -> str:

@@ -70,6 +70,7 @@ class BoundaryTests:
     noise: ScoreVariance
     weight: float
     near: Ints
+    cost: float  # of each pair of those sites that it parts
 
     def prune(
         self,
@@ -88,10 +89,7 @@ class BoundaryTests:
             return without(fitted, edges[failing[local_wald(fitted)[failing].argmin()]])
         ends = labels[self.near]
         crossings = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
-        cost = (
-            rules.REGION_COST
-            + rules.BOUNDARY_COST * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
-        )
+        cost = rules.REGION_COST + self.cost * (crossings + crossings.T)[edges[:, 0], edges[:, 1]]
         loglik = fitted.surface.value_and_gradient(fitted.theta)[0]
         for k in np.argsort(local_wald(fitted) / cost, kind="stable")[:_TRIALS]:
             trial = without(fitted, edges[k])

@@ -1,6 +1,7 @@
 """The search for regions, from the arguments that users give."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
@@ -19,6 +21,7 @@ from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.prior import PENALTIES, Lambda, parse_lambda
 from bayes_nsbr._model.terms import check_keywords, takes_terms
+from bayes_nsbr._model.user_priors import SCALES, Priors
 from bayes_nsbr._search.estimators import ESTIMATES, estimator
 from bayes_nsbr._search.merge import DEFAULT_LAMBDA, Search
 from bayes_nsbr._search.moves import Neighbourhood
@@ -52,6 +55,7 @@ def find_partition(
     lam: Lambda | None = None,
     run_length: int | None = None,
     move_sites: bool | None = None,
+    boundary_cost: float | None = None,
     tau: float | str | None = None,
     merge_rule: str | None = None,
     lam_grid: Sequence[float] | None = None,
@@ -60,6 +64,7 @@ def find_partition(
     repeats: int = 1,
     seed: Seed = None,
     executor: ExecutorLike = None,
+    priors: Priors = None,
     **terms: Any,
 ) -> Partition:
     """Merge small base regions into connected regions that differ in their dependence.
@@ -101,6 +106,9 @@ def find_partition(
     move_sites
         For "merge": whether single sites may change region (True), so that boundaries need not
         follow the base.
+    boundary_cost
+        For "merge": the prior log odds against a boundary, for each pair of near sites that it
+        separates (0.75). A higher cost gives fewer regions, and straighter boundaries.
     tau
         For "paper": the share of the neighbour differences that are tried as thresholds, or
         "adaptive" (the default) for the lower of two clusters.
@@ -121,6 +129,10 @@ def find_partition(
     executor
         Where repeats, or else folds, run: a number of processes, a `concurrent.futures` executor,
         a Dask client or a scheduler's address. The result does not depend on it.
+    priors
+        A central 95% interval for any of "sill" and "range" (their levels over the domain), the
+        shared terms, and "sill_scale" and "range_scale" (how much neighbouring regions differ), as
+        in ``{"range": (20, 200)}``. A term with a prior is learned.
     **terms
         The shared terms below.
 
@@ -143,9 +155,11 @@ def find_partition(
     data = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length)
     seed = whole_seed(seed)
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
-    likelihood = likelihood_of(data, pairs, family, terms, generator(seed, Stream.PAIRS))
+    likelihood = likelihood_of(
+        data, pairs, family, terms, generator(seed, Stream.PAIRS), priors=priors
+    )
     labels = resolve_base(base, data.cells, generator(seed, Stream.BASE))
-    search = plan_search(data.cells, move_sites=move_sites)
+    search = plan_search(data.cells, move_sites=move_sites, boundary_cost=boundary_cost)
     process = terms_for_search(search, likelihood, labels, seed)
     with open_workers(executor, processes_for(repeats, len(likelihood.pairs))) as workers:
         return search_regions(
@@ -158,6 +172,7 @@ def find_partition(
             lam=lam,
             holdout=holdout,
             move_sites=move_sites,
+            boundary_cost=boundary_cost,
             repeats=repeats,
             seed=seed,
             workers=workers,
@@ -181,6 +196,7 @@ def search_regions(
     lam: Lambda | None,
     holdout: Any,
     move_sites: bool | None,
+    boundary_cost: float | None,
     repeats: int,
     seed: int,
     workers: Workers,
@@ -198,8 +214,11 @@ def search_regions(
     settings = check_options(method, penalty, lam, holdout, move_sites, **paper_options)
     search: Callable[..., Partition]
     if settings is None:
-        planned = plan_search(data.cells, penalty, lam, holdout, move_sites)
+        priors = likelihood.process.priors
+        planned = plan_search(data.cells, penalty, lam, holdout, move_sites, boundary_cost, priors)
         search = partial(run_search, data.array, planned)
+    elif boundary_cost is not None:
+        raise InputError('method="paper" has no prior on boundaries. Leave boundary_cost out.')
     else:
         search = partial(run_paper, data.array, data.cells.links, settings)
 
@@ -261,10 +280,14 @@ def plan_search(
     lam: Lambda | None = None,
     holdout: ArrayLike | None = None,
     move_sites: bool | None = None,
+    boundary_cost: float | None = None,
+    priors: Priors = None,
 ) -> Search:
     """The default search under checked settings."""
     require_choice("penalty", penalty, PENALTIES)
-    values = DEFAULT_LAMBDA[penalty] if lam is None else parse_lambda(lam, learn=False)
+    values = (
+        _default_lambda(penalty, priors or {}) if lam is None else parse_lambda(lam, learn=False)
+    )
     if values is None:
         raise InputError("The search keeps lambda fixed. Give lam as numbers, or leave it out.")
     fraction = HOLDOUT if holdout is None else holdout
@@ -275,7 +298,20 @@ def plan_search(
     move_sites = True if move_sites is None else move_sites
     if not isinstance(move_sites, bool | np.bool_):
         raise InputError(f"move_sites must be True or False, not {move_sites!r}.")
-    return Search(Neighbourhood(cells), penalty, values, float(fraction), move_sites)
+    cost = rules.BOUNDARY_COST if boundary_cost is None else boundary_cost
+    if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= cost < math.inf):
+        raise InputError(f"boundary_cost must be a number from 0 upwards, not {cost!r}.")
+    return Search(Neighbourhood(cells, float(cost)), penalty, values, float(fraction), move_sites)
+
+
+def _default_lambda(penalty: str, priors: Mapping[str, Any]) -> tuple[float, float]:
+    """The candidates' smoothing. A field whose scale has a prior takes that prior's median."""
+    power = PENALTIES.index(penalty) + 1
+    sill, range_ = (
+        1 / (power * math.prod(priors[name]) ** (power / 2)) if name in priors else usual
+        for name, usual in zip(SCALES, DEFAULT_LAMBDA[penalty], strict=True)
+    )
+    return sill, range_
 
 
 def run_search(

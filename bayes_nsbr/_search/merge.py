@@ -194,7 +194,12 @@ class Search:
         plain = noise
         if rules.KNOWN_MARGINS_IN_GAIN and noise.refitted:
             plain = score_variance(surface, theta, known_margins=True)
-        return BoundaryTests(noise, site_weight(surface, theta, plain), self.neighbourhood.near)
+        return BoundaryTests(
+            noise,
+            site_weight(surface, theta, plain),
+            self.neighbourhood.near,
+            self.neighbourhood.cost,
+        )
 
 
 def _swapped(surface: Surface, prior: Prior, mode: Mode) -> Mode:

@@ -29,9 +29,13 @@ Rows = tuple[Ints, Ints, Ints]
 
 
 class Neighbourhood:
-    """The graphs of sites that a search needs, small enough to send to a worker."""
+    """The graphs of sites that a search needs, small enough to send to a worker.
 
-    def __init__(self, cells: Cells) -> None:
+    A boundary has the prior log odds `cost` against it for each pair of `near` sites that it parts.
+    """
+
+    def __init__(self, cells: Cells, cost: float) -> None:
+        self.cost = cost
         self.links = cells.links
         self.location = cells.sites.location
         self.near = nearest_pairs(cells.sites, 8)
@@ -59,7 +63,7 @@ class Neighbourhood:
             likelihood.process.compiled,
             likelihood.table(),
             weight,
-            rules.BOUNDARY_COST,
+            self.cost,
             rules.SMALLEST_REGION,
             chance,
             sweeps,

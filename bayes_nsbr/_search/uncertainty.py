@@ -13,30 +13,30 @@ from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.adjust.posterior import Posterior, make_posterior
-from bayes_nsbr._inference.adjust.score_variance import score_variance
+from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
+from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
-from bayes_nsbr._model.process import Process
-from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
 from bayes_nsbr._search.moves import site_weight
-from bayes_nsbr._seeds import Stream, generator
+from bayes_nsbr._search.tables import kept_values, partition_table
+from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 
 BOUNDARY_DRAWS = 5  # partitions per search
-PARAMETER_DRAWS = 12  # per partition
 _SWEEPS = 30  # between partitions
-_KEPT_DRAWS = 2000
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly between 0 and 1.
 
 
 @dataclass(frozen=True, eq=False)
 class RepeatedSearch:
     """One repeat of the search with its boundary draws: a task for any process.
 
-    The search holds the shared terms where they start. Each partition's posterior frees them.
+    The search holds the shared terms where they start. Each partition's posterior frees them, and
+    gets a brief chain. `noises` has a jackknife for each of the process's families.
     """
 
     likelihood: Likelihood
@@ -44,27 +44,39 @@ class RepeatedSearch:
     search: Search
     prior: Prior  # for its penalty and lambda
     adjustment: str
+    noises: list[ScoreVariance]
     tests: BoundaryTests
     weight: float  # the likelihood's power in the Gibbs sweeps
+    chains: Chains
     seed: int
 
     @classmethod
     def around(
         cls,
-        posterior: Posterior,
+        posteriors: list[Posterior],
         likelihood: Likelihood,
         cells: Cells,
         search: Search,
         adjustment: str,
+        chains: Chains,
         seed: int,
     ) -> "RepeatedSearch":
-        """With the jackknife of the `posterior` on the main search's regions, which all share."""
-        surface, theta = posterior.surface, posterior.centre
-        noise = posterior.noise or score_variance(surface, theta)
-        tests = search.boundary_tests(surface, theta, noise)
-        weight = site_weight(surface, theta, noise)
+        """With the jackknifes of each family's posterior on the main search's regions."""
+        noises = [own.noise or score_variance(own.surface, own.centre) for own in posteriors]
+        main = posteriors[0]
+        tests = search.boundary_tests(main.surface, main.centre, noises[0])
+        weight = site_weight(main.surface, main.centre, noises[0])
         return cls(
-            likelihood, cells.edges, search, posterior.prior, adjustment, tests, weight, seed
+            likelihood,
+            cells.edges,
+            search,
+            main.prior,
+            adjustment,
+            noises,
+            tests,
+            weight,
+            chains,
+            seed,
         )
 
     def __call__(self, task: tuple[int, Ints]) -> xr.Dataset:
@@ -76,17 +88,26 @@ class RepeatedSearch:
         path = self.search.run(held, base, at_mode, rng)
         fitted = self.search.finish(held, path, self.tests, rules.boundary_doubt(rng))
         found = fitted.labels
-        posterior = None
-        partitions, draws = [], []
-        for _ in range(BOUNDARY_DRAWS):
+        posteriors: dict[int, Posterior] = {}  # on the present regions, by family
+        partitions, draws, divergences = [], [], []
+        for k in range(number * BOUNDARY_DRAWS, (number + 1) * BOUNDARY_DRAWS):
             labels = self._move_boundaries(fitted, rng)
-            if posterior is None or not np.array_equal(labels, fitted.labels):
+            if not np.array_equal(labels, fitted.labels):
                 fitted = self.search.refit(fitted, labels)
-                posterior = self._posterior(fitted)
+                posteriors.clear()
+            family = int(
+                process.rival is not None and (k + 0.5) * _GOLDEN % 1 < process.rival.share
+            )
+            if family not in posteriors:
+                posteriors[family] = self._posterior(fitted, family)
+            sampled = draw_checked(posteriors[family], self.chains, whole_seed(rng))
             partitions.append(labels)
-            draws.append(posterior.gaussian.draw(PARAMETER_DRAWS, rng))
-        table = partition_table(np.array(partitions), process.decode(np.array(draws)))
-        return table.assign(found=("site", found.astype(np.int16)))
+            draws.append(kept_values(sampled, averaged=process.rival is not None))
+            divergences.append(sampled.divergences)
+        values = {name: np.array([own[name] for own in draws]) for name in draws[0]}
+        return partition_table(np.array(partitions), values).assign(
+            found=("site", found.astype(np.int16)), divergences=("partition", divergences)
+        )
 
     def _move_boundaries(self, fitted: PartitionFit, rng: np.random.Generator) -> Ints:
         if not self.search.move_sites or fitted.prior.count == 1:
@@ -97,41 +118,15 @@ class RepeatedSearch:
             graphs.resample(held, fitted.labels, fitted.theta, self.weight, _SWEEPS, rng)
         )
 
-    def _posterior(self, fitted: PartitionFit) -> Posterior:
-        process = self.likelihood.process
+    def _posterior(self, fitted: PartitionFit, family: int) -> Posterior:
+        process = self.likelihood.process.families()[family][0]
         return make_posterior(
-            Surface(self.likelihood, fitted.labels),
+            Surface(self.likelihood.under(process), fitted.labels),
             Prior.on(process, fitted.labels, self.edges, self.prior.penalty, self.prior.lam),
             self.adjustment,
-            noise_at=lambda *_: self.tests.noise,
+            noise_at=lambda *_: self.noises[family],
             start=process.join(fitted.theta),
         )
-
-
-def partition_table(labels: Ints, values: Values) -> xr.Dataset:
-    """Partitions (partition, site), with draws (partition, draw) of terms, and of fields."""
-    dims = ("partition", "draw", "label")
-    table = xr.Dataset(
-        {"region": (("partition", "site"), labels.astype(np.int16))}
-        | {name: (dims[: draws.ndim], draws) for name, draws in values.items()}
-    )
-    return table.assign_coords(label=np.arange(table.sizes["label"]))
-
-
-def one_partition(labels: Ints, idata: xr.DataTree, process: Process) -> xr.Dataset:
-    """Fixed regions as the only partition, with the NUTS draws."""
-    posterior = idata["posterior"].to_dataset()
-    step = max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // _KEPT_DRAWS)
-    names = (*process.fields, *(p.name for p in process.free))
-    return partition_table(
-        labels[None], {k: np.concatenate(posterior[k].values)[None, ::step] for k in names}
-    )
-
-
-def gather(tables: list[xr.Dataset]) -> xr.Dataset:
-    """The draws of all searches, padded with NaN beyond each partition's last region."""
-    tables = [table.drop_vars("found", errors="ignore") for table in tables]
-    return xr.concat(tables, "partition", join="outer")
 
 
 def disagreement(candidate: Ints, draws: Ints) -> float:

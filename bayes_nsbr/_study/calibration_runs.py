@@ -12,7 +12,7 @@ from bayes_nsbr._fit.fit import fit
 from bayes_nsbr._geometry.design import base_partition, select_pairs
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling.nuts import run_nuts
+from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._model.simulation import simulate
 from bayes_nsbr._seeds import Stream, generator, whole_seed
@@ -77,13 +77,9 @@ def _on_regions(
     posterior = problem.posterior(task["adjustment"])
     extra = {}
     if task["sampler"] == "nuts":
-        idata = run_nuts(
-            posterior, draws=800, tune=200, chains=1, seed=whole_seed(rng), target_accept=0.85
-        )
-        theta = np.hstack(
-            [idata["posterior"].to_dataset()[k].values[0] for k in ("log_sill", "log_range")]
-        )
-        extra = {"divergences": float(idata["sample_stats"]["diverging"].sum())}
+        sampled = draw_checked(posterior, Chains(1, 800, 200, 0.85), whole_seed(rng))
+        theta = sampled.theta[0]
+        extra = {"divergences": float(sampled.divergences)}
     else:
         theta = posterior.gaussian.draw(2000, rng)
     bounds = np.quantile(theta, [0.025, 0.975], axis=0).reshape(2, 2, -1)

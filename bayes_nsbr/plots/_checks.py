@@ -6,12 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._checks.madogram_check import (
-    groups_of,
-    pairs_within,
-    some_sites,
-)
+from bayes_nsbr._checks.madogram_check import groups_of
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
+from bayes_nsbr._diagnostics.replicates import pairs_within, some_sites
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.diagnostics import qq_table
 from bayes_nsbr._margins.margins import Margins

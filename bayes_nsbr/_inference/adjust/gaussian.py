@@ -1,7 +1,7 @@
 """The posterior with the likelihood replaced by its quadratic approximation.
 
-Given the smoothing scales tau it is Gaussian, and a grid integrates over them. It preconditions
-NUTS, and stands in for NUTS where there are hundreds of partitions to fit.
+Given the smoothing scales tau it is Gaussian, and a grid integrates over them. It starts and scales
+NUTS, and with sampler="gaussian" it stands in for it.
 """
 
 import math
@@ -10,22 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from bayes_nsbr._geometry.graphs import laplacian
 from bayes_nsbr._inference.adjust.adjustment import Adjusted
 from bayes_nsbr._model.prior import Prior, to_theta
 from bayes_nsbr._types import Floats
 
 _LOG_SCALES = np.arange(-5.0, 1.3, 0.15)
+_SCALE_SCORES = np.linspace(-5, 5, 41)  # the grid in its place under a user's prior, in its units
 _BATCH = 500_000  # entries of the matrices that are factorised at once
 _FLAT = 1e-13  # of the largest roughness, below which a mode has none
 _SQUARE_OVER_MEAN = 1.8  # E d^2 / (E |d|)^2, between a normal's 1.57 and a Laplace's 2
-
-
-def laplacian(count: int, edges: Floats, weight: Floats) -> Floats:
-    """The matrix of sum_e weight_e (x_i - x_j)^2."""
-    matrix = np.zeros((count, count))
-    np.subtract.at(matrix, tuple(edges.T), weight)
-    matrix = matrix + matrix.T
-    return matrix - np.diag(matrix.sum(axis=1))
 
 
 def _diagonalise(roughness: Floats, precision: Floats) -> tuple[Floats, Floats]:
@@ -119,8 +113,12 @@ class Gaussian:
     def _grid(self) -> tuple[Floats, Floats, Floats]:
         """log tau of the sill and the range (0 where fixed), and their mass (range, sill)."""
         learned = self.prior.learned
-        sill, range_ = (_LOG_SCALES if f in learned else np.zeros(1) for f in (0, 1))
-        hyper = [(1 - self.prior.rank) * s - 0.5 * np.exp(2 * s) for s in (sill, range_)]
+        grids = [np.zeros(1), np.zeros(1)]
+        for f in learned:
+            mean, sd = self.prior.scale_priors[f]
+            grids[f] = mean + sd * _SCALE_SCORES if sd else _LOG_SCALES
+        sill, range_ = grids
+        hyper = [self.prior.scale_density(f, s) - self.prior.rank * s for f, s in enumerate(grids)]
         log_mass = hyper[0] + hyper[1][:, None]
         step = 1 + _BATCH // self.split**2
         for first in range(0, len(range_), step):
@@ -146,6 +144,10 @@ class Gaussian:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws of theta, shape (count, parameter)."""
+        return self.draw_with_scales(count, rng)[0]
+
+    def draw_with_scales(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The same, and each draw's two log tau."""
         sill, range_, mass = self._grid
         rows, columns = np.divmod(rng.choice(mass.size, count, p=mass.ravel()), len(sill))
         draws = np.empty((count, len(self._linear)))
@@ -157,4 +159,4 @@ class Gaussian:
                 variance * (self.range_linear - sills @ self.coupling.T), np.sqrt(variance)
             )
             draws[rows == row] = np.hstack([sills, ranges @ self.range_axes.T])
-        return draws[:, self.prior.slot]
+        return draws[:, self.prior.slot], np.column_stack([sill[columns], range_[rows]])

@@ -15,6 +15,7 @@ from bayes_nsbr._inference.optimise.newton import climb
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior, to_theta
 from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.user_priors import LEVELS
 from bayes_nsbr._types import Floats
 
 
@@ -73,24 +74,27 @@ def make_posterior(
     if tuned:
         prior = prior.at(lam * weight)
     gaussian = Gaussian(adjusted, prior)
-    level = np.bincount(prior.slot, np.arange(len(theta)) < prior.knots) / prior.knots
-    contrasts = np.vstack([level, np.eye(len(level))[len(level) - len(prior.process.free) :]])
+    contrasts = _levels_and_terms(prior)
     ridge = (
         adjustment == "curvature" and local.sandwich.variances(contrasts)[0][0] > rules.NO_SILL**2
     )
+    # A level's default prior is too weak to move the centre, except along that ridge.
+    moving = np.array([name in prior.process.priors for name in LEVELS]) | [ridge, ridge]
     smoothed = not tuned and prior.rank and (prior.learned or noise is not None)
-    if ridge or smoothed or prior.process.free:
+    if moving.any() or smoothed or prior.process.free:
         lam = np.where(np.isnan(lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam)
         # Each prior is as much stronger as the likelihood is too sure of its parameter. With no
         # sill in sight the pilot lies far up a ridge, whose flat likelihood does not show that low
         # sills are excluded. So the centre comes down to where the levels' prior holds it.
-        for _ in range(1 + ridge):
+        for _ in range(1 + moving.any()):
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
-                own = slice(None if rules.OWN_STRENGTH else 1)
+                own = slice(None if rules.OWN_STRENGTH else 2)
                 ratios[own] = local.sandwich.variances(contrasts)[1][own]
+            if "range" not in prior.process.priors:  # On the ridge the two levels move as one.
+                ratios[1] = ratios[0]
             scaled = replace(
-                prior.at(lam / weight), strength=ratios[1:], level_strength=ratios[0] ** ridge
+                prior.at(lam / weight), strength=ratios[2:], level_strength=ratios[:2] ** moving
             )
             theta = climb(surface, scaled, theta, rough=True).theta
             local = expand(theta)
@@ -98,3 +102,11 @@ def make_posterior(
     if adjustment == "curvature":
         adjusted = local.curvature(gaussian.smoothing)
     return Posterior(surface, prior, adjusted, Gaussian(adjusted, prior), noise)
+
+
+def _levels_and_terms(prior: Prior) -> Floats:
+    """Rows that take the free parameters to each field's mean, and to each shared parameter."""
+    fields, shared = prior.process.split(prior.slot)
+    size = prior.slot.max() + 1
+    levels = [np.bincount(own[: prior.knots], minlength=size) / prior.knots for own in fields]
+    return np.vstack([*levels, np.eye(size)[shared]])

@@ -19,6 +19,7 @@ from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.problem import Problem, likelihood_of, pose
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.terms import check_keywords, takes_terms, theta_of
+from bayes_nsbr._model.user_priors import Priors
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
@@ -136,6 +137,7 @@ def fit_map(
     family: str = "brown-resnick",
     start: tuple[ArrayLike, ArrayLike] | None = None,
     run_length: int | None = None,
+    priors: Priors = None,
     **terms: Any,
 ) -> MapFit:
     """Estimate the sill and the range of given regions, by penalised pairwise likelihood.
@@ -170,6 +172,9 @@ def fit_map(
     run_length
         How many consecutive blocks (rows of the data) count as one independent replicate. By
         default it is chosen from their autocorrelation.
+    priors
+        A central 95% interval for any of "sill", "range" and the shared terms, as in `sample`. Each
+        is one more penalty. The likelihood is not adjusted here, so they count for less than there.
     **terms
         The shared terms below.
 
@@ -191,7 +196,7 @@ def fit_map(
     with serial_blas():
         problem = pose(
             data,
-            likelihood_of(data, pairs, family, terms),
+            likelihood_of(data, pairs, family, terms, priors=priors),
             regions,
             penalty=penalty,
             lam=lam,
@@ -213,7 +218,7 @@ def fit_map(
     values = process.decode(mode.theta)
     log_sill, log_range = (values[name][None] for name in process.fields)
     notes = range_warnings(log_sill, log_range, surface.likelihood.distance, problem.names, process)
-    loglik = mode.value + prior.cost(mode.theta)
+    loglik = mode.value + prior.cost(mode.theta) + prior.level(mode.theta)[0]
     if surface.rows.layers > 1:  # The table interpolates in the family's parameter.
         loglik = surface.at(mode.theta).total(surface.log_a(mode.theta))
     if not mode.converged:

@@ -1,6 +1,7 @@
 """The pairwise likelihood as a potential in a user's own PyMC model."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 
-from bayes_nsbr._errors import InputError, require_choice
+from bayes_nsbr._errors import FitWarning, InputError, require_choice
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
 from bayes_nsbr._inference.data import Frechet, prepare
@@ -26,6 +27,13 @@ from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._threads import serial_blas
 
 
+class _LeftOut(str):
+    """A default that can be told from the same word passed on purpose."""
+
+
+_LEFT_OUT = _LeftOut("none")
+
+
 def pairwise_potential(
     z: Frechet,
     log_sill: Any,
@@ -36,7 +44,7 @@ def pairwise_potential(
     family: str = "brown-resnick",
     weight: float = 1.0,
     name: str = "pairwise",
-    adjustment: str = "none",
+    adjustment: str = _LEFT_OUT,
     run_length: int | None = None,
     **terms: Any,
 ) -> Any:
@@ -65,6 +73,7 @@ def pairwise_potential(
     adjustment
         "curvature" widens each direction as much as it needs, and "magnitude" all alike. If the
         model has too many directions for the record, the first gives way to the second.
+        Leaving it out means "none", and gives a `FitWarning`.
     run_length
         The adjustment takes runs of so many blocks as independent. By default the length follows
         the data's autocorrelation.
@@ -79,14 +88,15 @@ def pairwise_potential(
 
     Examples
     --------
-    A log-sill that is linear in x. For real work, ask for an `adjustment` too.
+    A log-sill that is linear in x.
 
     >>> import pymc as pm
     >>> x = np.linspace(0, 1, 20)
     >>> z = nsbr.simulate(x=x, y=np.zeros(20), sill=np.exp(x), range=0.3, seed=0)
     >>> with pm.Model() as model:
     ...     log_sill = pm.Normal("intercept", 0, 2) + pm.Normal("slope", 0, 1) * x
-    ...     potential = nsbr.pairwise_potential(z, log_sill, pm.Normal("log_range", -1, 2))
+    ...     log_range = pm.Normal("log_range", -1, 2)
+    ...     potential = nsbr.pairwise_potential(z, log_sill, log_range, adjustment="curvature")
     >>> model.potentials
     [pairwise]
     """
@@ -102,6 +112,13 @@ def pairwise_potential(
     if adjustment == "none" and run_length is not None:
         raise InputError("run_length applies only to an adjustment. Ask for one, or leave it out.")
     check_keywords(terms, pairwise_potential)
+    if adjustment is _LEFT_OUT:
+        warnings.warn(
+            "With no adjustment the pairwise likelihood gives intervals that are far too narrow. "
+            'Pass adjustment="curvature", or adjustment="none" if that is what you want.',
+            FitWarning,
+            stacklevel=2,
+        )
     data = prepare(z, blocks=1 if adjustment == "none" else 5, run_length=run_length)
     labels = np.arange(len(data.sites)) if regions is None else encode(regions, data.sites)[0]
     asked, tensors = part_terms(terms, lambda value: isinstance(value, Variable))

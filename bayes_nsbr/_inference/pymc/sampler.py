@@ -2,29 +2,22 @@
 
 import warnings
 
+import numpy as np
 import pymc as pm
 import xarray as xr
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.pymc.model import model_of
+from bayes_nsbr._inference.pymc.model import coded_names, model_of
+from bayes_nsbr._inference.sampling.density import adjusted_logliks, density_inputs
+from bayes_nsbr._inference.sampling.sampled import Sampled
 from bayes_nsbr._model.prior import FIELDS
 from bayes_nsbr._threads import cores
 
 
 def run_pymc(
-    posterior: Posterior,
-    *,
-    draws: int,
-    tune: int,
-    chains: int,
-    seed: int,
-    target_accept: float,
-    thin: int,
-) -> xr.DataTree:
-    """What `run_nuts` gives."""
-    process = posterior.process
-    kept = [*process.fields, *(p.name for p in process.free)]
-    kept += [f"log_lam_{FIELDS[f]}" for f in posterior.prior.learned]
+    posterior: Posterior, chains: int, draws: int, tune: int, accept: float, thin: int, seed: int
+) -> Sampled:
+    """One iteration in `thin` is kept, and counts as divergent if any of them was."""
     with model_of(posterior), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt")
         trace = pm.sample(
@@ -34,19 +27,26 @@ def run_pymc(
             cores=min(chains, cores()),
             nuts_sampler="pymc",
             init="adapt_full",  # The sill and the range are strongly correlated.
-            target_accept=target_accept,
+            target_accept=accept,
             random_seed=seed,
             progressbar=False,
             compute_convergence_checks=False,
         )
-    groups = {}
-    for name in ("posterior", "sample_stats"):
-        group = trace[name].to_dataset() if isinstance(trace, xr.DataTree) else trace[name]
-        thinned = group.isel(draw=slice(None, None, thin))
-        if name == "sample_stats":
-            thinned["diverging"] = thinned["diverging"].copy(
-                data=group["diverging"].values.reshape(chains, draws, thin).any(axis=2)
-            )
-        chosen = thinned[kept] if name == "posterior" else thinned
-        groups[name] = chosen.assign_coords(draw=range(draws))
-    return xr.DataTree.from_dict(groups)
+    values, steps = (
+        trace[name].to_dataset() if isinstance(trace, xr.DataTree) else trace[name]
+        for name in ("posterior", "sample_stats")
+    )
+    values = values.isel(draw=slice(None, None, thin))
+    statistics = {str(k): v.values[:, ::thin] for k, v in steps.items() if v.ndim == 2}
+    statistics["diverging"] = steps["diverging"].values.reshape(chains, draws, thin).any(axis=2)
+
+    prior = posterior.prior
+    names = [*coded_names(prior.process), *(f"{p.name}_free" for p in prior.process.free)]
+    theta = np.dstack([values[name].values for name in names])
+    log_scale = np.zeros((chains, draws, 2))
+    for f in prior.learned:
+        log_scale[..., f] = np.log(values[f"{FIELDS[f]}_scale"].values)
+    phi = theta[..., np.unique(prior.slot, return_index=True)[1]]
+    statistics["adjusted_loglik"] = adjusted_logliks(phi, density_inputs(posterior))
+    about = {"inference_library": "pymc", "tuning_steps": tune}
+    return Sampled(posterior, theta, log_scale, statistics, about)

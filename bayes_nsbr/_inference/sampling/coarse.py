@@ -16,7 +16,8 @@ from bayes_nsbr._inference.sampling.density import (
     Target,
     bind_density,
     density_inputs,
-    unwhiten,
+    dimension,
+    parameters_at,
 )
 from bayes_nsbr._inference.sampling.mean import short_chain
 from bayes_nsbr._likelihood.surface import Surface
@@ -25,26 +26,38 @@ from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats, Ints
 
 TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws
+BRIEF_TOLERANCE = 0.1  # a third of that of a brief chain's dozen draws
 _FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
 _MANY_PAIRS = 2000
 _AXES = 8
 _TRIALS = 64  # draws at which the error is measured
+_FEW_TRIALS = 12
 
 
-def coarse_inputs(posterior: Posterior, rng: np.random.Generator) -> DensityInputs | None:
-    """The coarsest arguments for `log_density` that a short run finds well within TOLERANCE."""
+def coarse_inputs(
+    posterior: Posterior, rng: np.random.Generator, *, brief: bool = False
+) -> DensityInputs | None:
+    """The coarsest arguments for `log_density` that some trial draws find well within TOLERANCE.
+
+    Those come from a short run. For a `brief` chain that would cost more than it saves, so they are
+    then a few draws of the Gaussian approximation.
+    """
     surface = posterior.surface
     if len(surface.rows.ends) < _MANY_PAIRS:
         return None
-    coordinates, target, table = density_inputs(posterior, pooled=False)
-    exact = bind_density(coordinates, target, table)
-    size = len(target.centre) + len(coordinates.learned)
-    trials = [x for x, _ in islice(short_chain(exact, np.zeros(size), rng), _TRIALS)]
+    coordinates, target, _ = inputs = density_inputs(posterior, pooled=False)
+    exact = bind_density(*inputs)
+    tolerance = BRIEF_TOLERANCE if brief else TOLERANCE
+    if brief:
+        trials = rng.standard_normal((_FEW_TRIALS, dimension(inputs)))
+    else:
+        run = short_chain(exact, np.zeros(dimension(inputs)), rng)
+        trials = np.array([x for x, _ in islice(run, _TRIALS)])
     values = np.array([exact(x)[0] for x in trials])
-    phi = np.array([unwhiten(x, coordinates)[0] for x in trials[::2]])
+    phi = parameters_at(trials[::2], coordinates)[0]
     for parts in _ever_finer(surface, target, phi - target.centre):
         density = bind_density(coordinates, *parts)
-        if np.std(values - [density(x)[0] for x in trials]) < TOLERANCE / 2:
+        if np.std(values - [density(x)[0] for x in trials]) < tolerance / 2:
             return coordinates, *parts
     return None
 
@@ -68,6 +81,8 @@ def _ever_finer(
     value, slope = exact.value_and_gradient(theta)
     bend = exact.negative_hessian(theta)
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
+    if len(exact.rows.basis):  # Smooth fields have no regions that a group must keep to.
+        regions = 0 * regions
     for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions):
         rough = exact.grouped(group, rank, theta)
         own, own_slope = rough.value_and_gradient(theta)

@@ -17,6 +17,7 @@ from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._likelihood.fused import Rows, value_and_gradient
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import PairTable
+from bayes_nsbr._model.levels import Levels, level_costs
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.special import kernel
 from bayes_nsbr._types import Floats, Ints
@@ -63,8 +64,8 @@ class Target(NamedTuple):
     ceiling_bend: Floats
     variogram: Compiled
     rows: Rows
-    level_precision: Floats
-    level_mean: Floats
+    levels: Levels
+    scale_priors: Floats
     differences: Ints
     field: Ints
     lam: Floats
@@ -115,8 +116,8 @@ def density_inputs(posterior: Posterior, *, pooled: bool = True) -> DensityInput
         _plain(adjusted.precision / 2),
         surface.compiled,
         surface.rows,
-        _plain(gaussian.level_precision),
-        gaussian.level_mean,
+        prior.levels_kernel,
+        prior.scale_priors,
         _plain(prior.slot[prior.differences[0]]),
         prior.differences[1],
         np.nan_to_num(prior.lam, posinf=0.0),
@@ -124,6 +125,26 @@ def density_inputs(posterior: Posterior, *, pooled: bool = True) -> DensityInput
         prior.rank,
     )
     return Coordinates(*map(_plain, coordinates)), target, surface.table
+
+
+def dimension(inputs: DensityInputs) -> int:
+    """The length of x."""
+    return len(inputs[1].centre) + len(inputs[0].learned)
+
+
+def parameters_at(xs: Floats, coordinates: Coordinates) -> tuple[Floats, Floats]:
+    """phi and the two log tau, for draws (..., x)."""
+    entry = unwhiten.compile((numba.float64[::1], numba.typeof(coordinates)))
+    flat = np.ascontiguousarray(xs).reshape(-1, xs.shape[-1])
+    phi, log_scale = zip(*(entry(x, coordinates)[:2] for x in flat), strict=True)
+    return np.reshape(phi, (*xs.shape[:-1], -1)), np.reshape(log_scale, (*xs.shape[:-1], 2))
+
+
+def adjusted_logliks(phi: Floats, inputs: DensityInputs) -> Floats:
+    """The adjusted log-likelihood up to a constant, for draws (..., parameter)."""
+    entry = adjusted_loglik.compile((numba.float64[::1], *map(numba.typeof, inputs[1:])))
+    flat = np.ascontiguousarray(phi).reshape(-1, phi.shape[-1])
+    return np.reshape([entry(row, *inputs[1:])[0] for row in flat], phi.shape[:-1])
 
 
 def bind_density(*parts: Any) -> Density:
@@ -138,7 +159,7 @@ def _plain(array: Floats) -> Floats:
 
 
 @kernel
-def _times(matrix: Floats, vector: Floats) -> Floats:
+def times(matrix: Floats, vector: Floats) -> Floats:
     out = np.empty(matrix.shape[0])
     for i in range(matrix.shape[0]):
         total = 0.0
@@ -149,7 +170,7 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
 
 
 @kernel
-def _transposed_times(matrix: Floats, vector: Floats) -> Floats:
+def transposed_times(matrix: Floats, vector: Floats) -> Floats:
     out = np.zeros(matrix.shape[1])
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -170,19 +191,19 @@ def unwhiten(x: Floats, c: Coordinates) -> tuple[Floats, Floats, Floats, Floats,
     for j in range(ranges):
         e[j] = 1 / (1 + range_stiffness * c.range_roughness[j])
         range_[j] = e[j] * c.slack[j]
-    d, shift = _transposed_times(c.squared, e), _transposed_times(c.coupling, range_)
+    d, shift = transposed_times(c.squared, e), transposed_times(c.coupling, range_)
     sill = np.empty(sills)
     for k in range(sills):
         rough = sill_stiffness * c.sill_roughness[k]
         d[k] = c.diagonal[k] - d[k] + rough
         shift[k] = (c.push[k] - shift[k] - rough * c.anchor[k]) / d[k] + x[k] / math.sqrt(d[k])
         sill[k] = c.anchor[k] + shift[k]
-    slack = _times(c.coupling, shift)
+    slack = times(c.coupling, shift)
     for j in range(ranges):
         slack[j] = c.slack[j] - slack[j]
         range_[j] = e[j] * slack[j] + math.sqrt(e[j]) * x[sills + j]
-    sill = _times(c.sill_axes, sill)
-    range_ = _times(c.range_axes, range_)
+    sill = times(c.sill_axes, sill)
+    range_ = times(c.range_axes, range_)
     phi = np.empty(sills + ranges)
     for k in range(len(phi)):
         phi[k] = sill[k] if k < sills else range_[k - sills]
@@ -190,16 +211,14 @@ def unwhiten(x: Floats, c: Coordinates) -> tuple[Floats, Floats, Floats, Floats,
 
 
 @kernel
-def log_posterior(
-    phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: PairTable
-) -> tuple[float, Floats, Floats]:
-    """The log density of phi and log tau up to a constant, and its gradient in each."""
+def adjusted_loglik(phi: Floats, t: Target, table: PairTable) -> tuple[float, Floats]:
+    """Its value up to a constant, and its gradient. `adjustment.py` has the formulas."""
     size = len(phi)
     theta = np.empty(len(t.slot))
-    step, lift = np.empty(size), np.empty(size)
+    step = np.empty(size)
     for k in range(size):
-        step[k], lift[k] = phi[k] - t.centre[k], phi[k] - t.level_mean[k]
-    moved = _times(t.shape, step) if len(t.shape) else step
+        step[k] = phi[k] - t.centre[k]
+    moved = times(t.shape, step) if len(t.shape) else step
     for k in range(len(theta)):
         theta[k] = t.origin[t.slot[k]] + moved[t.slot[k]]
     value, slope = value_and_gradient(
@@ -210,14 +229,14 @@ def log_posterior(
     for k in range(len(theta)):
         gradient[t.slot[k]] += t.weight * slope[k]
     if len(t.shape):
-        gradient = _transposed_times(t.shape, gradient)
-    lacking = _times(t.bend, step) if len(t.bend) else np.zeros(size)
+        gradient = transposed_times(t.shape, gradient)
+    lacking = times(t.bend, step) if len(t.bend) else np.zeros(size)
     for k in range(size):
         value += (t.tilt[k] - 0.5 * lacking[k]) * step[k]
         gradient[k] += t.tilt[k] - lacking[k]
     if len(t.shape):
         ceiling = t.ceiling
-        fall = _times(t.ceiling_bend, step)
+        fall = times(t.ceiling_bend, step)
         for k in range(size):
             ceiling += (t.ceiling_slope[k] - 0.5 * fall[k]) * step[k]
         other = math.exp(-abs(value - ceiling))
@@ -225,19 +244,34 @@ def log_posterior(
         value = min(value, ceiling) - math.log1p(other)
         for k in range(size):
             gradient[k] = own * gradient[k] + (1 - own) * (t.ceiling_slope[k] - fall[k])
-    level = _times(t.level_precision, lift)
-    for k in range(size):
-        value -= 0.5 * level[k] * lift[k]
-        gradient[k] -= level[k]
+    return value, gradient
+
+
+@kernel
+def log_posterior(
+    phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: PairTable
+) -> tuple[float, Floats, Floats]:
+    """The log density of phi and log tau up to a constant, and its gradient in each."""
+    value, gradient = adjusted_loglik(phi, t, table)
+    costs, pulls = level_costs(phi[t.slot], t.levels)
+    value -= costs.sum()
+    for k in range(len(pulls)):
+        gradient[t.slot[k]] -= pulls[k]
 
     lam = t.lam.copy()
     scale_gradient = np.zeros(2)
     for f in learned:
-        # The field's normalising factor, tau^-rank, and a standard half-normal prior on tau.
-        square = math.exp(2 * log_scale[f])
         lam[f] = math.exp(-t.power * log_scale[f]) / t.power
-        value += (1 - t.rank) * log_scale[f] - 0.5 * square
-        scale_gradient[f] = 1 - t.rank - square
+        # The field's normalising factor, tau^-rank, and then `Prior.scale_density`.
+        value -= t.rank * log_scale[f]
+        mean, sd = t.scale_priors[f, 0], t.scale_priors[f, 1]
+        if sd:
+            value -= 0.5 * ((log_scale[f] - mean) / sd) ** 2
+            scale_gradient[f] = -t.rank - (log_scale[f] - mean) / sd**2
+        else:
+            square = math.exp(2 * log_scale[f])
+            value += log_scale[f] - 0.5 * square
+            scale_gradient[f] = 1 - t.rank - square
     for n in range(len(t.field)):
         i, j, f = t.differences[n, 0], t.differences[n, 1], t.field[n]
         gap = phi[i] - phi[j]
@@ -259,12 +293,12 @@ def log_density(
     sills = len(d)
     ranges = len(e)
     gradient = np.empty(len(x))
-    by_sill = _transposed_times(c.sill_axes, by_phi[:sills])
-    by_range = _transposed_times(c.range_axes, by_phi[sills:])
+    by_sill = transposed_times(c.sill_axes, by_phi[:sills])
+    by_range = transposed_times(c.range_axes, by_phi[sills:])
     by_slack = np.empty(ranges)
     for j in range(ranges):
         by_slack[j] = e[j] * by_range[j]
-    through_range = _transposed_times(c.coupling, by_slack)
+    through_range = transposed_times(c.coupling, by_slack)
     by_push = np.empty(sills)
     by_d = np.empty(sills)
     by_stiffness = 0.0
@@ -277,7 +311,7 @@ def log_density(
         by_d[k] = -by_push[k] * (shift[k] - 0.5 * x[k] / root) - 0.5 / d[k]
         by_stiffness += c.sill_roughness[k] * (by_d[k] - by_push[k] * c.anchor[k])
     by_scale[0] -= 2 * math.exp(-2 * log_scale[0]) * by_stiffness
-    through_push, through_d = _times(c.coupling, by_push), _times(c.squared, by_d)
+    through_push, through_d = times(c.coupling, by_push), times(c.squared, by_d)
     for j in range(ranges):
         root = math.sqrt(e[j])
         value += math.log(root)

@@ -1,0 +1,67 @@
+"""A result as the groups that ArviZ's plots and checks take."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_nsbr._diagnostics.replicates import DistanceClasses
+from bayes_nsbr._inference.sampling.sampled import GRID, over_regions
+from bayes_nsbr._model.prior import Prior
+from bayes_nsbr._model.prior_draws import draw_prior
+from bayes_nsbr._result.draws import Draws
+from bayes_nsbr._types import Floats
+
+_PRIOR_DRAWS = 1000
+_REPLICATES = 100
+_CLASSES, _SITES = 8, 100
+
+
+def posterior_groups(idata: xr.DataTree, site_draws: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Those of `idata`, its adjusted log-likelihood, and the draws at the sites as one chain."""
+    groups = {name: node.to_dataset() for name, node in idata.children.items()}
+    if "adjusted_loglik" in groups.get("sample_stats", ()):
+        total = groups["sample_stats"]["adjusted_loglik"]
+        groups["log_likelihood"] = total.to_dataset(name="pairwise")
+    at_sites = site_draws.reset_coords(drop=True).rename(sample="draw").expand_dims(chain=[0])
+    groups["posterior_sites"] = at_sites.assign_coords(draw=np.arange(at_sites.sizes["draw"]))
+    return groups
+
+
+def prior_group(prior: Prior, names: Floats, rng: np.random.Generator) -> xr.Dataset:
+    """Draws of the prior on the regions `names`, laid out like the posterior's."""
+    values = draw_prior(prior, _PRIOR_DRAWS, rng)
+    return over_regions({name: draws[None] for name, draws in values.items()}, names)
+
+
+def predictive_groups(draws: Draws, z: Floats, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """Extremal coefficients by distance in the record `z`, and in one like it from each draw."""
+    classes = DistanceClasses.of(draws.sites, z, np.zeros(z.shape[1], int), _CLASSES, _SITES, rng)
+    if classes is None:
+        return {}
+    own = draws.at(classes.index).take(_REPLICATES)
+    replicates = np.array(
+        [classes.coefficients(draw.simulate(classes.blocks, rng)) for draw in own]
+    )
+    filled = classes.counts > 0
+    units = {"units": "km"} if draws.sites.spherical else {}
+    distance = {"distance": ("distance", classes.distance[filled], units)}
+    grid = {"chain": [0], "draw": np.arange(len(replicates))}
+    name = "extremal_coefficient"
+    return {
+        "observed_data": xr.Dataset({name: ("distance", classes.observed[filled])}, distance),
+        "posterior_predictive": xr.Dataset(
+            {name: ((*GRID, "distance"), replicates[None][..., filled])}, grid | distance
+        ),
+    }
+
+
+def for_installed_arviz(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any]) -> Any:
+    """An InferenceData, or from ArviZ 1.0 a DataTree."""
+    import arviz
+
+    copies: dict[str, Any] = {name: group.copy() for name, group in groups.items()}
+    if int(arviz.__version__.split(".")[0]):
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=dict(attrs))} | copies)
+    return arviz.InferenceData(attrs=dict(attrs), **copies)
