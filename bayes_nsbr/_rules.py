@@ -59,6 +59,9 @@ WEIGHT_LEVEL = 1.645
 # From a low weight, the likelihood falls steeply and then levels off. As a parabola it would seem
 # too flat to exclude Brown-Resnick, so that test takes the curvature at the fit.
 WEIGHT_CURVATURE = True
+# Times that the regions are searched for and the terms chosen again on them. On real data the first
+# search, under terms from one region, finds regions that leave the terms poorly estimated.
+TERM_ROUNDS = 2
 
 
 def rival_share(margin: float) -> float:

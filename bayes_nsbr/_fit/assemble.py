@@ -9,7 +9,7 @@ from bayes_nsbr._fit.settings import Plan
 from bayes_nsbr._fit.stages import Regions, StructureDraws, UnseenScores
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._inference.data import Data
-from bayes_nsbr._inference.doubts import brief_chain_warnings, sampler_warnings
+from bayes_nsbr._inference.doubts import SHORT_RUN, brief_chain_warnings, sampler_warnings
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.draws import Draws, averaged
 from bayes_nsbr._result.intervals import site_table
@@ -74,11 +74,13 @@ def _other_sampler_warnings(result: Result) -> list[str]:
     """Those about the chains other than `idata`'s, as far as the answers use their draws."""
     weights = result.structure_weights
     health = result.diagnostics.to_dict("index")
-    found = sampler_warnings(health["constant"], " for constant dependence")  # Risks show these.
+    # Risks show the constant structure beside the answer, whatever its weight.
+    found = sampler_warnings(health["constant"], " for constant dependence", SHORT_RUN)
     if "smooth" in health and weights["smooth"] >= USED:
-        found += sampler_warnings(health["smooth"], " for the smooth fields")
+        share = SHORT_RUN._replace(min_ess=SHORT_RUN.min_ess * weights["smooth"])
+        found += sampler_warnings(health["smooth"], " for the smooth fields", share)
     if "rival family" in health:
-        found += sampler_warnings(health["rival family"], " for the second family")
+        found += sampler_warnings(health["rival family"], " for the second family", SHORT_RUN)
     if "partitions" in health and (weights["regions"] >= USED or result.smooth is None):
         found += brief_chain_warnings(health["partitions"])
     return found

@@ -1,7 +1,7 @@
 """Plain warnings about a fit, each with what to do about it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,21 @@ from bayes_nsbr._errors import list_some
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._types import Floats
 
-MAX_RHAT = 1.01
-MIN_ESS = 400
+
+class Standard(NamedTuple):
+    """What a run must reach."""
+
+    max_rhat: float
+    min_ess: float
+
+    def is_met(self, health: Mapping[Any, float]) -> bool:
+        return health["rhat"] < self.max_rhat and health["ess_bulk"] > self.min_ess
+
+
+FULL_RUN = Standard(1.01, 400)
+# For constant or smooth fields. With a quarter of the draws and up to a hundred parameters, chance
+# alone takes the largest R-hat past 1.01.
+SHORT_RUN = Standard(1.05, 200)
 # Halves of six draws differ this much if it takes about five iterations to forget a draw. A brief
 # chain's tuning is then still several times as long.
 MAX_BRIEF_RHAT = 1.15
@@ -53,19 +66,21 @@ def brief_chain_health(draws: Floats) -> dict[str, float]:
     return {"rhat": rhat, "ess_bulk": share * draws.shape[0] * draws.shape[1]}
 
 
-def sampler_warnings(health: Mapping[Any, float], of: str = "") -> list[str]:
+def sampler_warnings(
+    health: Mapping[Any, float], of: str = "", standard: Standard = FULL_RUN
+) -> list[str]:
     """`of` names the posterior, if it is not that on the regions shown."""
     found = []
-    if not health["rhat"] < MAX_RHAT:
+    if not health["rhat"] < standard.max_rhat:
         found.append(
-            f"The chains{of} disagree (R-hat {health['rhat']:.3f}, above {MAX_RHAT}), so the "
-            "intervals are not reliable yet. Raise draws and tune"
+            f"The chains{of} disagree (R-hat {health['rhat']:.3f}, above {standard.max_rhat}), "
+            "so the intervals are not reliable yet. Raise draws and tune"
             + ("." if of else ", or use fewer regions.")
         )
-    if not health["ess_bulk"] > MIN_ESS:
+    if not health["ess_bulk"] > standard.min_ess:
         found.append(
-            f"The effective sample size{of} is low ({health['ess_bulk']:.0f}, below {MIN_ESS}), so "
-            "the ends of the intervals are noisy. Raise draws."
+            f"The effective sample size{of} is low ({health['ess_bulk']:.0f}, below "
+            f"{standard.min_ess:.0f}), so the ends of the intervals are noisy. Raise draws."
         )
     if health.get("divergences"):
         found.append(_divergence_warning(health["divergences"], of))

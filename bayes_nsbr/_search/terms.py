@@ -6,6 +6,7 @@ one region, and then again on the regions that a search finds under them.
 
 import numpy as np
 
+from bayes_nsbr import _rules as rules
 from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.process import Process
@@ -21,11 +22,24 @@ def terms_for_search(search: Search, likelihood: Likelihood, base: Ints, seed: i
     if not likelihood.process.learned:
         return likelihood.process
     links = search.neighbourhood.links
+    labels = np.zeros_like(base)
     with serial_blas():
-        process = choose_terms(likelihood, np.zeros_like(base), links)
-        held = likelihood.under(process.held())
-        path = search.run(held, base, at_mode, generator(seed, Stream.HOLDOUT))
-        found = search.finish(held, path)
-        if found.prior.count == 1:
-            return process
-        return choose_terms(likelihood, found.labels, links)
+        process = choose_terms(likelihood, labels, links)
+        for _ in range(rules.TERM_ROUNDS):
+            held = likelihood.under(process.held())
+            path = search.run(held, base, at_mode, generator(seed, Stream.HOLDOUT))
+            found = search.finish(held, path).labels
+            if np.array_equal(found, labels):
+                break
+            labels = found
+            before = process
+            process = choose_terms(likelihood, labels, links)
+            if not process.learned or _alike(process, before):
+                break
+    return process
+
+
+def _alike(process: Process, other: Process) -> bool:
+    """Whether two choices are so close that a search under either would find the same."""
+    same_terms = process.active == other.active and process.family == other.family
+    return same_terms and np.allclose(process.start, other.start, atol=0.1)

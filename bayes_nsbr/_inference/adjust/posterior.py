@@ -59,9 +59,7 @@ def make_posterior(
     require_choice("adjustment", adjustment, ADJUSTMENTS)
     lam = np.array(prior.lam)
     pilot = prior.at(np.where(np.isnan(lam), PILOT_LAMBDA, lam))
-    theta = (
-        best_mode(surface, pilot) if start is None else climb(surface, pilot, start, rough=True)
-    ).theta
+    theta = best_mode(surface, pilot).theta if start is None else _uphill(surface, pilot, start)
     noise = None if adjustment == "none" else noise_at(surface, theta)
 
     def expand(theta: Floats) -> LocalLikelihood:
@@ -96,12 +94,22 @@ def make_posterior(
             scaled = replace(
                 prior.at(lam / weight), strength=ratios[2:], level_strength=ratios[:2] ** moving
             )
-            theta = climb(surface, scaled, theta, rough=True).theta
+            theta = _uphill(surface, scaled, theta)
             local = expand(theta)
         adjusted = local.magnitude()
     if adjustment == "curvature":
         adjusted = local.curvature(gaussian.smoothing)
     return Posterior(surface, prior, adjusted, Gaussian(adjusted, prior), noise)
+
+
+def _uphill(surface: Surface, prior: Prior, start: Floats) -> Floats:
+    """The mode uphill of `start`, or `start` itself if the climb runs away.
+
+    It can where the smoothness is learned. The prior holds smoothness times log-range, so a climb
+    can escape it towards a smoothness of zero, where no sampler could move.
+    """
+    mode = climb(surface, prior, start, rough=True)
+    return mode.theta if mode.converged else start
 
 
 def _levels_and_terms(prior: Prior) -> Floats:

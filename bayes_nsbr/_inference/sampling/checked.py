@@ -11,15 +11,10 @@ import numpy as np
 
 from bayes_nsbr._errors import InputError, require_choice, require_count
 from bayes_nsbr._inference.adjust.posterior import Posterior
-from bayes_nsbr._inference.doubts import MAX_RHAT, MIN_ESS, chain_health
+from bayes_nsbr._inference.doubts import FULL_RUN, SHORT_RUN, Standard, chain_health
 from bayes_nsbr._inference.sampling.bridge import draws_of_p, span_of
 from bayes_nsbr._inference.sampling.chains import run_chains
-from bayes_nsbr._inference.sampling.coarse import (
-    BRIEF_TOLERANCE,
-    TOLERANCE,
-    coarse_inputs,
-    density_error,
-)
+from bayes_nsbr._inference.sampling.coarse import coarse_inputs, density_error, tolerance_for
 from bayes_nsbr._inference.sampling.density import (
     DensityInputs,
     adjusted_logliks,
@@ -54,6 +49,7 @@ class Chains:
     target_accept: float | None = None
     sampler: str = SAMPLERS[0]
     brief: bool = False
+    standard: Standard = FULL_RUN
 
     def __post_init__(self) -> None:
         require_choice("sampler", self.sampler, SAMPLERS)
@@ -65,12 +61,13 @@ class Chains:
             raise InputError(f"target_accept must be between 0 and 1, not {rate!r}.")
 
     def for_structure(self) -> Chains:
-        """Half as long, for constant or smooth fields. PyMC's model is for regions alone."""
+        """A quarter as long, for constant or smooth fields. PyMC's model is for regions alone."""
         return replace(
             self,
-            draws=max(self.draws // 2, _FEWEST_DRAWS),
-            tune=max(self.tune // 2, _FEWEST_TUNE),
+            draws=max(self.draws // 4, _FEWEST_DRAWS),
+            tune=max(self.tune // 4, _FEWEST_TUNE),
             sampler=self._without_pymc,
+            standard=SHORT_RUN,
         )
 
     def for_partition(self) -> Chains:
@@ -97,7 +94,7 @@ def draw_checked(posterior: Posterior, chains: Chains, seed: int, report: Report
             health |= chain_health(np.dstack(list(sampled.values().values())))
         if not tries_left:
             break
-        again = _remedy(health, chains.count * chains.draws, accept, thin, last=tries_left == 1)
+        again = _remedy(health, chains, accept, thin, last=tries_left == 1)
         if again == (accept, thin):
             break
         accept, thin = again
@@ -106,17 +103,18 @@ def draw_checked(posterior: Posterior, chains: Chains, seed: int, report: Report
 
 
 def _remedy(
-    health: dict[str, float], draws: int, accept: float, thin: int, *, last: bool
+    health: dict[str, float], chains: Chains, accept: float, thin: int, *, last: bool
 ) -> tuple[float, int]:
     """The rate and the thinning for the next run: the same again, if another would not help."""
-    poor = draws >= 5 * MIN_ESS and (health["rhat"] >= MAX_RHAT or health["ess_bulk"] <= MIN_ESS)
+    wanted = chains.standard.min_ess
+    poor = chains.count * chains.draws >= 5 * wanted and not chains.standard.is_met(health)
     if health["divergences"]:
         accept = _ACCEPT[_ACCEPT.index(accept) + 1]
     elif poor and last:  # The highest rate doubles the steps, and helps only against divergences.
         accept = _ACCEPT[1]
     if not poor:
         return accept, thin
-    least = MIN_ESS * thin / health["ess_bulk"]
+    least = wanted * thin / health["ess_bulk"]
     # Length alone will not free a stranded chain, and a first bridge seldom needs it.
     if not last or not least < _LONGEST:
         return accept, 2
@@ -133,9 +131,10 @@ class _Runs:
         self._report = report
         self._visited: list[Floats] = []
         self._coarse = None
+        self._tolerance = tolerance_for(chains.count * chains.draws)
         if chains.sampler == "compiled":
             rng = np.random.default_rng(seed)
-            self._coarse = coarse_inputs(posterior, rng, brief=chains.brief)
+            self._coarse = coarse_inputs(posterior, rng, self._tolerance, brief=chains.brief)
 
     def run(self, accept: float, thin: int) -> Sampled:
         """One iteration in `thin` is kept, and counts as divergent if any of them was."""
@@ -151,7 +150,7 @@ class _Runs:
         if (inputs := self._coarse) is not None:
             xs, statistics = self._nuts(inputs, accept, thin)
             error = density_error(self._posterior, inputs, np.concatenate(xs))
-            if error <= (BRIEF_TOLERANCE if chains.brief else TOLERANCE):
+            if error <= self._tolerance:
                 about["density_error"] = error
             else:
                 inputs = self._coarse = None

@@ -5,6 +5,7 @@ difference in value, gradient and Hessian at the centre. If the rest has the sta
 over the posterior, then to first order no mean moves by more than e posterior standard deviations.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 
@@ -25,8 +26,6 @@ from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats, Ints
 
-TOLERANCE = 0.03  # about the Monte Carlo error of 1,000 independent draws
-BRIEF_TOLERANCE = 0.1  # a third of that of a brief chain's dozen draws
 _FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
 _MANY_PAIRS = 2000
 _AXES = 8
@@ -34,10 +33,15 @@ _TRIALS = 64  # draws at which the error is measured
 _FEW_TRIALS = 12
 
 
+def tolerance_for(draws: int) -> float:
+    """The error allowed in a run of so many draws: about their Monte Carlo error, at most 0.1."""
+    return min(2 / math.sqrt(draws), 0.1)
+
+
 def coarse_inputs(
-    posterior: Posterior, rng: np.random.Generator, *, brief: bool = False
+    posterior: Posterior, rng: np.random.Generator, tolerance: float, *, brief: bool = False
 ) -> DensityInputs | None:
-    """The coarsest arguments for `log_density` that some trial draws find well within TOLERANCE.
+    """The coarsest arguments for `log_density` that trial draws find well within `tolerance`.
 
     Those come from a short run. For a `brief` chain that would cost more than it saves, so they are
     then a few draws of the Gaussian approximation.
@@ -47,7 +51,6 @@ def coarse_inputs(
         return None
     coordinates, target, _ = inputs = density_inputs(posterior, pooled=False)
     exact = bind_density(*inputs)
-    tolerance = BRIEF_TOLERANCE if brief else TOLERANCE
     if brief:
         trials = rng.standard_normal((_FEW_TRIALS, dimension(inputs)))
     else:
