@@ -94,7 +94,9 @@ KNOWN_MARGINS_IN_GAIN = True
 # A few ranked blocks give a noisy score, which misses even plain boundaries. So with estimated
 # margins, pruning starts from a candidate with about so many regions.
 FINER = 6
-# A region beyond the number that the held-out blocks chose then faces these log odds too.
+# A region beyond the number that the held-out blocks chose then faces these log odds too. That
+# guards the regions that are shown. In the repeated searches it would only ever remove boundaries,
+# and make same-region probabilities lean towards "same", so they go without.
 UNCONFIRMED = 3.0
 # While regions are merged, sites move under the likelihood to this power. It is what one site's
 # score typically deserves under the default pairs. At 1, odd gauges gather into regions of their

@@ -7,6 +7,7 @@ import inspect
 import math
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +20,8 @@ from bayes_nsbr._inference.adjust.adjustment import LocalLikelihood
 from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling.checked import Chains
+from bayes_nsbr._search import terms
 from bayes_nsbr._search.boundaries import sandwich_wald
 from bayes_nsbr._search.find import plan_search
 from bayes_nsbr._search.merge import Path
@@ -198,6 +201,37 @@ def a_low_weight_lies_further_from_brown_resnick_than_a_parabola_says():
     assert np.mean(ratios) > 1.1
 
 
+@rule("rival_share", lambda margin: 0.0)
+def a_family_that_only_just_loses_keeps_a_share_of_the_risks():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(selection._TermFit, "lead", lambda *_: 1.4)
+        result = nsbr.fit(
+            blocks(family="mixture", mixture_weight=0.8)[:, :50],
+            regions=ONE[:50],
+            margins="frechet",
+            sampler="gaussian",
+            compare=False,
+            seed=0,
+            progress=False,
+        )
+    assert result.family_weights.max() == pytest.approx(stats.norm.cdf(1.645 - 1.4))
+    assert 0.2 < np.mean(result.site_draws["mixture_weight"] < 1) < 0.8
+
+
+@rule("TERM_ROUNDS", 1)
+def terms_that_change_on_the_first_regions_are_chosen_again_on_the_next():
+    data = prepare(blocks(sill=1 + 7 * HALVES, nugget=0.3))
+    likelihood = likelihood_of(data, "near-far", "brown-resnick", {"nugget": "auto"})
+    search = plan_search(data.cells)
+    base = nsbr.base_partition(data.array, "kmeans", count=12, seed=0).values
+    answers = iter([1 * (Y > 0.5) + 2 * (X > 0.6), HALVES])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(type(search), "finish", lambda *_: SimpleNamespace(labels=next(answers)))
+        process = terms.terms_for_search(search, likelihood, base, 0)
+    on_truth = selection.choose_terms(likelihood, HALVES, search.neighbourhood.links)
+    assert process.start == pytest.approx(on_truth.start, abs=0.01)
+
+
 # --- The search
 
 
@@ -228,11 +262,11 @@ class Boundary:
         """With its gain worth so much more than 3, and 0.75 for each near pair across it."""
         return replace(self.tests, weight=(3 + 0.75 * self.length + log_odds) / self.gain)
 
-    def survives(self, tests, chosen=0):
+    def survives(self, tests, chosen=0, doubt=None):
         """After a search that chose the candidate with the boundary, or at 1 the one without."""
         thetas = [self.two.theta, self.one.theta]
         path = Path([HALVES, ONE], thetas, np.zeros(2), np.zeros(2), chosen, None)
-        return self.search.finish(self.likelihood, path, tests).prior.count == 2
+        return self.search.finish(self.likelihood, path, tests, doubt).prior.count == 2
 
 
 @rule("REGION_COST", 0.0)
@@ -268,6 +302,7 @@ def a_marginal_one_is_not():
     case = Boundary("rank")
     marginal = case.passing_by(1.5)
     assert case.survives(marginal) and not case.survives(marginal, chosen=1)
+    assert case.survives(marginal, chosen=1, doubt=0.0)  # A repeat goes without the rule.
 
 
 @rule("MERGING_WEIGHT", 1.0)
@@ -300,8 +335,10 @@ def one_odd_gauge_is_no_region():
 def a_boundary_that_passes_by_one_survives_in_three_repeats_of_four():
     case = Boundary("frechet")
     prior, edges = case.two.prior, case.data.cells.edges
+    chains = Chains(1, 8, 10, sampler="gaussian").for_partition()
+    tests = case.passing_by(1)
     repeat = RepeatedSearch(
-        case.likelihood, edges, case.search, prior, "none", case.passing_by(1), 1, 0
+        case.likelihood, edges, case.search, prior, "none", [case.noise], tests, 1, chains, 0
     )
     kept = sum(int(repeat((k, HALVES))["found"].max()) for k in range(60))
     assert stats.binomtest(kept, 60, 1 / (1 + math.exp(-1))).pvalue > 0.001

@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
-# Kernels stay serial: numba's thread pools do not survive forked chains or nutpie's threads.
+# Kernels stay serial: numba's thread pools do not survive forked chains or samplers' threads.
 kernel: Callable[[Any], Any] = cached_njit(**_OPTIONS)
 _UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inline: Callable[[Any], Any] = numba.njit(forceinline=True, **_UNWRAPPED, **_OPTIONS)

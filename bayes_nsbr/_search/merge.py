@@ -146,13 +146,14 @@ class Search:
         likelihood: Likelihood,
         path: Path,
         tests: BoundaryTests | None = None,
-        doubt: float = 0.0,
+        doubt: float | None = None,
     ) -> PartitionFit:
         """The chosen candidate, refitted, moved and pruned on all replicates.
 
-        `doubt` is added to the log odds against every boundary. Held-out blocks that were ranked
-        alone are few and noisy, and miss even plain boundaries. So with estimated margins the
-        pruning starts from a finer candidate, and regions beyond the chosen number face more doubt.
+        Held-out blocks that were ranked alone are few and noisy, and miss even plain boundaries. So
+        with estimated margins the pruning starts from a finer candidate, and regions beyond the
+        chosen number face more doubt. A repeated search has a random `doubt` instead, which is
+        added to the log odds against every boundary.
         """
         counts = np.array([labels.max() + 1 for labels in path.labels])
         allowed = math.inf
@@ -177,9 +178,8 @@ class Search:
         for _ in range(3):
             fitted = before = self.move(fitted, 3, weight)
             while (count := fitted.prior.count) > 1:
-                coarser = tests.prune(
-                    fitted, without, doubt + rules.UNCONFIRMED * (count > allowed)
-                )
+                against = rules.UNCONFIRMED * (count > allowed) if doubt is None else doubt
+                coarser = tests.prune(fitted, without, against)
                 if coarser is None:
                     break
                 fitted = coarser

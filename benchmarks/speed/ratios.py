@@ -67,7 +67,7 @@ def sampler(meter, folder):
     """the log density and gradient that `fit` itself calls, at 1,600 scattered sites"""
     from bayes_nsbr._inference.data import prepare
     from bayes_nsbr._inference.problem import likelihood_of, pose
-    from bayes_nsbr._inference.sampling.coarse import coarse_inputs
+    from bayes_nsbr._inference.sampling.coarse import coarse_inputs, tolerance_for
     from bayes_nsbr._inference.sampling.density import bind_density, density_inputs
 
     z = nsbr.simulate(**quadrants(40, jitter=0.3), n=100, seed=0)
@@ -80,7 +80,7 @@ def sampler(meter, folder):
         likelihood = likelihood_of(data, pairs, **model)
         posed = pose(data, likelihood, regions, penalty="l2", lam="learn")
         posterior = posed.posterior("curvature")
-        pooled = coarse_inputs(posterior, np.random.default_rng(0))
+        pooled = coarse_inputs(posterior, np.random.default_rng(0), tolerance_for(4000))
         for kind, parts in (("every pair", density_inputs(posterior)), ("pooled", pooled)):
             if parts is not None:
                 x = np.zeros(len(parts[1].centre) + len(parts[0].learned))

@@ -7,12 +7,12 @@ import pytest
 import bayes_nsbr as nsbr
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling import coarse, sample
+from bayes_nsbr._inference.sampling import checked, coarse
 from bayes_nsbr._inference.sampling.density import bind_density, density_inputs, log_posterior
-from bayes_nsbr._inference.sampling.nuts import run_nuts
 
 SHORT = {"draws": 300, "tune": 150, "chains": 2, "seed": 0, "target_accept": 0.85}
-CHAINS = sample.Chains(*(SHORT[key] for key in ("chains", "draws", "tune", "target_accept")))
+CHAINS = checked.Chains(*(SHORT[key] for key in ("chains", "draws", "tune", "target_accept")))
+TOLERANCE = coarse.tolerance_for(4000)
 
 
 @pytest.fixture(scope="module")
@@ -40,12 +40,14 @@ def fields(idata):
 )
 def test_the_coarse_density_is_close_to_the_exact_one(scattered, model):
     posterior = posterior_of(*scattered, **model)
-    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
+    coordinates, target, table = coarse.coarse_inputs(
+        posterior, np.random.default_rng(0), TOLERANCE
+    )
     whole = density_inputs(posterior)
     assert len(target.rows.ends) < len(whole[1].rows.ends) / 2
     points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
     exact, rough = bind_density(*whole), bind_density(coordinates, target, table)
-    assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < coarse.TOLERANCE
+    assert np.std([exact(x)[0] - rough(x)[0] for x in points]) < TOLERANCE
 
     for x in points[:3]:
         steps = 1e-4 * np.eye(len(x))
@@ -56,7 +58,9 @@ def test_the_coarse_density_is_close_to_the_exact_one(scattered, model):
 @pytest.mark.parametrize("adjustment", ["curvature", "magnitude"])
 def test_the_quadratic_leaves_only_a_cubic_error_near_the_centre(scattered, adjustment):
     posterior = posterior_of(*scattered, adjustment)
-    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
+    coordinates, target, table = coarse.coarse_inputs(
+        posterior, np.random.default_rng(0), TOLERANCE
+    )
     _, whole, exact = density_inputs(posterior)
     steps = 0.01 * np.random.default_rng(1).normal(size=(20, len(target.centre)))
 
@@ -77,7 +81,7 @@ def test_the_quadratic_leaves_only_a_cubic_error_near_the_centre(scattered, adju
 def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered):
     z, regions = scattered
     idata = nsbr.sample(z, regions, pairs="all", lam=0, adjustment="none", **SHORT)
-    assert 0 < idata.attrs["density_error"] <= coarse.TOLERANCE
+    assert 0 < idata.attrs["density_error"] <= coarse.tolerance_for(600)
     pairs, draws = np.transpose(np.triu_indices(80, 1)), np.exp(fields(idata)[::30])
     slow = [oracle.loglik(z, d[:2][1 * regions], d[2:][1 * regions], pairs) for d in draws]
     sampled = idata["sample_stats"]["lp"].values.ravel()[::30]
@@ -86,21 +90,25 @@ def test_the_draws_need_no_weights_to_be_those_of_the_slow_likelihood(scattered)
 
 def test_a_coarse_density_that_fails_its_check_gives_way_to_the_exact_one(scattered, monkeypatch):
     posterior = posterior_of(*scattered)
-    coordinates, target, table = coarse.coarse_inputs(posterior, np.random.default_rng(0))
+    coordinates, target, table = coarse.coarse_inputs(
+        posterior, np.random.default_rng(0), TOLERANCE
+    )
     wrong = coordinates, target._replace(tilt=target.tilt + 5), table
-    assert run_nuts(posterior, wrong, **SHORT).attrs["density_error"] > 10 * coarse.TOLERANCE
+    points = np.random.default_rng(1).normal(size=(100, len(target.centre)))
+    assert coarse.density_error(posterior, wrong, points) > 10 * TOLERANCE
 
-    monkeypatch.setattr(sample, "coarse_inputs", lambda *_: wrong)
-    idata = sample.draw_checked(posterior, CHAINS, SHORT["seed"])
-    assert "density_error" not in idata.attrs
-    np.testing.assert_array_equal(fields(idata), fields(run_nuts(posterior, **SHORT)))
+    monkeypatch.setattr(checked, "coarse_inputs", lambda *_, **__: wrong)
+    sampled = checked.draw_checked(posterior, CHAINS, 0)
+    assert "density_error" not in sampled.about
+    monkeypatch.setattr(checked, "coarse_inputs", lambda *_, **__: None)
+    np.testing.assert_array_equal(sampled.theta, checked.draw_checked(posterior, CHAINS, 0).theta)
 
 
 def test_the_draws_do_not_depend_on_where_the_likelihood_was_evaluated_before(scattered):
     fresh, used = posterior_of(*scattered), posterior_of(*scattered)
     for shift in (-2, -1, 1, 2):
         used.surface.value_and_gradient(used.centre + shift)
-    first, second = (sample.draw_checked(p, CHAINS, SHORT["seed"]) for p in (fresh, used))
+    first, second = (checked.draw_checked(p, CHAINS, 0).to_idata() for p in (fresh, used))
     assert "density_error" in first.attrs
     np.testing.assert_array_equal(fields(first), fields(second))
 
@@ -114,4 +122,4 @@ def test_a_saved_fit_keeps_the_error(scattered, tmp_path):
     result = nsbr.fit(z, regions=regions, pairs="all", seed=0, progress=False)
     result.save(tmp_path / "result.nc")
     kept = nsbr.load(tmp_path / "result.nc").idata.attrs["density_error"]
-    assert 0 < kept == result.idata.attrs["density_error"] <= coarse.TOLERANCE
+    assert 0 < kept == result.idata.attrs["density_error"] <= TOLERANCE

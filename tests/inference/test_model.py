@@ -142,7 +142,9 @@ def test_a_learned_lambda_has_the_right_normalising_power(small, penalty):
     )
     assert (len(problem.prior.edges), problem.prior.rank) == (3, 2)
     coordinates, target, table = density.density_inputs(problem.posterior("none"))
-    target = target._replace(weight=0.0, level_precision=0 * target.level_precision)
+    target = target._replace(
+        weight=0.0, levels=target.levels._replace(precision=0 * target.levels.precision)
+    )
 
     def mass(tau):
         steps = np.linspace(-6, 6, 41) * tau

@@ -1,5 +1,3 @@
-import sys
-
 import arviz_plots
 import arviz_stats
 import matplotlib.pyplot as plt
@@ -11,11 +9,10 @@ import xarray as xr
 import bayes_nsbr as nsbr
 from bayes_nsbr._inference.adjust.adjustment import LocalLikelihood
 from bayes_nsbr._inference.data import prepare
-from bayes_nsbr._inference.doubts import sampler_health, sampler_warnings
+from bayes_nsbr._inference.doubts import chain_health, sampler_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
-from bayes_nsbr._inference.sampling import density
+from bayes_nsbr._inference.sampling import checked, density
 from bayes_nsbr._inference.sampling.mean import posterior_mean
-from bayes_nsbr._inference.sampling.nuts import run_nuts
 
 TRUTH = np.log([0.5, 2, 2, 8, 0.2, 0.2, 0.2, 0.2])
 
@@ -107,9 +104,8 @@ def test_estimated_margins_widen_the_intervals_however_they_are_passed():
 def test_the_searchs_quick_mean_is_that_of_a_long_run_and_not_the_mode(penalty):
     z, regions = oracle.quadrants(side=6, n=15)  # so little that the posterior is skewed
     posterior = problem(z, regions, penalty=penalty, lam=0.5).posterior("magnitude")
-    run = run_nuts(posterior, draws=2000, tune=200, chains=2, seed=0, target_accept=0.9)
-    draws = np.hstack(
-        [np.concatenate(run["posterior"][k].values) for k in ("log_sill", "log_range")]
+    draws = np.concatenate(
+        checked.draw_checked(posterior, checked.Chains(2, 2000, 200, 0.9), 0).theta
     )
 
     def error(theta):
@@ -179,19 +175,14 @@ def test_draws_are_seeded_labelled_and_ready_for_arviz():
             .axes
         )
         plt.close("all")
-    assert "log_likelihood" not in idata  # pairs are not independent observations, so no LOO
+    assert "log_likelihood" not in idata  # Pairs are not independent observations, so no LOO.
 
 
 def test_each_kind_of_trouble_has_its_warning():
     rng = np.random.default_rng(0)
 
     def verdict(draws, divergences=0):
-        diverging = (np.arange(draws.size) < divergences).reshape(draws.shape[:2])
-        groups = {
-            "posterior": xr.Dataset({"log_sill": (("chain", "draw", "region"), draws)}),
-            "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), diverging)}),
-        }
-        return " ".join(sampler_warnings(sampler_health(xr.DataTree.from_dict(groups))))
+        return " ".join(sampler_warnings(chain_health(draws) | {"divergences": divergences}))
 
     good = rng.normal(size=(4, 1000, 1))
     assert verdict(good) == ""
@@ -226,17 +217,17 @@ def test_many_regions_on_a_short_record_warn_if_margins_are_estimated(kind, expe
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
 @pytest.mark.parametrize("stuck", [1, 3])
 def test_a_stuck_chain_earns_at_most_two_more_runs(monkeypatch, stuck):
-    module, runs = sys.modules[nsbr.sample.__module__], []
-    real = module.run_nuts
+    runs = []
+    real = checked._Runs.run
 
-    def stuck_at_first(posterior, **options):
-        runs.append((options["target_accept"], options["thin"]))
-        idata = real(posterior, **options)
+    def stuck_at_first(self, accept, thin):
+        runs.append((accept, thin))
+        sampled = real(self, accept, thin)
         if len(runs) <= stuck:
-            idata["posterior"]["log_sill"].values[0] += 1
-        return idata
+            sampled.theta[0, :, 0] += 1
+        return sampled
 
-    monkeypatch.setattr(module, "run_nuts", stuck_at_first)
+    monkeypatch.setattr(checked._Runs, "run", stuck_at_first)
     z, _ = oracle.quadrants(side=8, sill=2)
     idata = nsbr.sample(z, np.zeros(64), draws=1000, chains=2, seed=0)
     assert runs == [(0.85, 1), (0.85, 2), (0.95, 2)][: stuck + 1]
@@ -258,18 +249,21 @@ def test_a_stuck_chain_earns_at_most_two_more_runs(monkeypatch, stuck):
     ],
 )
 def test_a_rerun_answers_what_went_wrong(monkeypatch, outcomes, reruns):
-    module, runs = sys.modules[nsbr.sample.__module__], []
-    real = module.run_nuts
+    runs = []
+    real = checked._Runs.run
 
-    def brief(posterior, **options):
-        runs.append((options["target_accept"], options["thin"]))
-        return real(posterior, **options | {"draws": 10, "tune": 10})
+    def brief(self, accept, thin):
+        runs.append((accept, thin))
+        self._chains = checked.Chains(4, 10, 10)
+        sampled = real(self, accept, 1)
+        divergences = outcomes[len(runs) - 1][1]
+        sampled.statistics["diverging"] = np.arange(40).reshape(4, 10) < divergences
+        return sampled
 
-    def health(_):
-        return dict(zip(("ess_bulk", "divergences"), outcomes[len(runs) - 1], strict=True), rhat=1)
-
-    monkeypatch.setattr(module, "run_nuts", brief)
-    monkeypatch.setattr(module, "sampler_health", health)
+    monkeypatch.setattr(checked._Runs, "run", brief)
+    monkeypatch.setattr(
+        checked, "chain_health", lambda _: {"rhat": 1, "ess_bulk": outcomes[len(runs) - 1][0]}
+    )
     idata = nsbr.sample(oracle.quadrants(side=6)[0], np.zeros(36), seed=0)
     assert runs == [(0.85, 1), *reruns] and idata.attrs["target_accept"] == runs[-1][0]
 

@@ -28,9 +28,11 @@ def test_a_site_level_potential(small):
     z, _, pairs = small
     with pm.Model() as model:
         slope = pm.Flat("slope")
-        nsbr.pairwise_potential(z, slope * z.x.values, np.log(0.2), pairs=pairs, weight=0.1)
+        nsbr.pairwise_potential(
+            z, slope * z.x.values, np.log(0.2), pairs=pairs, weight=0.1, adjustment="none"
+        )
         with pytest.raises(nsbr.InputError, match="64 values"):
-            nsbr.pairwise_potential(z, np.zeros(3), 0.0)
+            nsbr.pairwise_potential(z, np.zeros(3), 0.0, adjustment="none")
 
     def slow(slope):
         return 0.1 * oracle.loglik(z, np.exp(slope * z.x.values), 0.2, pairs)
@@ -56,7 +58,7 @@ def test_terms_are_numbers_or_tensors(small):
 
     with pm.Model() as model:
         free, fields = {name: pm.Flat(name) for name in point}, np.log([2, 0.3])
-        nsbr.pairwise_potential(z, *fields, pairs=pairs, **terms(free))
+        nsbr.pairwise_potential(z, *fields, pairs=pairs, adjustment="none", **terms(free))
     logp = model.compile_logp()
     assert logp(point) == pytest.approx(slow(point), rel=1e-8)
     numeric = [slow(point | {k: v + 1e-5}) - slow(point | {k: v - 1e-5}) for k, v in point.items()]
@@ -178,4 +180,9 @@ def test_it_needs_a_model_that_starts_within_the_bounds(small):
         nugget = pm.Normal("nugget", -1)
         nsbr.pairwise_potential(small[0], 0, 0, nugget=nugget, adjustment="curvature")
     with pytest.raises(nsbr.InputError, match="inside"):
+        nsbr.pairwise_potential(small[0], 0, 0)
+
+
+def test_leaving_the_adjustment_out_warns(small):
+    with pm.Model(), pytest.warns(nsbr.FitWarning, match="adjustment"):
         nsbr.pairwise_potential(small[0], 0, 0)

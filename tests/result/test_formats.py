@@ -50,6 +50,15 @@ def test_a_result_of_format_2_opens_and_answers():
     assert result.margins.return_level(50)["level"][2] == pytest.approx(67.2157, rel=1e-3)
 
 
+def test_a_result_of_format_3_opens_with_its_priors_families_and_diagnostics():
+    result = nsbr.load(FOLDER / "result-3.nc")
+    assert list(result.specification["priors"]["range"]) == [5, 100]
+    assert result.family_weights.tolist() == pytest.approx([0.62075773, 0.37924227])
+    assert list(result.diagnostics.index) == ["regions", "constant", "smooth", "partitions"]
+    both = nsbr.exceedance_probability(result, [0, 1], 50)["probability"]
+    assert both.values == pytest.approx([0.00484997, 0.0048007], rel=1e-4)
+
+
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("result-*.nc")), ids=lambda path: path.stem)
 def test_nothing_in_an_old_file_is_lost_on_saving_it_again(path, tmp_path):
     nsbr.load(path).save(tmp_path / "again.nc")

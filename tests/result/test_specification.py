@@ -54,7 +54,7 @@ def test_shipped_models_run(name):
         ("[sampler]\ndraws = 3", "top level"),
         ("draws = true", "draws must be a whole number"),
         ("draws = ", "cannot be read"),
-        ("format = 3", "Upgrade"),
+        ("format = 4", "Upgrade"),
     ],
 )
 def test_bad_files(tmp_path, text, message):
@@ -88,7 +88,19 @@ def test_format_1_means_the_papers_model_and_format_2_opens():
         "elevation_range": "auto",
     }
     path = Path(__file__).parent.parent / "formats" / "model-2.toml"
-    assert specify(path, {}).settings().items() >= tomllib.loads(path.read_text()).items()
+    written = tomllib.loads(path.read_text())
+    assert written.pop("format") == 2
+    assert specify(path, {}).settings().items() >= written.items()
+
+
+def test_a_specification_of_format_3_opens():
+    path = Path(__file__).parent.parent / "formats" / "model-3.toml"
+    spec = specify(path, {})
+    assert (spec.boundary_cost, spec.sampler) == (0.5, "gaussian")
+    assert {name: list(ends) for name, ends in spec.priors.items()} == {
+        "range": [20, 200],
+        "mixture_weight": [0.2, 0.9],
+    }
 
 
 def test_format_1_as_a_keyword_fills_in_only_what_the_model_leaves_out():
