@@ -215,7 +215,7 @@ def a_family_that_only_just_loses_keeps_a_share_of_the_risks():
             progress=False,
         )
     assert result.family_weights.max() == pytest.approx(stats.norm.cdf(1.645 - 1.4))
-    assert 0.2 < np.mean(result.site_draws["mixture_weight"] < 1) < 0.8
+    assert 0.2 < np.mean(result.site_draws()["mixture_weight"] < 1) < 0.8
 
 
 @rule("TERM_ROUNDS", 1)

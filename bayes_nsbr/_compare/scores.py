@@ -24,6 +24,7 @@ CRITERIA = (
     ("clic", "clic", -1),
     ("cbic", "cbic", -1),
 )
+_FEWEST_GROUPS, _MOST_GROUPS = 3, 20  # in the validation score's jackknife
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class FittedModel:
 
 @dataclass(frozen=True)
 class Scores:
-    """What is known of one fitted model. `terms` holds each criterion's share in each run."""
+    """What is known of one fitted model. `terms` splits each criterion into independent parts."""
 
     facts: dict[str, float]
     terms: dict[str, Floats]
@@ -72,7 +73,7 @@ class Parts:
         facts = {"regions": float(prior.count)}
         if prior.count > 1:
             facts |= {"lam_sill": prior.lam[0], "lam_range": prior.lam[1]}
-        terms = {"validation_pl": model.by_run(self.validation)}
+        terms = {"validation_pl": self._validation_terms(model)}
         if brief:
             return Scores(facts, terms)
         held = []
@@ -87,11 +88,30 @@ class Parts:
         terms |= {"holdout_ppl": np.mean(held, axis=0), "clic": clic, "cbic": cbic}
         return Scores(facts | {"trace": trace}, terms)
 
+    def _validation_terms(self, model: FittedModel) -> Floats:
+        """Terms that sum to the validation score, and whose spread gives its standard error.
+
+        Blocks that were ranked together are not independent, and their own terms would give an
+        error that is 40% too small. So the terms are then the pseudo-values of a jackknife, which
+        ranks the other blocks again.
+        """
+        terms = model.by_run(self.validation)
+        observations = self.validation.observations
+        if not observations.estimated or observations.n_runs < _FEWEST_GROUPS:
+            return terms
+        groups = observations.groups(_MOST_GROUPS)
+        count = groups.max() + 1
+        without = np.empty(count)
+        for group in range(count):
+            others = groups != group
+            without[group] = model.by_run(self.validation.part(others)).sum() / others.mean()
+        return terms.sum() / count - (count - 1) / count * (without - without.mean())
+
 
 def tabulate(scores: Sequence[Scores], index: pd.Index, reference: int | None) -> pd.DataFrame:
     """Each criterion, its difference from the `reference` row or else the best, and the error.
 
-    The error comes from the paired differences of the runs, with the fits held fixed.
+    The error comes from the paired differences of the terms, with the fits held fixed.
     """
     table = pd.DataFrame([model.facts for model in scores], index).astype({"regions": int})
     for name, prefix, sign in CRITERIA:

@@ -150,7 +150,14 @@ def test_other_data_or_settings_never_reuse_stages(z, tmp_path, monkeypatch, cha
 def test_given_regions_keep_their_names(z):
     names = np.where(z.x > 0.5, "east", "west")
     result = nsbr.fit(
-        z, margins="frechet", regions=names, draws=100, tune=100, compare=False, seed=0
+        z,
+        margins="frechet",
+        regions=names,
+        family="brown-resnick",
+        draws=100,
+        tune=100,
+        compare=False,
+        seed=0,
     )
     assert result.search is None and result.sites["region"].values.tolist() == names.tolist()
     assert result.summary().loc["east", "sill"] == pytest.approx(float(result.sites["sill"][-1]))

@@ -103,7 +103,7 @@ def test_priors_are_saved_and_the_verdict_says_when_one_decides(tmp_path):
         ({"sill": (2, 1)}, "95% interval"),
         ({"sill": 2}, "95% interval"),
         ({"mixture_weight": (0, 1)}, "strictly between 0 and 1"),
-        ([1, 2], "mapping"),
+        ([1, 2], "table of intervals"),
     ],
 )
 def test_a_bad_prior_is_refused_with_its_cause(priors, message):

@@ -28,7 +28,7 @@ def widths(result):
         [
             np.log(result.sites["sill_upper"] / result.sites["sill_lower"]).mean(),
             result.stationary["log_sill"].std(),
-            np.log(both["probability_upper"] / both["probability_lower"]).values.flat[0],
+            np.log(both["upper"] / both["lower"]).values.flat[0],
         ]
     )
 

@@ -120,11 +120,15 @@ def test_the_model_keeps_its_names_and_survives_pymcs_transformations(small):
         model.copy(),
         copy.deepcopy(model),
         freeze_dims_and_data(model),
-        pm.do(model, {"log_range": start["log_range"]}),
         cloudpickle.loads(cloudpickle.dumps(model)),
     ):
         logp = other.compile_logp(mode="FAST_COMPILE")
         assert logp(other.initial_point()) == pytest.approx(expected, abs=1e-8)
+    # A variable that is set loses its prior, and nothing else.
+    own = model.compile_logp([model["log_range"]], mode="FAST_COMPILE")(start)
+    fixed = pm.do(model, {"log_range": start["log_range"]})
+    logp = fixed.compile_logp(mode="FAST_COMPILE")
+    assert logp(fixed.initial_point()) == pytest.approx(expected - own, abs=1e-8)
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])

@@ -172,7 +172,9 @@ def test_a_flexible_field_takes_the_weight_of_the_directions_that_the_data_fix(s
 def test_bad_arguments(small, change, message):
     with pm.Model(), pytest.raises(nsbr.InputError, match=message):
         pm.Normal("unused")
-        nsbr.pairwise_potential(**{"z": small[0], "log_sill": 0, "log_range": 0} | change)
+        nsbr.pairwise_potential(
+            **{"z": small[0], "log_sill": 0, "log_range": 0, "adjustment": "none"} | change
+        )
 
 
 def test_it_needs_a_model_that_starts_within_the_bounds(small):

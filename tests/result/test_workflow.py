@@ -16,7 +16,7 @@ def tree(small_result):
 
 
 def test_the_site_draws_are_those_behind_the_sites_table(small_result, tree):
-    lower = np.exp(tree["posterior_sites"]["log_sill"].quantile(0.025, ("chain", "draw")))
+    lower = tree["posterior_sites"]["sill"].quantile(0.025, ("chain", "draw"))
     np.testing.assert_allclose(lower, small_result.sites["sill_lower"], rtol=1e-3)
 
 

@@ -30,6 +30,7 @@ SAMPLERS = ("compiled", "pymc", "gaussian")
 _ACCEPT = (0.85, 0.95, 0.99)
 _LONGEST = 4  # times as long as the first run, for the last
 _FEWEST_DRAWS, _FEWEST_TUNE = 8, 10
+_SHORT_DRAWS, _SHORT_TUNE = 250, 125
 _BRIEF_DRAWS = 12
 _BRIEF_TUNING = 1 / 16  # of a full run's
 
@@ -61,11 +62,14 @@ class Chains:
             raise InputError(f"target_accept must be between 0 and 1, not {rate!r}.")
 
     def for_structure(self) -> Chains:
-        """A quarter as long, for constant or smooth fields. PyMC's model is for regions alone."""
+        """A quarter as long, for constant or smooth fields, if that leaves enough.
+
+        PyMC's model is for regions alone.
+        """
         return replace(
             self,
-            draws=max(self.draws // 4, _FEWEST_DRAWS),
-            tune=max(self.tune // 4, _FEWEST_TUNE),
+            draws=max(self.draws // 4, min(self.draws, _SHORT_DRAWS)),
+            tune=max(self.tune // 4, min(self.tune, _SHORT_TUNE)),
             sampler=self._without_pymc,
             standard=SHORT_RUN,
         )
