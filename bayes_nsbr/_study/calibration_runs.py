@@ -108,7 +108,7 @@ def run_known(task: Task) -> dict[str, float]:
 
 
 def run_unknown(task: Task) -> dict[str, Any]:
-    """`fit` with the regions unknown. Its NUTS run is short, as nothing measured here uses it."""
+    """`fit` with the regions unknown. For speed, its draws are the Gaussian approximation's."""
     rng = generator(task["seed"], Stream.UNKNOWN_REGIONS, task["dataset"])
     maxima, regions, truth = _observed(task, rng)
     with warnings.catch_warnings():
@@ -120,9 +120,7 @@ def run_unknown(task: Task) -> dict[str, Any]:
             margins=task["margins"],
             estimate="map",
             partition_searches=task["searches"],
-            draws=10,
-            tune=10,
-            chains=1,
+            sampler="gaussian",
             compare=False,
             seed=rng,
             executor=1,

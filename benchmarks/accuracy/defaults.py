@@ -3,7 +3,7 @@
 python -m benchmarks.accuracy.defaults FOLDER [DESIGN ...]
 
 Finished data sets are kept in FOLDER, so a rerun goes on where it stopped. To save time the main
-search uses MAP estimates and is repeated 8 times, and NUTS is cut short: nothing here uses it.
+search uses MAP estimates and is repeated 8 times, and the draws are the Gaussian approximation's.
 """
 
 import sys
@@ -20,7 +20,7 @@ from benchmarks.accuracy import designs
 
 DATA_SETS = 20
 QUICK = {"estimate": "map", "partition_searches": 8, "compare": False, "progress": False}
-_SHORT = {"draws": 8, "tune": 10, "chains": 1, "target_accept": 0.85, "executor": 1}
+_SHORT = {"sampler": "gaussian", "executor": 1}
 _TERMS = ("smoothness", "nugget", "anisotropy", "anisotropy_angle", "mixture_weight")
 
 

@@ -72,7 +72,7 @@ STUDIES = {
 ALL_RULES, CONTROL = "all rules", "nothing"
 CHOSEN = dict.fromkeys(("family", "smoothness", "nugget", "anisotropy"), "auto")
 SHORT = {"estimate": "map", "partition_searches": 8, "compare": False, "progress": False}
-SHORT |= {"draws": 8, "tune": 10, "chains": 1, "target_accept": 0.85, "executor": 1}
+SHORT |= {"sampler": "gaussian", "executor": 1}
 
 
 def step(low, high):

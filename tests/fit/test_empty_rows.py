@@ -33,7 +33,7 @@ def test_the_posterior_is_that_of_the_filled_rows(filled, kind):
 
 def test_they_do_not_silence_the_warning_of_too_few_blocks():
     padded = nsbr.fit_margins(records(np.arange(25))[0], "rank")
-    base = nsbr.base_partition(padded.frechet, "kmeans", count=16, seed=0)
+    base = np.arange(49) * 16 // 49
     with pytest.warns(nsbr.FitWarning, match="25 blocks are too few for 16 regions"):
         nsbr.sample(padded, base, **SHORT)
 

@@ -14,7 +14,8 @@ def test_the_summary_holds_the_regions_the_sampler_and_every_warning(small_resul
     for value in small_result.summary().filter(regex="^(sill|range)").values.flat:
         assert number(value) in text
     assert f"2 ({small_result.n_regions_probability.sel(n_regions=2).item():.0%})" in text
-    assert f"R-hat {small_result.diagnostics['rhat'].drop('partitions').max():.3f}" in text
+    worst = small_result.diagnostics["rhat"][["regions", "constant"]].max()  # Smooth has no weight.
+    assert f"R-hat {worst:.3f}" in " ".join(text.split())
     assert "- First doubt." in text and text.count("Second") == 12 and "No warnings" not in text
     assert max(map(len, text.splitlines())) <= 100
     assert "No warnings" in repr(replace(small_result, warnings=()))

@@ -102,7 +102,7 @@ def sample(
         `log_prior` has the log density of each prior that can be set.
         The attributes hold the worst `rhat`, the least `ess_bulk` and the `divergences`.
         If like pairs were pooled for speed, `density_error` estimates the most that this moves any
-        mean, in posterior standard deviations. It is at most 0.03.
+        mean, in posterior standard deviations. It is at most 2 / sqrt(all draws), and 0.1.
 
     Examples
     --------
