@@ -96,6 +96,21 @@ def test_priors_are_saved_and_the_verdict_says_when_one_decides(tmp_path):
         assert any("prior" in sentence.lower() for sentence in result.warnings) == expected
 
 
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.DataWarning")
+def test_a_mild_prior_on_the_range_leaves_the_mixture_weight_known(data_dir):
+    result = nsbr.fit(
+        nsbr.datasets.swiss_rain(),
+        regions="one",
+        priors={"range": (20, 500)},
+        compare=False,
+        progress=False,
+        seed=1,
+    )
+    assert (
+        result.terms.loc["mixture_weight", "lower"] > 0.25
+    )  # It is 0.54 under the default priors.
+
+
 @pytest.mark.parametrize(
     ("priors", "message"),
     [

@@ -18,6 +18,8 @@ from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.user_priors import LEVELS
 from bayes_nsbr._types import Floats
 
+_MISLED = 1.0  # a rise in a log scale that shows the pilot's estimate to be wrong
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -60,6 +62,8 @@ def make_posterior(
     lam = np.array(prior.lam)
     pilot = prior.at(np.where(np.isnan(lam), PILOT_LAMBDA, lam))
     theta = best_mode(surface, pilot).theta if start is None else _uphill(surface, pilot, start)
+    if prior.process.priors and prior.process.layered is not None:
+        theta = _at_the_starting_weight(surface, pilot, theta)
     noise = None if adjustment == "none" else noise_at(surface, theta)
 
     def expand(theta: Floats) -> LocalLikelihood:
@@ -80,11 +84,13 @@ def make_posterior(
     moving = np.array([name in prior.process.priors for name in LEVELS]) | [ridge, ridge]
     smoothed = not tuned and prior.rank and (prior.learned or noise is not None)
     if moving.any() or smoothed or prior.process.free:
-        lam = np.where(np.isnan(lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam)
         # Each prior is as much stronger as the likelihood is too sure of its parameter. With no
         # sill in sight the pilot lies far up a ridge, whose flat likelihood does not show that low
         # sills are excluded. So the centre comes down to where the levels' prior holds it.
         for _ in range(1 + moving.any()):
+            lam = np.where(
+                np.isnan(prior.lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam
+            )
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
                 own = slice(None if rules.OWN_STRENGTH else 2)
@@ -96,6 +102,12 @@ def make_posterior(
             )
             theta = _uphill(surface, scaled, theta)
             local = expand(theta)
+            # Under an enormous sill, the slightest difference between regions is ruled out. So the
+            # scales that were learned far up the ridge may be much too small for this centre.
+            if ridge and prior.learned:
+                here = Gaussian(local.magnitude(), prior)
+                if np.max(here.log_scale[0] - gaussian.log_scale[0]) > _MISLED:
+                    gaussian = here
         adjusted = local.magnitude()
     if adjustment == "curvature":
         adjusted = local.curvature(gaussian.smoothing)
@@ -110,6 +122,19 @@ def _uphill(surface: Surface, prior: Prior, start: Floats) -> Floats:
     """
     mode = climb(surface, prior, start, rough=True)
     return mode.theta if mode.converged else start
+
+
+def _at_the_starting_weight(surface: Surface, prior: Prior, theta: Floats) -> Floats:
+    """The mode with the family's parameter held where it starts.
+
+    Under users' priors it starts away from the likelihood's own maximum. The table is a parabola
+    around the start, which a free climb could follow to either bound.
+    """
+    process = surface.process
+    assert process.layered is not None
+    held = process.without(process.layered.name, process.family_values[0])
+    there = Surface(surface.likelihood.under(held), surface.design)
+    return np.append(_uphill(there, replace(prior, process=held), theta[:-1]), process.start[-1])
 
 
 def _levels_and_terms(prior: Prior) -> Floats:

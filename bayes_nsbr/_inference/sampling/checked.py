@@ -96,7 +96,9 @@ def draw_checked(posterior: Posterior, chains: Chains, seed: int, report: Report
         health: dict[str, float] = {"divergences": sampled.divergences}
         if not chains.brief:
             health |= chain_health(np.dstack(list(sampled.values().values())))
-        if not tries_left:
+        # Orbits that are cut short mean a shape that no longer or finer run would mend in time.
+        is_stiff = np.mean(sampled.statistics.get("reached_max_treedepth", False)) > 0.5
+        if not tries_left or is_stiff:
             break
         again = _remedy(health, chains, accept, thin, last=tries_left == 1)
         if again == (accept, thin):
