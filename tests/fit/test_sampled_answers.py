@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._inference.adjust import posterior as adjusted
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.doubts import brief_chain_health, brief_chain_warnings, is_about_sampler
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling import checked, nuts
+from bayes_nsbr._model.basis import Basis
+from bayes_nsbr._search.structure import smooth_posterior
 
 X, Y = np.random.default_rng(0).random((2, 60))
 
@@ -98,3 +101,20 @@ def test_a_climb_that_runs_away_does_not_move_the_smooth_fields_centre(data_dir)
             **terms,
         )
     assert result.smooth["smoothness"].median() > 1
+
+
+def test_scales_that_were_learned_far_up_the_ridge_are_learned_again(monkeypatch):
+    """A record with no sill in sight, on which the pilot's scales would tie the centre flat."""
+    x, y = np.random.default_rng(0).random((2, 150))
+    z = nsbr.simulate(x=x, y=y, sill=1e4, range=2e3 * (1 + x.mean()), n=80, seed=1)
+    data = prepare(z, run_length=1)
+    likelihood = likelihood_of(data, "near-far", "brown-resnick", {})
+    basis = Basis.of(data.cells, data.columns, [[], []])
+
+    def unevenness():
+        made = smooth_posterior(likelihood, basis, "l2", "curvature")
+        return made.centre[: len(basis.knots)].std()
+
+    with_it = unevenness()
+    monkeypatch.setattr(adjusted, "_MISLED", np.inf)
+    assert with_it > 2 * unevenness()
