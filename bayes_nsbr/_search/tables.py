@@ -78,7 +78,8 @@ def one_partition(labels: Ints, idata: xr.DataTree, process: Process) -> xr.Data
         name: posterior[name].values for name in (*process.fields, *(p.name for p in process.free))
     }
     if "log_prior" in idata:
-        values["log_prior"] = sum(own.values for own in idata["log_prior"].data_vars.values())
+        parts = [own.values for own in idata["log_prior"].data_vars.values()]
+        values["log_prior"] = np.sum(parts, axis=0)
     step = max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // _KEPT_DRAWS)
     return partition_table(
         labels[None], {k: np.concatenate(v)[None, ::step] for k, v in values.items()}
