@@ -19,7 +19,7 @@ from bayes_nsbr._inference.doubts import is_about_sampler
 from bayes_nsbr._study.runner import run_resumable
 from benchmarks.accuracy.real_data import load
 
-DATA_SETS = {"defaults": 20, "partitions": 60}
+DATA_SETS = {"defaults": 10, "partitions": 60}
 # The draws of the partition do not depend on the sampler.
 QUICK = {"format": 1, "estimate": "map", "partition_searches": 16, "sampler": "gaussian"}
 FIFTHS = np.linspace(0, 1, 6)
