@@ -61,7 +61,7 @@ def scores(task):
     score = partial(_above_independence, test, pairs)
     one, power = nsbr.fit_map(train, np.zeros(maxima.sizes["site"]), lam=0), nsbr.fit_power(train)
     merged = nsbr.find_partition(train, estimate="map", seed=1)
-    default = nsbr.fit(train, seed=1, draws=300, executor=1, **QUICK)
+    default = nsbr.fit(train, seed=1, draws=300, executor=1, sampler="gaussian", **QUICK)
     return {
         "S": score(one.sill, one.range),
         "power": score(_FAR, power.range * _FAR ** (1 / power.smooth), smoothness=power.smooth),
