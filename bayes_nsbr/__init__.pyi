@@ -15,6 +15,7 @@ from ._errors import InputError as InputError
 from ._files.arrays import as_maxima as as_maxima
 from ._files.read import block_maxima as block_maxima
 from ._files.read import read_maxima as read_maxima
+from ._files.read import read_series as read_series
 from ._fit.fit import fit as fit
 from ._geometry.design import base_partition as base_partition
 from ._geometry.design import region_neighbours as region_neighbours

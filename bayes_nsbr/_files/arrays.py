@@ -68,7 +68,7 @@ def as_maxima(
     }
     if given and set(given) not in map(set, PAIRS):
         raise InputError(f"Give either x= and y=, or lon= and lat=, not {list_some(given)}.")
-    if not given and _describes_itself(values):
+    if not given and describes_itself(values):
         reading = Reading({})
         values, source = read_located(values, None, reading)
         values.attrs["reading"] = reading.close(source)
@@ -126,7 +126,7 @@ def as_maxima(
     return maxima
 
 
-def _describes_itself(values: Any) -> bool:
+def describes_itself(values: Any) -> bool:
     """Whether `values` is a grid, Dataset or table that has to be taken apart first."""
     if isinstance(values, pd.DataFrame):
         return (
@@ -160,12 +160,18 @@ def _matrix(values: Any) -> xr.DataArray:
         values = xr.DataArray(numbers, dims=("time", "site"), coords=labels, name="maxima")
     elif not isinstance(values, xr.DataArray):
         values = xr.DataArray(_floats("values", values), name="maxima")
+    array = oriented_matrix(values)
+    limits.require_within("values", array.size, limits.VALUES_IN_MEMORY, "maxima")
+    return array.copy(data=_floats("values", array.values))
+
+
+def oriented_matrix(values: xr.DataArray) -> xr.DataArray:
+    """A view of `values` whose two dimensions are (time, site), by name and in that order."""
     if values.ndim != 2 or values.size == 0:
         raise InputError(
             f"values must have the shape (time, site), not {values.shape}. "
             "Pass a grid as an xarray object with its own coordinates."
         )
-    limits.require_within("values", values.size, limits.VALUES_IN_MEMORY, "maxima")
     first, second = values.dims
     sites_first = role_of(first) == "site" or role_of(second) in ("date", "time", "year")
     if _site_dimension(values) == first or (_site_dimension(values) is None and sites_first):
@@ -179,7 +185,7 @@ def _matrix(values: Any) -> xr.DataArray:
             array = array.drop_vars(new, errors="ignore").rename({old: new})
     if isinstance(array.indexes.get("site"), pd.MultiIndex):
         array = array.reset_index("site")
-    return array.copy(data=_floats("values", array.values))
+    return array
 
 
 def _floats(name: str, values: Any) -> Any:

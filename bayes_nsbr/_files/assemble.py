@@ -13,7 +13,7 @@ from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.series import time_label
 from bayes_nsbr._files.tables.sites import check_degrees, wrap_longitudes
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
 
 
 def labelled(values: Floats, time: Any, sites: pd.DataFrame, attrs: dict[str, Any]) -> xr.DataArray:
@@ -32,10 +32,27 @@ def without_empties(
     values: Floats, time: Any, sites: pd.DataFrame, source: str, reading: Reading
 ) -> tuple[Floats, Any, pd.DataFrame]:
     """Drop the sites with no values or no coordinates, and then the blocks with no values."""
-    keep = ~np.isnan(values).all(axis=0)
+    has_values = ~np.isnan(values).all(axis=0)
+    keep = usable_sites(has_values, sites, "with no value in any complete block", source, reading)
+    values = values[:, keep]
+    empty = np.isnan(values).all(axis=1)
+    if empty.any():
+        names = [time_label(t) for t in time[empty]]
+        reading.alert(
+            f"Dropped {count(len(names), 'block')} with no values ({list_some(names)}).",
+            [", ".join(names)] if len(names) > 5 else [],
+        )
+    return values[~empty], time[~empty], sites[keep]
+
+
+def usable_sites(
+    has_values: Bools, sites: pd.DataFrame, reason: str, source: str, reading: Reading
+) -> Bools:
+    """Which sites have values and coordinates. Those with no value are reported with `reason`."""
+    keep = has_values.copy()
     if not keep.any():
         raise reading.too_few(f"{source} has no values, only gaps.")
-    _report(sites.index[~keep], "with no value in any complete block", reading)
+    _report(sites.index[~keep], reason, reading)
     if pair := pair_in(list(sites.columns)):
         places = sites[list(pair)].to_numpy()
         lost = (~np.isfinite(places) | np.isin(places, reading.missing()[0])).any(axis=1) & keep
@@ -49,15 +66,7 @@ def without_empties(
             raise InputError(f"{source}: no site has both values and coordinates.")
         _report(sites.index[lost], "with no coordinates", reading)
         keep &= ~lost
-    values = values[:, keep]
-    empty = np.isnan(values).all(axis=1)
-    if empty.any():
-        names = [time_label(t) for t in time[empty]]
-        reading.alert(
-            f"Dropped {count(len(names), 'block')} with no values ({list_some(names)}).",
-            [", ".join(names)] if len(names) > 5 else [],
-        )
-    return values[~empty], time[~empty], sites[keep]
+    return keep
 
 
 def _report(ids: pd.Index, reason: str, reading: Reading) -> None:

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_nsbr._errors import DataWarning, InputError, require_choice
+from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
 
 COLUMN_ROLES = ("site", "time", "lon", "lat", "x", "y")
 _CHOICES = {
     "extreme": ("max", "min"),
+    "running": ("total", "mean"),
     "decimal": (".", ","),
     "flagged": ("drop", "keep"),
     "unlisted": ("refuse", "drop"),
@@ -172,6 +173,7 @@ def _validate(options: dict[str, Any]) -> None:
     for name, level in options.get("select", {}).items():
         if isinstance(level, slice | list | tuple | set | Mapping) or np.ndim(level):
             raise InputError(f"select must give one value for {name!r}, not {level!r}.")
+    require_count(flag("duration"), options.get("duration", 1))
     share = options.get("completeness", 1)
     if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
         raise InputError(f"{flag('completeness')} is a share from 0 to 1, not {share!r}.")

@@ -1,10 +1,11 @@
-"""From a file, or a pandas or xarray object, to block maxima."""
+"""From a file, or a pandas or xarray object, to block maxima or a regular series."""
 
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,7 +14,10 @@ from bayes_nsbr._files.assemble import labelled, with_checked_places, without_em
 from bayes_nsbr._files.blocks.reduction import COMPLETENESS, block_values
 from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, flag
-from bayes_nsbr._files.sources import read_series
+from bayes_nsbr._files.regular.gather import dated_series, undated_series
+from bayes_nsbr._files.regular.undated import is_undated, own_years
+from bayes_nsbr._files.series import Series
+from bayes_nsbr._files.sources import open_series
 
 _Path = str | os.PathLike[str]
 
@@ -35,6 +39,8 @@ def read_maxima(
     sheet: str | None = None,
     flagged: str | None = None,
     unlisted: str | None = None,
+    duration: int | None = None,
+    running: str | None = None,
 ) -> xr.DataArray:
     """Read block maxima, or a daily or hourly series that is reduced to them.
 
@@ -77,6 +83,11 @@ def read_maxima(
         quality control, or that lie outside its valid range.
     unlisted
         "refuse", the default, or "drop": what becomes of sites that `sites` does not list.
+    duration
+        A number of steps. The maxima are those of running totals over that many, each dated
+        by its last step. A window that holds a gap, or a step out of season, is a gap.
+    running
+        "total", the default, or "mean": what is taken over each `duration`.
 
     Returns
     -------
@@ -114,10 +125,110 @@ def read_maxima(
             "sheet": sheet,
             "flagged": flagged,
             "unlisted": unlisted,
+            "duration": duration,
+            "running": running,
         }
     )
     maxima, source = read_located(path, sites, reading)
     return maxima.assign_attrs(reading=reading.close(source))
+
+
+def read_series(
+    path: _Path | Iterable[_Path] | pd.DataFrame | xr.DataArray | xr.Dataset,
+    sites: _Path | pd.DataFrame | None = None,
+    *,
+    months: str | int | Iterable[int] | None = None,
+    duration: int | None = None,
+    running: str | None = None,
+    variable: str | None = None,
+    block: str | None = None,
+    extreme: str | None = None,
+    completeness: float | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    flagged: str | None = None,
+    unlisted: str | None = None,
+) -> xr.DataArray:
+    """Read a daily or sub-daily series, and keep every step of it.
+
+    Parameters
+    ----------
+    path
+        Anything that `read_maxima` reads, with dates in any calendar and a regular step shorter
+        than a month. A DataArray with no dates needs a coordinate `year` along its rows.
+    sites
+        A table with the columns site, and lon and lat or x and y, if `path` has no coordinates.
+        Its other columns come along.
+    months
+        One run of months to keep, such as "JJA", "apr-oct" or [12, 1, 2]. By default, the part of
+        the year that the data cover.
+    duration
+        A number of steps. The values become running totals over that many, each dated
+        by its last step. A window that holds a gap, or a step out of season, is a gap.
+    running
+        "total", the default, or "mean": what is taken over each `duration`.
+    block
+        What makes a year: "year", "water-year", or months such as "DJF", which are then the only
+        ones kept. By default the calendar year, but a season that crosses New Year stays whole.
+        A series has no monthly or seasonal blocks: choose one season with `months`.
+    extreme
+        "max", the default, or "min", for which the values are returned negated, with
+        attrs["extreme"] = "min".
+    completeness
+        The share of its values that a site's year needs; with fewer it becomes a gap. By default
+        no value is dropped.
+    variable, missing, columns, select, dates, decimal, encoding, sheet, flagged, unlisted
+        How to understand the input, as in `read_maxima`.
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, site), with a row for every step in season and NaN for gaps. The coordinate `year`
+        gives the year in which each step's year or season ends. attrs["step"] names the step, and
+        attrs["reading"] says how the input was understood and what was dropped.
+
+    Examples
+    --------
+    A file is read in the same way, as in `read_series("rain.csv", sites="sites.csv")`.
+
+    >>> import pandas as pd
+    >>> import bayes_nsbr as nsbr
+    >>> days = pd.date_range("2001-11-29", "2001-12-03")
+    >>> rain = pd.DataFrame({"A": [1, 0, 4, 2, 0], "B": [0, 3, 5, None, 1]}, index=days)
+    >>> sites = pd.DataFrame({"site": ["A", "B"], "lon": [7.4, 8.5], "lat": [46.9, 47.4]})
+    >>> series = nsbr.read_series(rain, sites, months="DJF", duration=2)
+    >>> series.values.tolist()
+    [[4.0, 8.0], [6.0, nan], [2.0, nan]]
+    >>> series["year"].values.tolist(), series.attrs["step"]
+    ([2002, 2002, 2002], 'day')
+    """
+    reading = Reading(
+        {
+            "months": months,
+            "duration": duration,
+            "running": running,
+            "variable": variable,
+            "block": block,
+            "extreme": extreme,
+            "completeness": completeness,
+            "missing": missing,
+            "columns": columns,
+            "select": select,
+            "dates": dates,
+            "decimal": decimal,
+            "encoding": encoding,
+            "sheet": sheet,
+            "flagged": flagged,
+            "unlisted": unlisted,
+        }
+    )
+    series, source = located_series(path, sites, reading)
+    return series.assign_attrs(reading=reading.close(source))
 
 
 def block_maxima(
@@ -126,6 +237,8 @@ def block_maxima(
     *,
     extreme: str = "max",
     completeness: float = COMPLETENESS,
+    duration: int | None = None,
+    running: str | None = None,
 ) -> xr.DataArray:
     """The maximum, or the negated minimum, of each block of a dated series.
 
@@ -143,6 +256,11 @@ def block_maxima(
     completeness
         The share of its values that a block needs; with fewer it becomes a gap. A year is judged
         by the part of it that the data cover in any year.
+    duration
+        A number of steps. The maxima are those of running totals over that many, each dated
+        by its last step. A window that holds a gap, or a step out of season, is a gap.
+    running
+        "total", the default, or "mean": what is taken over each `duration`.
 
     Returns
     -------
@@ -167,7 +285,15 @@ def block_maxima(
             f"block_maxima needs a dated pandas or xarray object, not {type(series).__name__}. "
             "For a file, use read_maxima."
         )
-    reading = Reading({"block": block, "extreme": extreme, "completeness": completeness})
+    reading = Reading(
+        {
+            "block": block,
+            "extreme": extreme,
+            "completeness": completeness,
+            "duration": duration,
+            "running": running,
+        }
+    )
     for name, default in (("extreme", "max"), ("completeness", COMPLETENESS)):
         if reading.options.get(name) == default:
             del reading.options[name]
@@ -184,14 +310,38 @@ def _read(
     data: Any, sites: Any, reading: Reading, *, needs_places: bool
 ) -> tuple[xr.DataArray, str]:
     with ExitStack() as open_files:
-        series = read_series(data, sites, reading, open_files)
+        series = open_series(data, sites, reading, open_files)
         source = series.source
-        if needs_places and pair_in(list(series.sites.columns)) is None:
-            raise InputError(
-                f"{source} does not say where its sites are. Give {flag('sites')}, a table with "
-                "the columns site, lon and lat (or x and y), or name the coordinates with "
-                f"{flag('columns', {'lon': 'A', 'lat': 'B'})}."
-            )
+        if needs_places:
+            _require_places(series)
         values, time, attrs = block_values(series, reading)
     values, time, places = without_empties(values, time, series.sites, source, reading)
     return labelled(values, time, with_checked_places(places, reading), attrs), source
+
+
+def located_series(
+    data: Any, sites: Any, reading: Reading, *, keep_sites: bool = False
+) -> tuple[xr.DataArray, str]:
+    """The regular series in `data`, which must end up with coordinates, and its name."""
+    year = None
+    if is_undated(data):
+        year = own_years(data, "the DataArray")
+        (axis,) = data["year"].dims
+        time = data[axis].values
+        along = [name for name, coord in data.coords.items() if axis in coord.dims]
+        data = data.drop_vars(along).rename({axis: "time"}).assign_coords(time=np.arange(len(year)))
+    with ExitStack() as open_files:
+        series = open_series(data, sites, reading, open_files)
+        _require_places(series)
+        if year is None:
+            return dated_series(series, reading, keep_sites=keep_sites), series.source
+        return undated_series(series, time, year, reading, keep_sites=keep_sites), series.source
+
+
+def _require_places(series: Series) -> None:
+    if pair_in(list(series.sites.columns)) is None:
+        raise InputError(
+            f"{series.source} does not say where its sites are. Give {flag('sites')}, a table with "
+            "the columns site, lon and lat (or x and y), or name the coordinates with "
+            f"{flag('columns', {'lon': 'A', 'lat': 'B'})}."
+        )

@@ -39,7 +39,7 @@ _NOT_DATA = re.compile(
 )
 
 
-def read_series(data: Any, sites: Any, reading: Reading, open_files: ExitStack) -> Series:
+def open_series(data: Any, sites: Any, reading: Reading, open_files: ExitStack) -> Series:
     """The series in `data`, joined with `sites`. Files that stay open go into `open_files`."""
     in_memory = isinstance(data, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series)
     paths, source = ([], "") if in_memory else _paths(data, sites, reading)

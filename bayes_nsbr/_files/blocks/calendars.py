@@ -33,13 +33,21 @@ class Block:
     def months(self) -> tuple[str, str]:
         return MONTHS[self.first], MONTHS[(self.first + self.length - 1) % 12]
 
+    @property
+    def label(self) -> str:
+        return "-".join(month[:3] for month in self.months)
+
+    @property
+    def crosses_new_year(self) -> bool:
+        return self.first + self.length > 12
+
     def describe(self) -> str:
         if self.period < 12:
             return "calendar month" if self.period == 1 else "season (DJF, MAM, JJA, SON)"
         if self == YEAR:
             return "calendar year"
         first, last = (month.title() for month in self.months)
-        named = ", named after the year in which it ends" if self.first + self.length > 12 else ""
+        named = ", named after the year in which it ends" if self.crosses_new_year else ""
         return first if self.length == 1 else f"{first} to {last}{named}"
 
     def starts(self, months: Ints) -> Ints:
@@ -139,3 +147,22 @@ def season_of(covered: Bools) -> tuple[int, int]:
     days = np.flatnonzero(covered)
     last = int(np.argmax(np.diff(days, append=days[0] + covered.size)))
     return int(days[(last + 1) % len(days)]), int(days[last])
+
+
+def covered_months(covered: Bools) -> Block:
+    """The run of months that holds the covered days."""
+    if covered.all():
+        return YEAR
+    first, last = season_of(covered)
+    if first > last and first // 31 == last // 31:
+        return Block(first // 31, 12, 12)
+    return Block(first // 31, (last // 31 - first // 31) % 12 + 1, 12)
+
+
+def step_words(days: float) -> str:
+    """A step as it reads after "every": "day", "6 hours" or "month"."""
+    if 25 < days < 45:
+        return "month"
+    units = (("day", 1), ("hour", 24), ("minute", 1440), ("second", 86400))
+    unit, size = next(((u, days * n) for u, n in units if days * n > 0.99), ("second", 1))
+    return unit if round(size, 2) == 1 else f"{size:.3g} {unit}s"

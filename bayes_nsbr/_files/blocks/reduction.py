@@ -15,12 +15,17 @@ from bayes_nsbr._files.blocks.calendars import (
     Block,
     Dates,
     covered_days,
+    covered_months,
     parse_block,
     season_of,
+    step_words,
 )
 from bayes_nsbr._files.dates import MONTHS
 from bayes_nsbr._files.gaps import ask_about_code
 from bayes_nsbr._files.options import Reading, count, flag
+from bayes_nsbr._files.regular.clock import Clock, on_clock
+from bayes_nsbr._files.regular.running import asked_duration, with_windows
+from bayes_nsbr._files.regular.survey import survey
 from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -30,8 +35,8 @@ _MANY_NUMBERED = 365
 _CONSTANT_RUN = 20
 
 
-def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[str, Any]]:
-    """Maxima (block, site), or negated minima, with their times and attributes."""
+def oriented(series: Series, reading: Reading) -> tuple[dict[str, Any], int]:
+    """The attributes of the result, and the sign that turns its extremes into maxima."""
     attrs = dict(series.attrs)
     negated = attrs.get("extreme") == "min"
     extreme = reading.get("extreme", "min" if negated else "max")
@@ -42,7 +47,15 @@ def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[st
     if extreme == "min":
         attrs["extreme"] = "min"
         reading.note("Minima are stored negated, so that they can be treated as maxima.")
+    return attrs, sign
 
+
+def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[str, Any]]:
+    """Maxima (block, site), or negated minima, with their times and attributes."""
+    step = None
+    if asked_duration(reading) > 1:
+        series, step = _running(series, reading)
+    attrs, sign = oriented(series, reading)
     wanted = reading.get("block")
     block = None if wanted in (None, "none") else parse_block(wanted)
     dates = Dates.of(series.time)
@@ -63,7 +76,7 @@ def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[st
             )
         return *_as_given(series, kind, attrs, sign, reading), attrs
 
-    step = dates.step(_sample(series))
+    step = step or dates.step(_sample(series))
     own = _own_block(step)
     if (block is None and step > 25) or (block is not None and block == own):
         return *_one_per_block(series, dates, own, attrs, sign, reading), attrs
@@ -76,13 +89,26 @@ def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[st
         )
     values, time, block = _reduce(series, dates, step, block, sign, reading)
     attrs.pop("months", None)
-    return values, time, attrs | _block_attrs(block)
+    return values, time, attrs | _block_attrs(block) | {"step": step_words(step)}
+
+
+def _running(series: Series, reading: Reading) -> tuple[Series, float]:
+    """The running totals or means of `series`, and its step in days."""
+    dates = Dates.of(series.time)
+    if dates is None or "block" in series.attrs or dates.step(_sample(series)) > 25:
+        raise InputError(
+            f"{flag('duration')} needs a dated series with a step shorter than a month, which "
+            f"{series.source} is not. Leave it out if the values are already maxima."
+        )
+    clock = Clock.of(series.time, series.source, survey(series, reading).sample)
+    series, clock = on_clock(series, clock, reading)
+    return with_windows(series, clock.ticks, clock.words, reading), clock.days
 
 
 def _block_attrs(block: Block) -> dict[str, str]:
     if block.period < 12 or block == YEAR:
         return {"block": block.kind}
-    return {"block": block.kind, "months": "-".join(month[:3] for month in block.months)}
+    return {"block": block.kind, "months": block.label}
 
 
 def _own_year(attrs: dict[str, Any]) -> Block:
@@ -181,14 +207,9 @@ def _reduce(
     block = wanted or YEAR
     starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
     covered = covered_days(dates, seen, step)
-    first, last = season_of(covered)
-    if wanted is None and not covered.all() and first > last:
+    if wanted is None and covered_months(covered).crosses_new_year:
         # A season that crosses New Year stays in one piece.
-        block = Block(
-            first // 31,
-            12 if first // 31 == last // 31 else (last // 31 - first // 31) % 12 + 1,
-            12,
-        )
+        block = covered_months(covered)
         starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
     what = "minimum" if reading.options.get("extreme") == "min" else "maximum"
     default = (
@@ -200,18 +221,18 @@ def _reduce(
     elif series.statistic:
         reading.note(f"Each value of the series is the {series.statistic!r} of its interval.")
     reading.note(
-        f"A series with a value every {_duration(step)}, {time_label(series.time.min())} to "
+        f"A series with a value every {step_words(step)}, {time_label(series.time.min())} to "
         f"{time_label(series.time.max())}"
         + (f", {dates.calendar} calendar." if dates.calendar else ".")
     )
     reading.note(f"Took the {what} of each {block.describe()}{'' if wanted else default}.")
     if not covered.all():
-        reading.note(f"The data cover only {_day(first, dates)} to {_day(last, dates)} each year.")
+        reading.note(f"The data cover only {season_words(covered, dates)} each year.")
 
     # A year is judged by its covered days. A month or a season has to be there in full.
-    in_season = _expected(dates, starts, block, covered, step) > 0
+    in_season = expected_counts(dates, starts, block, covered, step) > 0
     judged = covered if block.length == 12 or wanted is None else np.ones_like(covered)
-    expected = np.maximum(_expected(dates, starts, block, judged, step), 1)[in_season]
+    expected = np.maximum(expected_counts(dates, starts, block, judged, step), 1)[in_season]
     peaks = peaks[in_season]
     counts = counts[in_season]
     time = dates.labels(starts[in_season], block)
@@ -225,7 +246,7 @@ def _reduce(
     if short.all():
         raise reading.too_few(
             f"{series.source}: no {block.describe()} has {needed:.0%} of its values, one every "
-            f"{_duration(step)}; the fullest has {share.max():.0%}. Lower {flag('completeness')}, "
+            f"{step_words(step)}; the fullest has {share.max():.0%}. Lower {flag('completeness')}, "
             f"choose another {flag('block')}, or use {flag('block', 'none')} for ready maxima."
         )
     peaks[short] = np.nan
@@ -266,7 +287,9 @@ def _scan(
     return starts, peaks, counts, seen
 
 
-def _expected(dates: Dates, starts: Ints, block: Block, covered: Bools, step: float) -> Floats:
+def expected_counts(
+    dates: Dates, starts: Ints, block: Block, covered: Bools, step: float
+) -> Floats:
     """How many values each block has when it is complete."""
     months = starts[:, None] + np.arange(block.length)
     days = np.array([covered[m % 12, : dates.days_in(m)].sum() for m in months.ravel().tolist()])
@@ -317,14 +340,11 @@ def _percent(share: float) -> str:
     return f"{int(100 * share + 1e-9)}%"
 
 
+def season_words(covered: Bools, dates: Dates) -> str:
+    """The covered part of the year, as in "1 April to 31 October"."""
+    return " to ".join(_day(position, dates) for position in season_of(covered))
+
+
 def _day(position: int, dates: Dates) -> str:
     month, day = divmod(position, 31)
     return f"{min(day + 1, dates.days_in(12 * 2001 + month))} {MONTHS[month].title()}"
-
-
-def _duration(days: float) -> str:
-    if _own_block(days) == MONTH:
-        return "month"
-    units = (("day", 1), ("hour", 24), ("minute", 1440), ("second", 86400))
-    unit, size = next(((u, days * n) for u, n in units if days * n > 0.99), ("second", 1))
-    return unit if round(size, 2) == 1 else f"{size:.3g} {unit}s"

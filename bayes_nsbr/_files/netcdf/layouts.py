@@ -196,7 +196,13 @@ def _row_sizes(counts: xr.Variable) -> Any:
 def _described(series: Series, variable: xr.DataArray, time_names: tuple[Any, ...]) -> Series:
     """`series` with what the attributes of its `variable` say about it."""
     kept = ("units", "block", "months", "extreme")
-    attrs = {name: str(variable.attrs[name]) for name in kept if name in variable.attrs}
+    own = variable.attrs
+    attrs: dict[str, Any] = {name: str(own[name]) for name in kept if name in own}
+    # Other programs use the next names too, so they count only in the company that ours keep.
+    if "block" in own and "step" in own:
+        attrs["step"] = str(own["step"])
+    if str(own.get("running")) in ("total", "mean") and str(own.get("duration")).isdecimal():
+        attrs |= {"duration": int(own["duration"]), "running": str(own["running"])}
     methods = re.sub(r"\(.*?\)", "", str(variable.attrs.get("cell_methods", "")))
     # Methods are listed in the order in which they were applied.
     over_time = [
