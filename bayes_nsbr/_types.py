@@ -6,4 +6,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+Bytes = NDArray[Any]
 Bools = NDArray[Any]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import warnings
 from dataclasses import dataclass
@@ -15,7 +16,10 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._inference.censoring import censor, exceedances_of, require_threshold
+from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.observations import Observations, filled_rows, ranked
+from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -28,11 +32,12 @@ _FEWEST_RUNS = 5
 class Data:
     """The `observations`, with what labels them: the unit Fréchet `array`, and its `sites`.
 
-    `fitted` is the marginal model behind them, if one was passed.
+    `fitted` is the marginal model behind them, if one was passed. For a series, `array` holds
+    the maximum of each year.
     """
 
     array: xr.DataArray
-    observations: Observations
+    observations: Replicates
     sites: Sites
     fitted: Margins | None
 
@@ -48,6 +53,8 @@ class Data:
     @property
     def filled(self) -> Bools:
         """Which of the array's rows are the observations' blocks."""
+        if isinstance(self.observations, Exceedances):
+            return np.ones(len(self.array), bool)
         return filled_rows(self.array.values)
 
 
@@ -65,15 +72,35 @@ def require_size(values: Floats, sites: int, blocks: int) -> None:
         )
 
 
-def prepare(z: Any, *, sites: int = 2, blocks: int = 1, run_length: int | None = None) -> Data:
-    """Check the argument `z`. With `blocks` above 1 the data are for fitting, and must vary."""
+def prepare(
+    z: Any,
+    *,
+    sites: int = 2,
+    blocks: int = 1,
+    run_length: int | None = None,
+    threshold: float | None = None,
+) -> Data:
+    """Check the argument `z`. With `blocks` above 1 the data are for fitting, and must vary.
+
+    With a `threshold`, or the margins of a series, the rows of `z` are steps and not blocks.
+    """
     fitted = z if isinstance(z, Margins) else None
     if not isinstance(z, Frechet):
         raise InputError(
             f"z is a {type(z).__name__}, which does not say where the sites are. "
             "Pass as_maxima(values, x=..., y=...), or the result of fit_margins."
         )
-    array = z.frechet if isinstance(z, Margins) else as_maxima(z)
+    if threshold is not None:
+        require_threshold(threshold)
+        if fitted is not None and threshold != fitted.threshold:
+            raise InputError(
+                "Fitted margins bring their own threshold, or none. Leave threshold out here, and "
+                "give it to fit_margins."
+            )
+    if isinstance(z, Margins):
+        array = z.frechet
+    else:  # The attribute says that steps are meant, so that they draw no warning.
+        array = as_maxima(z if threshold is None else z.assign_attrs(block="step"))
     values = np.array(array.values, float)
     where = Sites.of(array)
     require_size(values, sites, blocks)
@@ -86,15 +113,22 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1, run_length: int | None =
         )
     if filled_rows(values).any():
         values = values[filled_rows(values)]
+    if fitted is not None and fitted.series is not None:
+        if blocks > 1:
+            _check_for_fitting(fitted.series.values, where, sites)
+        return _of_series(*exceedances_of(fitted), where, fitted, run_length)
     if blocks > 1:
         if (bad := ~(np.fmax.reduce(values) > np.fmin.reduce(values))).any():
             raise InputError(f"Site {list_some(where.ids[bad])} is constant or empty. Drop it.")
-        if len(np.unique(where.location)) < sites:
-            raise InputError(f"Too few sites at different locations: this needs at least {sites}.")
-        _check_remote(where)
-        _check_copies(values if fitted is None else fitted.maxima.values, where)
+        _check_for_fitting(values if fitted is None else fitted.maxima.values, where, sites)
         for note in frechet_warnings(array) if fitted is None else ():
             warnings.warn(note, DataWarning, stacklevel=3)
+    if threshold is not None:
+        yearly, exceedances = censor(array, threshold, _look_estimated(array, values))
+        if blocks > 1:
+            require_size(yearly.values, sites, blocks)
+            _require_exceedances(exceedances, where)
+        return _of_series(yearly, exceedances, where, None, run_length)
 
     runs = _runs(values, run_length, array.attrs.get("block"))
     if fitted is None:
@@ -104,6 +138,32 @@ def prepare(z: Any, *, sites: int = 2, blocks: int = 1, run_length: int | None =
     else:
         observations = Observations(values, runs, estimated=True, margins=fitted)
     return Data(array, observations, where, fitted)
+
+
+def _of_series(
+    yearly: xr.DataArray,
+    exceedances: Exceedances,
+    where: Sites,
+    fitted: Margins | None,
+    run_length: int | None,
+) -> Data:
+    runs = _runs(ranked(yearly.values), run_length, None)
+    return Data(yearly, exceedances.in_runs(runs), where, fitted)
+
+
+def _require_exceedances(exceedances: Exceedances, where: Sites) -> None:
+    if (none := exceedances.counts == 0).any():
+        raise InputError(
+            f"Site {list_some(where.ids[none])} never passes the threshold of "
+            f"{exceedances.threshold:g}. Lower it, or drop such sites."
+        )
+
+
+def _check_for_fitting(values: Floats, where: Sites, sites: int) -> None:
+    if len(np.unique(where.location)) < sites:
+        raise InputError(f"Too few sites at different locations: this needs at least {sites}.")
+    _check_remote(where)
+    _check_copies(values, where)
 
 
 def _look_estimated(array: xr.DataArray, values: Floats) -> bool:
@@ -150,13 +210,15 @@ def _check_remote(where: Sites) -> None:
             f"Site {list_some(where.ids[remote])} is over 100 times as far from the middle as most "
             "sites are, which distorts the regions. Check its coordinates, or drop it."
         )
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def _check_copies(values: Floats, where: Sites) -> None:
     """Equal series at two places have no density under the model, and pull the sill to zero."""
     own = np.unique(where.location)
-    first = np.unique(np.nan_to_num(values[:, own].T), axis=0, return_index=True)[1]
+    # A digest stands for each site's values, so that a long series is not copied and sorted.
+    digests = [hashlib.sha1((np.nan_to_num(values[:, k]) + 0.0).tobytes()).hexdigest() for k in own]
+    first = np.unique(digests, return_index=True)[1]
     copies = where.ids[np.delete(own, first)]
     if not len(copies):
         return
@@ -166,4 +228,4 @@ def _check_copies(values: Floats, where: Sites) -> None:
     )
     if len(copies) >= len(first):
         raise InputError(message)
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warnings.warn(message, DataWarning, stacklevel=5)

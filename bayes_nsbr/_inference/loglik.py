@@ -17,6 +17,7 @@ def pairwise_loglik(
     *,
     pairs: ArrayLike | str = "near-far",
     family: str = "brown-resnick",
+    threshold: float | None = None,
     **terms: Any,
 ) -> float:
     """The log density of each pair of sites, summed over the pairs and the blocks.
@@ -34,6 +35,9 @@ def pairwise_loglik(
         site positions. A scheme gives the same pairs in every call.
     family
         "brown-resnick", "inverted", or "mixture" with a `mixture_weight`.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         The shared terms below.
 
@@ -49,5 +53,5 @@ def pairwise_loglik(
     True
     """
     check_keywords(terms, pairwise_loglik)
-    likelihood = likelihood_of(prepare(z), pairs, family, terms, fits=False)
+    likelihood = likelihood_of(prepare(z, threshold=threshold), pairs, family, terms, fits=False)
     return likelihood.total(likelihood.log_a(theta_of(likelihood.process, sill, range)))

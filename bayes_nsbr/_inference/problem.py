@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import DataWarning, list_some, require_choice
+from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choice
 from bayes_nsbr._geometry.pairs import draw_pairs, resolve_pairs
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._inference.adjust.posterior import Posterior, make_posterior
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.optimise.tuning import tune_lambda
 from bayes_nsbr._inference.selection import choose_terms
+from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._model.prior import PENALTIES, Lambda, Prior, parse_lambda, require_learned_scales
 from bayes_nsbr._model.terms import describe
 from bayes_nsbr._model.user_priors import Priors
@@ -36,8 +38,13 @@ def likelihood_of(
 ) -> Likelihood:
     """The likelihood that the arguments of these names ask for."""
     sites = data.sites
-    raw = data.observations.z if data.fitted is None else data.fitted.maxima.values
+    raw = data.array.values if data.fitted is None else data.fitted.maxima.values
     process = describe(sites, data.columns, family, terms, fits=fits, priors=priors)
+    if isinstance(data.observations, Exceedances) and not isinstance(process.family, MaxMixture):
+        raise InputError(
+            f"The family {family!r} has no censored likelihood, which only the built-in families "
+            "have. Choose one of those, or fit block maxima."
+        )
 
     def copies(i: Ints, j: Ints) -> Floats:
         return ~(np.abs(raw[:, i] - raw[:, j]) > 0).any(axis=0)

@@ -99,8 +99,8 @@ def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> P
     """
     if not likelihood.process.learned:
         return likelihood.process
-    # Each block adds to a pair's cost and to what it tells, so a long record needs fewer pairs.
-    enough = _ENOUGH_TERMS // likelihood.observations.n_blocks
+    # Each term adds to a pair's cost and to what it tells, so a long record needs fewer pairs.
+    enough = _ENOUGH_TERMS // likelihood.observations.n_terms
     fit = _with_all_terms(
         likelihood.thinned(min(max(enough, _FEWEST_PAIRS), ROUGH_PAIRS)), design, links
     )

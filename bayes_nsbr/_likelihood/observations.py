@@ -1,20 +1,24 @@
-"""What a likelihood is evaluated on: unit Fréchet values, and how their rows came about."""
+"""Maxima as a likelihood takes them: unit Fréchet values, and how their rows came about."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.stats import rankdata
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
+from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.empirical.ranks import rank_again
 from bayes_nsbr._margins.jackknife import leave_out
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._memo import Memo
-from bayes_nsbr._types import Bools, Floats, Ints
+from bayes_nsbr._model.families.base import Family, pack
+from bayes_nsbr._types import Bools, Bytes, Floats, Ints
 
 _MOST_KEPT = 20_000_000  # refitted values, or 160 MB
 
@@ -32,16 +36,10 @@ def filled_rows(values: Floats) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Observations(Replicates):
     """Values `z` (block, site) with NaN at the gaps. A record's empty rows are not among them.
 
-    `runs` numbers each block's run from 0. Runs are taken to be independent, so they are what is
-    left out and held out. If the margins were `estimated` from these same blocks, `margins` is the
-    model that did it, or None for ranks.
-
-    Every fit, jackknife and held-out score gets its data from here, and takes subsets through
-    `part` and `without_each`. So anything else that is known of a block or a value belongs here
-    too.
+    If the margins were `estimated`, `margins` is the model that did it, or None for ranks.
     """
 
     z: Floats
@@ -49,6 +47,7 @@ class Observations:
     estimated: bool = False
     margins: Margins | None = None
     _refits: Memo = field(default_factory=lambda: Memo(1), init=False, repr=False)
+    shows_bias = True
 
     @classmethod
     def independent(cls, z: Floats, *, estimated: bool = False) -> Observations:
@@ -56,30 +55,17 @@ class Observations:
         return cls(z, np.arange(len(z)), estimated)
 
     @property
-    def n_blocks(self) -> int:
+    def n_terms(self) -> int:
         return len(self.z)
 
-    @property
-    def n_runs(self) -> int:
-        return int(self.runs.max()) + 1
-
-    def groups(self, most: int) -> Ints:
-        """Each block's group, when consecutive runs are joined into at `most` so many."""
-        return self.runs * min(most, self.n_runs) // self.n_runs
-
-    def in_runs(self, runs: Ints) -> Observations:
-        return replace(self, runs=runs)
-
     def part(self, blocks: Bools) -> Observations:
-        """Some of the blocks, as a record of their own: with estimated margins, ranked alone."""
         z = ranked(self.z[blocks]) if self.estimated and rules.RANK_APART else self.z[blocks]
         return Observations(z, renumber(self.runs[blocks]), self.estimated)
 
     def without_each(self, groups: Ints) -> Iterator[Observations]:
-        """For each of the `groups` in turn, the other blocks with their margins estimated again.
+        """They come one at a time, so that threads can use each while the next is made.
 
-        They come one at a time, so that threads can use each while the next is made. One fit asks
-        for them many times, so they are kept unless they are large.
+        One fit asks for them many times, so they are kept unless they are large.
         """
         key = groups.tobytes()
         if key in self._refits:
@@ -104,3 +90,27 @@ class Observations:
         by_row = np.full(len(filled), -1)
         by_row[filled] = groups
         return (z[filled] for z in leave_out(self.margins, by_row) or ())
+
+    @property
+    def states(self) -> Bytes:
+        return np.empty((0, 0, 0), np.uint8)
+
+    def pair_sum(self, family: Family) -> Any:
+        return family._kernels.pair_sum
+
+    def packed(self, family: Family, values: tuple[float, ...]) -> Floats:
+        return pack(family, self.z, values)[0]
+
+    def block_terms(
+        self, family: Family, packed: Floats, pairs: Ints, log_a: Floats, which: int
+    ) -> Floats:
+        out = np.empty((len(pairs), packed.shape[2]))
+        family._kernels.pair_terms(packed, pairs, log_a, which, out)
+        return out[:, : self.n_blocks]
+
+    def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
+        count = self.z.shape[1]
+        graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+        present = ~np.isnan(self.z.T)
+        own = family._kernels.columns(np.where(present, self.z.T, 1.0), *values)[1] * present
+        return np.einsum("st,st->t", own, (graph + graph.T) @ present)

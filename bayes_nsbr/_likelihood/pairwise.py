@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from bayes_nsbr._geometry.graphs import incidence
 from bayes_nsbr._likelihood import ranks, table
 from bayes_nsbr._likelihood.observations import Observations
+from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.callbacks import address
-from bayes_nsbr._model.families.base import pack
+from bayes_nsbr._model.families.base import LANES
 from bayes_nsbr._model.families.kernels import BY_PARAMETER, PAIR_SUM, SLOPE, VALUE
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._threads import in_parts, in_slices
@@ -38,7 +38,7 @@ class Likelihood:
 
     def __init__(
         self,
-        observations: Observations,
+        observations: Replicates,
         process: Process,
         pairs: Ints,
         weights: Floats | None = None,
@@ -48,14 +48,14 @@ class Likelihood:
         self.sites = process.sites
         self.pairs = np.array(pairs, np.int64, order="C")
         self.weights = np.ones(observations.n_blocks) if weights is None else weights
-        self._tables = Memo(_KEPT_TABLES if observations.z.size < _LARGE else 2)
+        self._tables = Memo(_KEPT_TABLES if observations.n_terms * len(self.sites) < _LARGE else 2)
         self._memo = Memo()  # the packed data and the samples of pairs, which are large too
 
     def __reduce__(self) -> tuple[object, ...]:
         return Likelihood, (self.observations, self.process, self.pairs, self.weights)
 
     def part(self, blocks: Bools) -> Likelihood:
-        """The same pairs, on some of the blocks: see `Observations.part`."""
+        """The same pairs, on some of the blocks: see `Replicates.part`."""
         return Likelihood(self.observations.part(blocks), self.process, self.pairs)
 
     def on_pairs(self, pairs: Ints) -> Likelihood:
@@ -115,16 +115,15 @@ class Likelihood:
             return (values,)
         return tuple((float(node), *values[1:]) for node in self.nodes)
 
-    def _pack(self) -> tuple[Floats, Floats]:
-        return pack(self.process.family, self.observations.z, self.process.family_values)
-
     def _packed(self) -> Floats:
-        return self._memo.get("packed", self._pack)[0]
+        family, values = self.process.family, self.process.family_values
+        return self._memo.get("packed", lambda: self.observations.packed(family, values))
 
     def _ranks_at(self, values: tuple[float, ...]) -> ranks.RankTerms | None:
-        if not self.observations.estimated:
+        observations = self.observations
+        if not (isinstance(observations, Observations) and observations.estimated):
             return None
-        return ranks.rank_terms(self.observations.z, self.process.family, values, len(self.pairs))
+        return ranks.rank_terms(observations.z, self.process.family, values, len(self.pairs))
 
     @cached_property
     def _ranks(self) -> ranks.RankTerms | None:
@@ -132,9 +131,9 @@ class Likelihood:
         return None if self.process.layered else self._ranks_at(self.process.family_values)
 
     def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> PairTable:
-        weights = np.pad(self.weights, (0, data.shape[2] - len(self.weights)))
-        kernel = address(self.process.family._kernels.pair_sum, PAIR_SUM)
-        return table.empty_table(kernel, data, weights, pairs, panels)
+        weights = np.pad(self.weights, (0, -len(self.weights) % LANES))
+        kernel = address(self.observations.pair_sum(self.process.family), PAIR_SUM)
+        return table.empty_table(kernel, data, self.observations.states, weights, pairs, panels)
 
     def table(self) -> PairTable:
         """Each pair's sum as a polynomial in log a. Its panels are built as they are needed."""
@@ -144,7 +143,7 @@ class Likelihood:
         """The table with every panel built, which threads can then share."""
         whole = self.table()
         if not whole.built.all():
-            terms = self.observations.n_blocks * table.PANELS
+            terms = self.observations.n_terms * table.PANELS
             rows = len(whole.pairs)
             in_slices(lambda own: table.complete(whole, own.start, own.stop), rows, terms)
         return whole
@@ -163,15 +162,13 @@ class Likelihood:
 
     def _layers(self) -> tuple[Floats, Ints]:
         """The packed data of each layer in turn, and the pairs in that array."""
-        used, pairs = np.unique(self.pairs, return_inverse=True)
-        z = self.observations.z[:, used]
         count = len(self.nodes)
         data = np.empty(0)
         for layer, values in enumerate(self._layer_values):
-            own = pack(self.process.family, z, values)[0]
+            own = self.observations.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
-        pairs = np.vstack([pairs.reshape(-1, 2) + layer * len(used) for layer in range(count)])
+        pairs = np.vstack([self.pairs + layer * data.shape[1] for layer in range(count)])
         return data.reshape(-1, *data.shape[2:]), pairs
 
     def forget_tables(self) -> None:
@@ -182,14 +179,8 @@ class Likelihood:
     @cached_property
     def _constants(self) -> Floats:
         """Each replicate's terms that no parameter touches."""
-        count = len(self.sites)
-        graph = sparse.csr_array(
-            (np.ones(len(self.pairs)), tuple(self.pairs.T)), shape=(count, count)
-        )
-        # The packed data are large, and are not kept for this alone.
-        packed = self._memo.get("packed", self._pack) if "packed" in self._memo else self._pack()
-        partners = (graph + graph.T) @ ~np.isnan(self.observations.z.T)
-        return np.einsum("ts,st->t", packed[1], partners)
+        process = self.process
+        return self.observations.constants(process.family, process.family_values, self.pairs)
 
     @cached_property
     def constant(self) -> float:
@@ -207,7 +198,7 @@ class Likelihood:
         in_slices(
             lambda part: table.sums(bare, part.start, log_a[part], out[part]),
             len(out),
-            self.observations.n_blocks,
+            self.observations.n_terms,
         )
         return out
 
@@ -233,9 +224,8 @@ class Likelihood:
             yield part, out
 
     def _direct_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
-        out = np.empty((len(pairs), self._packed().shape[2]))
-        self.process.family._kernels.pair_terms(self._packed(), pairs, log_a, which, out)
-        return out[:, : self.observations.n_blocks]
+        family = self.process.family
+        return self.observations.block_terms(family, self._packed(), pairs, log_a, which)
 
     def slopes(self, log_a: Floats) -> Floats:
         """The slope in each pair's log a, and last in the family's parameter if it is learned."""

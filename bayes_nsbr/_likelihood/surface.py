@@ -103,7 +103,7 @@ class Surface:
         in_slices(
             lambda part: fused.value_and_gradient(*self._arguments(theta, part)),
             len(self.rows.ends),
-            self.likelihood.observations.n_blocks * self.rows.layers,
+            self.likelihood.observations.n_terms * self.rows.layers,
         )
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:

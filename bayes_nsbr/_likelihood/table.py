@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 from bayes_nsbr._likelihood.prefetch import prefetcher
 from bayes_nsbr._model.families.kernels import call_pair_sum
 from bayes_nsbr._model.special import inline, kernel
-from bayes_nsbr._types import Bools, Floats, Ints
+from bayes_nsbr._types import Bools, Bytes, Floats, Ints
 
 PANELS = 8
 TERMS = 14
@@ -34,7 +34,8 @@ class PairTable(NamedTuple):
     """Row k sums the pairs `start[k]` to `start[k + 1]`, which share one value of a."""
 
     pair_sum: int  # the address of the family's kernel
-    data: Floats  # from `pack`
+    data: Floats  # as the observations pack it
+    states: Bytes  # of a series' values, and empty for maxima
     weight: Floats  # (padded time,)
     pairs: Ints  # (pair, 2)
     start: Ints  # (row + 1,)
@@ -42,11 +43,14 @@ class PairTable(NamedTuple):
     built: Bools  # (panel, row)
 
 
-def empty_table(pair_sum: int, data: Floats, weight: Floats, pairs: Ints, panels: int) -> PairTable:
+def empty_table(
+    pair_sum: int, data: Floats, states: Bytes, weight: Floats, pairs: Ints, panels: int
+) -> PairTable:
     """A table with a row per pair. Memory is touched only as panels are built."""
     count = len(pairs)
     coefficients, built = np.zeros((panels, count, TERMS)), np.zeros((panels, count), bool)
-    return PairTable(pair_sum, data, weight, pairs, np.arange(count + 1), coefficients, built)
+    start = np.arange(count + 1)
+    return PairTable(pair_sum, data, states, weight, pairs, start, coefficients, built)
 
 
 def unshared(table: PairTable) -> PairTable:
@@ -74,9 +78,7 @@ def pool_rows(table: PairTable, order: Ints, start: Ints) -> PairTable:
     sums = np.zeros((PANELS, len(start) - 1, TERMS))
     built = np.logical_and.reduceat(table.built[:, order], start[:-1], axis=1).copy("C")
     _add_rows(table.coefficients, order, start, built, sums)
-    return PairTable(
-        table.pair_sum, table.data, table.weight, table.pairs[order], start, sums, built
-    )
+    return table._replace(pairs=table.pairs[order], start=start, coefficients=sums, built=built)
 
 
 @kernel
@@ -92,7 +94,7 @@ def _add_rows(coefficients: Floats, order: Ints, start: Ints, built: Bools, sums
 @inline
 def _pair_sum(table: PairTable, p: int, a: float) -> tuple[float, float, float]:
     i, j = table.pairs[p, 0], table.pairs[p, 1]
-    return call_pair_sum(table.pair_sum, (table.data, table.weight, i, j, a))
+    return call_pair_sum(table.pair_sum, (table.data, table.states, table.weight, i, j, a))
 
 
 @kernel

@@ -65,6 +65,7 @@ def find_partition(
     seed: Seed = None,
     executor: ExecutorLike = None,
     priors: Priors = None,
+    threshold: float | None = None,
     **terms: Any,
 ) -> Partition:
     """Merge small base regions into connected regions that differ in their dependence.
@@ -133,6 +134,9 @@ def find_partition(
         A central 95% interval for any of "sill" and "range" (their levels over the domain), the
         shared terms, and "sill_scale" and "range_scale" (how much neighbouring regions differ), as
         in ``{"range": (20, 200)}``. A term with a prior is learned.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         The shared terms below.
 
@@ -152,7 +156,9 @@ def find_partition(
     check_keywords(terms, find_partition)
     require_choice("method", method, METHODS)
     require_count("repeats", repeats)
-    data = prepare(z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length)
+    data = prepare(
+        z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length, threshold=threshold
+    )
     seed = whole_seed(seed)
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
     likelihood = likelihood_of(

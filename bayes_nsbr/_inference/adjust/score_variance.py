@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from bayes_nsbr import _rules as rules
-from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.families.kernels import BY_PARAMETER, SLOPE
 from bayes_nsbr._threads import side_by_side
@@ -59,10 +59,10 @@ def score_variance(
     shifts = np.zeros((len(total), count), np.float32)
     if refitted:
 
-        def slopes(rest: Observations) -> Floats:
+        def slopes(rest: Replicates) -> Floats:
             return Likelihood(rest, likelihood.process, likelihood.pairs).slopes(log_a)
 
-        threaded = len(log_a) * observations.n_blocks >= _THREADED
+        threaded = len(log_a) * observations.n_terms >= _THREADED
         each = side_by_side(slopes, observations.without_each(groups), threaded)
         for group, own in enumerate(each):
             shifts[:, group] = own * scale[group] - total
@@ -76,5 +76,6 @@ def score_variance(
     mean = shifts.mean(axis=1, dtype=float)
     shifts -= mean[:, None]
     shifts *= np.sqrt((count - 1) / count)
-    bias = rules.margin_bias(mean, count) if refitted else np.zeros(len(mean))
+    is_biased = refitted and observations.shows_bias
+    bias = rules.margin_bias(mean, count) if is_biased else np.zeros(len(mean))
     return ScoreVariance(shifts, bias, refitted)

@@ -138,6 +138,7 @@ def fit_map(
     start: tuple[ArrayLike, ArrayLike] | None = None,
     run_length: int | None = None,
     priors: Priors = None,
+    threshold: float | None = None,
     **terms: Any,
 ) -> MapFit:
     """Estimate the sill and the range of given regions, by penalised pairwise likelihood.
@@ -175,6 +176,9 @@ def fit_map(
     priors
         A central 95% interval for any of "sill", "range" and the shared terms, as in `sample`. Each
         is one more penalty. The likelihood is not adjusted here, so they count for less than there.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         The shared terms below.
 
@@ -192,7 +196,7 @@ def fit_map(
     array([0.5, 4.4])
     """
     check_keywords(terms, fit_map)
-    data = prepare(z, blocks=5, run_length=run_length)
+    data = prepare(z, blocks=5, run_length=run_length, threshold=threshold)
     with serial_blas():
         problem = pose(
             data,

@@ -32,6 +32,7 @@ def build_model(
     adjustment: str = "curvature",
     run_length: int | None = None,
     priors: Priors = None,
+    threshold: float | None = None,
     **terms: Any,
 ) -> pm.Model:
     """The model on given regions in PyMC, to extend or to sample in your own way.
@@ -68,6 +69,9 @@ def build_model(
         A central 95% interval for any of "sill" and "range" (their levels over the domain), the
         shared terms, and "sill_scale" and "range_scale" (how much neighbouring regions differ), as
         in ``{"range": (20, 200)}``. A term with a prior is learned.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         The shared terms below.
 
@@ -86,7 +90,7 @@ def build_model(
     ['log_sill', 'log_range']
     """
     check_keywords(terms, build_model)
-    data = prepare(z, blocks=5, run_length=run_length)
+    data = prepare(z, blocks=5, run_length=run_length, threshold=threshold)
     with serial_blas():
         likelihood = likelihood_of(data, pairs, family, terms, priors=priors)
         problem = pose(data, likelihood, regions, penalty=penalty, lam=lam)

@@ -17,7 +17,6 @@ from bayes_nsbr._likelihood.fused import Rows, value_and_gradient
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.callbacks import address
-from bayes_nsbr._model.families.base import Family
 from bayes_nsbr._model.families.kernels import PAIR_SUM
 from bayes_nsbr._model.process import Compiled
 from bayes_nsbr._model.variograms.base import PAIRS, SITES, Variogram
@@ -35,7 +34,7 @@ def loglik_tensor(surface: Surface, theta: Any) -> Any:
         pytensor.shared(array, name=f"pairwise_{next(_SERIAL)}", borrow=True)
         for array in (*pooled.compiled[3:], *pooled.rows, *pooled.table[1:])
     ]
-    op = PairwiseLoglik(process.variogram, process.family)
+    op = PairwiseLoglik(process.variogram, surface.likelihood.observations.pair_sum(process.family))
     outputs: Any = op(pt.cast(theta, "float64"), *arrays)
     return outputs[0] + pt.constant(surface.likelihood.constant, dtype="float64")
 
@@ -43,16 +42,16 @@ def loglik_tensor(surface: Surface, theta: Any) -> Any:
 class PairwiseLoglik(Op):
     """Two outputs, the value and its gradient, so that one kernel call serves both."""
 
-    __props__ = ("variogram", "family")
+    __props__ = ("variogram", "pair_sum")
 
-    def __init__(self, variogram: Variogram, family: Family) -> None:
+    def __init__(self, variogram: Variogram, pair_sum: Any) -> None:
         self.variogram = variogram
-        self.family = family
+        self.pair_sum = pair_sum
 
     def evaluator(self) -> Callable[..., tuple[Any, Any]]:
         """The function of the inputs. It holds this process's addresses, so it is never kept."""
         sites, pairs = address(self.variogram._sites, SITES), address(self.variogram._pairs, PAIRS)
-        pair_sum = address(self.family._kernels.pair_sum, PAIR_SUM)
+        pair_sum = address(self.pair_sum, PAIR_SUM)
         width = self.variogram._width
 
         # Arguments of exactly the usual types find the kernel in numba's cache.
@@ -63,8 +62,8 @@ class PairwiseLoglik(Op):
             kernels = whole(sites), whole(pairs), whole(width)
             variogram = Compiled(*kernels, flat(x[0]), flat(x[1]), flat(x[2]), flat(x[3]))
             rows = Rows(flat(x[4]), flat(x[5]), flat(x[6]), flat(x[7]), flat(x[8]))
-            sums = flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12]), flat(x[13]), flat(x[14])
-            table = PairTable(whole(pair_sum), *sums)
+            data = flat(x[9]), flat(x[10]), flat(x[11]), flat(x[12])
+            table = PairTable(whole(pair_sum), *data, flat(x[13]), flat(x[14]), flat(x[15]))
             part = (whole(0), len(rows.ends))
             value, gradient = value_and_gradient(
                 theta.copy(), variogram, rows, table, np.bool_(False), *part

@@ -46,6 +46,7 @@ def pairwise_potential(
     name: str = "pairwise",
     adjustment: str = _LEFT_OUT,
     run_length: int | None = None,
+    threshold: float | None = None,
     **terms: Any,
 ) -> Any:
     """Add the pairwise log-likelihood to the current PyMC model, as a potential.
@@ -77,6 +78,9 @@ def pairwise_potential(
     run_length
         The adjustment takes runs of so many blocks as independent. By default the length follows
         the data's autocorrelation.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         `smoothness`, `nugget`, `anisotropy`, `elevation_range` and `mixture_weight`, each a number
         or a scalar tensor, and `elevation`, as in `simulate`. An anisotropy is (ratio, angle).
@@ -119,7 +123,9 @@ def pairwise_potential(
             FitWarning,
             stacklevel=2,
         )
-    data = prepare(z, blocks=1 if adjustment == "none" else 5, run_length=run_length)
+    data = prepare(
+        z, blocks=1 if adjustment == "none" else 5, run_length=run_length, threshold=threshold
+    )
     labels = np.arange(len(data.sites)) if regions is None else encode(regions, data.sites)[0]
     asked, tensors = part_terms(terms, lambda value: isinstance(value, Variable))
     likelihood = likelihood_of(data, pairs, family, asked, fits=False)

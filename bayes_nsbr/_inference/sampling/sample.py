@@ -44,6 +44,7 @@ def sample(
     target_accept: float | None = None,
     seed: Seed = None,
     priors: Priors = None,
+    threshold: float | None = None,
     **terms: Any,
 ) -> xr.DataTree:
     """Sample the posterior of the sills and ranges on given regions.
@@ -91,6 +92,9 @@ def sample(
         A central 95% interval for any of "sill" and "range" (their levels over the domain), the
         shared terms, and "sill_scale" and "range_scale" (how much neighbouring regions differ), as
         in ``{"range": (20, 200)}``. A term with a prior is learned.
+    threshold
+        A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
+        censored at that probability, and years are the blocks. Margins of a series bring their own.
     **terms
         The shared terms below.
 
@@ -115,7 +119,7 @@ def sample(
     """
     check_keywords(terms, sample)
     settings = Chains(chains, draws, tune, target_accept)
-    data = prepare(z, blocks=MIN_BLOCKS, run_length=run_length)
+    data = prepare(z, blocks=MIN_BLOCKS, run_length=run_length, threshold=threshold)
     seed = whole_seed(seed)
     with serial_blas():
         likelihood = likelihood_of(data, pairs, family, terms, priors=priors)

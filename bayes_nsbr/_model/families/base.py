@@ -13,7 +13,7 @@ from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.registry import Registry
 from bayes_nsbr._types import Floats
 
-_LANES = 8  # blocks are padded to whole SIMD vectors
+LANES = 8  # blocks are padded to whole SIMD vectors
 
 FAMILIES: Registry[Family] = Registry("family")
 
@@ -174,7 +174,7 @@ def pack(family: Family, z: Floats, values: tuple[float, ...]) -> tuple[Floats, 
 
     The first is (site, column, padded time). Its last column is 1 where there is a value.
     """
-    padded = np.full((z.shape[1], -(-len(z) // _LANES) * _LANES), np.nan)
+    padded = np.full((z.shape[1], -(-len(z) // LANES) * LANES), np.nan)
     padded[:, : len(z)] = z.T
     present = ~np.isnan(padded)
     columns, own = family._kernels.columns(np.where(present, padded, 1.0), *values)

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from bayes_nsbr._model.families.kernels import PairKernels
 from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, mills
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Bytes, Floats, Ints
 
 
 @inline
@@ -44,7 +44,9 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
 
 
 @kernel
-def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[float, ...]:
+def _pair_sum(
+    data: Floats, states: Bytes, weights: Floats, i: int, j: int, a: float
+) -> tuple[float, ...]:
     per_a = 1 / a
     value = 0.0
     slope = 0.0

@@ -6,15 +6,17 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float64, int64, types
+from numba import float64, int64, types, uint8
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from bayes_nsbr._model.callbacks import caller, compile_users, uncached
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Bytes, Floats, Ints
 
 # A log density, and its derivatives in log a and in the family's first parameter.
 VALUE, SLOPE, BY_PARAMETER = range(3)
-PAIR_SUM = types.UniTuple(float64, 3)(float64[:, :, ::1], float64[::1], int64, int64, float64)
+PAIR_SUM = types.UniTuple(float64, 3)(
+    float64[:, :, ::1], uint8[:, :, ::1], float64[::1], int64, int64, float64
+)
 call_pair_sum = caller(PAIR_SUM)
 
 _STEP = 1e-5  # of a central difference, relative to a or to a parameter's room
@@ -25,9 +27,9 @@ class PairKernels(NamedTuple):
     """`columns(z, *values)` gives arrays like z, and each value's own term of the density.
 
     The kernels read those arrays as `data[site, column, time]`, followed by a column that is 1
-    where there is a value. `pair_sum(data, block_weights, i, j, a)` gives one pair's VALUE, SLOPE
-    and BY_PARAMETER, summed over blocks. `pair_terms(data, pairs, log_a, which, out)` gives one of
-    the three for every pair and block.
+    where there is a value. `pair_sum(data, states, block_weights, i, j, a)` gives one pair's VALUE,
+    SLOPE and BY_PARAMETER, summed over blocks. Only the sum in `censored.py` has any `states`.
+    `pair_terms(data, pairs, log_a, which, out)` gives one of the three for every pair and block.
     """
 
     columns: Callable[..., tuple[list[Floats], Floats]]
@@ -76,7 +78,9 @@ def derived_kernels(family: Any) -> PairKernels:
         return (up - down) / (2 * step)
 
     @uncached
-    def pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[float, ...]:
+    def pair_sum(
+        data: Floats, states: Bytes, weights: Floats, i: int, j: int, a: float
+    ) -> tuple[float, ...]:
         values = data[i, 2:-1, 0].copy()
         sums = np.zeros(3)
         for t in range(len(weights)):

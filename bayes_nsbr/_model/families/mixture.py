@@ -12,6 +12,9 @@ Subscripts stand for derivatives. The copula density is exp(w (x1 + x2 - V)) tim
 
 Every factor is summed from positive parts. Site 1 has the lower value. When the two lie far apart,
 V_2 and V_12 share one tiny normal density, and B_2 and B_12 another, which are taken out.
+
+Where site 1 is censored, the long factor is v B_2 / p1 + w V_2 B / (p1 p2) instead, and where both
+are, B / (p1 p2). Like the density, both are relative to independence.
 """
 
 import math
@@ -26,11 +29,13 @@ from bayes_nsbr._model.families.kernels import SLOPE, VALUE, PairKernels
 from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.special import LOG_ROOT_2PI, decay, inline, kernel, log, log_rest, mills
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Bytes, Floats, Ints
 
 WEIGHT = "mixture_weight"
 # The columns. K is the derivative of log s in w.
-_X, _LOG_X, _S, _LOG_S, _P, _NOT_P, _K, _W, _PRESENT = range(9)
+_X, _LOG_X, _S, _LOG_S, _P, _NOT_P, _K, _W, PRESENT = range(9)
+_NEAREST_END = 1e-12  # of the weight, in the inverted part's columns
+_ABSENT = 1e300  # minus the log of the scale of a part whose weight is 0
 
 
 @inline
@@ -57,8 +62,14 @@ def _normals(gap: float, a: float, ratio: float) -> tuple[float, ...]:
 
 
 @inline
-def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple[float, ...]:
-    """The log copula density, and its derivatives in log a and in w."""
+def mixture_term(
+    data: Floats, i: int, j: int, t: int, a: float, per_a: float, censored: int
+) -> tuple[float, ...]:
+    """The log copula density, and its derivatives in log a and in w.
+
+    The lower value is `censored` if that is 1, and both are if it is 2. Pass a constant, so that
+    the compiler drops the other cases.
+    """
     x_i, x_j, w = data[i, _X, t], data[j, _X, t], data[i, _W, t]
     x1 = max(x_i, x_j)
     x2 = min(x_i, x_j)
@@ -95,11 +106,13 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
     b12 = boost * inner
     b = 1 + not2 * keep2 * decay(common)[1] * per_p1 * per_p2
 
+    x_depth = x_depth if w > 0 else _ABSENT
+    y_depth = y_depth if v > 0 else _ABSENT
     lesser = decay(abs(x_depth - y_depth))[0]
     by_x = 1.0 if x_depth < y_depth else lesser
     by_y = lesser if x_depth < y_depth else 1.0
     bracket = by_y * v * (v * b12 + w * v1 * b2) + by_x * (w * v * v2 * b1 + mix * b)
-    value = w * overlap + log(bracket) - min(x_depth, y_depth)
+    depth = min(x_depth, y_depth)
 
     def through_b(stretch: float, log_s1: float, log_s2: float) -> float:
         """The bracket's change through B_1, B_2 and B_12, for a change in log a and in log s."""
@@ -115,32 +128,51 @@ def _term(data: Floats, i: int, j: int, t: int, a: float, per_a: float) -> tuple
         d2 = keep2 * (q2 * d_excess - dq2) * per_p1
         d_inner = dq1 * q2 + q1 * y_scale * dq2 - spike * (y1 * dy1 + stretch + log_s2)
         d12 = boost * (d_inner + inner * d_common)
+        if censored:
+            return by_y * v * d2
         return by_y * v * (v * d12 + w * v1 * d2) + by_x * w * v * v2 * d1
 
     dv1 = x_scale * x_phi * x2 * per_x1 * u2
     dv2 = x_phi * u1
     d_mix = w * (w * (dv1 * v2 + v1 * dv2) - peak * (u1 * u2 + 1))
-    db = -a * s1 * y_phi * y_scale * keep2 * not2 * per_p1 * per_p2
-    by_a = through_b(1.0, 0.0, 0.0) + by_y * v * w * dv1 * b2
-    by_a += by_x * (w * v * dv2 * b1 + d_mix * b + mix * db)
+    b_by_a = -a * s1 * y_phi * y_scale * keep2 * not2 * per_p1 * per_p2
+    b_by_w = b1 * x1 + y_scale * b2 * x2 - b * (x1 + x2)
+    by_a = through_b(1.0, 0.0, 0.0)
+    by_w = through_b(0.0, k1, k2)
+    if censored == 0:
+        by_a += by_y * v * w * dv1 * b2
+        by_a += by_x * (w * v * dv2 * b1 + d_mix * b + mix * b_by_a)
+        by_w += by_y * (v1 * b2 * (v - w - w * v * x1) - 2 * v * b12)
+        by_w += by_x * (
+            v2 * b1 * (v - w - w * v * x2) + (2 * w * v1 * v2 + peak) * b + mix * b_by_w
+        )
+    elif censored == 1:
+        bracket = by_y * v * b2 + by_x * w * v2 * b
+        by_a += by_x * w * (dv2 * b + v2 * b_by_a)
+        by_w += by_x * v2 * (b + w * b_by_w) - by_y * b2 * (1 + v * x1)
+    else:
+        bracket = b
+        depth = 0.0
+        by_a = b_by_a
+        by_w = b_by_w
 
-    db = b1 * x1 + y_scale * b2 * x2 - b * (x1 + x2)
-    by_w = through_b(0.0, k1, k2) + by_y * (v1 * b2 * (v - w - w * v * x1) - 2 * v * b12)
-    by_w += by_x * (v2 * b1 * (v - w - w * v * x2) + (2 * w * v1 * v2 + peak) * b + mix * db)
-    both = data[i, _PRESENT, t] * data[j, _PRESENT, t]
+    value = w * overlap + log(bracket) - depth
+    both = data[i, PRESENT, t] * data[j, PRESENT, t]
     per_bracket = 1 / bracket
     slope = by_a * per_bracket - w * a * x2 * x_phi * x_scale
     return both * value, both * slope, both * (overlap + by_w * per_bracket)
 
 
 @kernel
-def _pair_sum(data: Floats, weights: Floats, i: int, j: int, a: float) -> tuple[float, ...]:
+def _pair_sum(
+    data: Floats, states: Bytes, weights: Floats, i: int, j: int, a: float
+) -> tuple[float, ...]:
     per_a = 1 / a
     value = 0.0
     slope = 0.0
     by_weight = 0.0
     for t in range(len(weights)):
-        terms = _term(data, i, j, t, a, per_a)
+        terms = mixture_term(data, i, j, t, a, per_a, 0)
         value += weights[t] * terms[0]
         slope += weights[t] * terms[1]
         by_weight += weights[t] * terms[2]
@@ -157,10 +189,10 @@ def _pair_terms(data: Floats, pairs: Ints, log_a: Floats, which: int, out: Float
         per_a = 1 / a
         if which == VALUE:  # A loop of its own leaves out the derivatives' work.
             for t in range(len(row)):
-                row[t] = _term(data, i, j, t, a, per_a)[0]
+                row[t] = mixture_term(data, i, j, t, a, per_a, 0)[0]
         else:
             for t in range(len(row)):
-                _, slope, by_weight = _term(data, i, j, t, a, per_a)
+                _, slope, by_weight = mixture_term(data, i, j, t, a, per_a, 0)
                 row[t] = slope if which == SLOPE else by_weight
         for t in range(len(row)):
             out[p, t] = row[t]
@@ -179,6 +211,15 @@ def _inverted_part(x: Floats, v: float) -> tuple[Floats, Floats, Floats, Floats,
     return log_x, s, log_s, p, not_p
 
 
+def mixture_columns(z: Floats, weight: float) -> tuple[list[Floats], Floats]:
+    """The columns that `mixture_term` reads, and each value's unit Fréchet log density."""
+    x = np.minimum(1 / z, 150.0)  # A value this low has a chance of 1e-65.
+    inverted = _inverted_part(x.ravel(), max(1 - weight, _NEAREST_END))
+    log_x, s, log_s, p, not_p = (column.reshape(z.shape) for column in inverted)
+    columns = [x, log_x, s, log_s, p, not_p, p * x / (not_p * s), np.full_like(x, weight)]
+    return columns, -2 * np.log(z) - 1 / z
+
+
 class Mixture(MaxMixture):
     name = "mixture"
     title = "max-mixture"
@@ -190,11 +231,7 @@ class Mixture(MaxMixture):
         return PairKernels(self._columns, _pair_sum, _pair_terms)
 
     def _columns(self, z: Floats, *values: float) -> tuple[list[Floats], Floats]:
-        w = min(max(self.share(*values), 1e-12), 1 - 1e-12)
-        x = np.minimum(1 / z, 150.0)  # A value this low has a chance of 1e-65.
-        log_x, s, log_s, p, not_p = (c.reshape(z.shape) for c in _inverted_part(x.ravel(), 1 - w))
-        columns = [x, log_x, s, log_s, p, not_p, p * x / (not_p * s), np.full_like(x, w)]
-        return columns, -2 * np.log(z) - 1 / z
+        return mixture_columns(z, min(max(self.share(*values), _NEAREST_END), 1 - _NEAREST_END))
 
     def joint_exceedance(self, a: Floats, chance: Floats, *values: Any) -> Floats:
         weight = self.share(*values)

@@ -1,0 +1,159 @@
+"""A series as a likelihood takes it: each site's largest values, and where the gaps are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_nsbr import _rules as rules
+from bayes_nsbr._geometry.graphs import renumber
+from bayes_nsbr._likelihood.replicates import Replicates
+from bayes_nsbr._model.families import censored
+from bayes_nsbr._model.families.base import LANES, Family
+from bayes_nsbr._model.families.max_mixture import MaxMixture
+from bayes_nsbr._types import Bools, Bytes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedances(Replicates):
+    """Values that are censored at the probability `threshold`. A block is a year of steps.
+
+    `present` is (site, block, step in the block). `z` (site, k) holds each site's largest unit
+    Fréchet values in order of time, with NaN for none, and `steps` their places in the site's
+    flattened `present`. `order` lists them from the largest down. With estimated margins there are
+    more of them than exceed, since a part of the record has a threshold of its own.
+    """
+
+    present: Bools
+    z: Floats
+    steps: Ints
+    order: Ints
+    threshold: float
+    runs: Ints
+    estimated: bool
+    # Leaving a year out moves values across the threshold. The mean of those jumps is noise, which
+    # a jackknife would multiply by the number of years. Hundreds of ranks leave little bias anyway.
+    shows_bias = False
+
+    @classmethod
+    def of(
+        cls,
+        present: Bools,
+        blocks: Ints,
+        top: Ints,
+        z: Floats | None,
+        threshold: float,
+        *,
+        estimated: bool,
+    ) -> Exceedances:
+        """From `present` (time, site), with each row's number in `blocks`, which never falls.
+
+        `top` (site, k) holds the rows of each site's largest values, largest first, and -1 for
+        none. `z` holds those values, or is None to take their ranks. Each block is a run.
+        """
+        runs = np.arange(blocks[-1] + 1)
+        within = np.arange(len(blocks)) - np.searchsorted(blocks, blocks)
+        width = int(within.max()) + 1
+        places = blocks * width + within
+        laid_out = np.zeros((present.shape[1], len(runs) * width), bool)
+        laid_out[:, places] = present.T
+
+        values = np.where(top < 0, np.nan, 1.0 if z is None else z)
+        by_time = np.argsort(top, axis=1).astype(np.int32)
+        found = cls(
+            laid_out.reshape(-1, len(runs), width),
+            np.take_along_axis(values, by_time, axis=1),
+            places[np.take_along_axis(top, by_time, axis=1)].astype(np.int32),
+            np.argsort(by_time, axis=1).astype(np.int32),
+            threshold,
+            runs,
+            estimated,
+        )
+        return found._ranked() if z is None else found
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which is large."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def _ranked(self) -> Exceedances:
+        """With each value at its rank over n + 1, among the site's n values."""
+        held = ~np.isnan(self.z)
+        from_top = np.empty(self.z.shape)
+        running = np.take_along_axis(held, self.order, axis=1).cumsum(axis=1)
+        np.put_along_axis(from_top, self.order, running, axis=1)
+        counts = np.count_nonzero(self.present.reshape(len(held), -1), axis=1)
+        chance = np.where(held, from_top, np.nan) / (counts[:, None] + 1)
+        return replace(self, z=-1 / np.log1p(-chance))
+
+    def _during(self, blocks: Bools) -> Exceedances:
+        block, within = np.divmod(self.steps, self.present.shape[2])
+        kept = blocks[block]
+        renumbered = (blocks.cumsum() - 1).astype(np.int32)[block]
+        return replace(
+            self,
+            present=self.present[:, blocks],
+            z=np.where(kept, self.z, np.nan),
+            steps=kept * (renumbered * self.present.shape[2] + within),
+            runs=renumber(self.runs[blocks]),
+        )
+
+    def part(self, blocks: Bools) -> Exceedances:
+        found = self._during(blocks)
+        return found._ranked() if self.estimated and rules.RANK_APART else found
+
+    def without_each(self, groups: Ints) -> Iterator[Exceedances]:
+        for group in range(groups.max() + 1):
+            yield self._during(groups != group)._ranked()
+
+    @cached_property
+    def _above(self) -> tuple[Floats, Ints]:
+        """The values that exceed and their steps, moved to the first slots of each site's row."""
+        above = self.z > -1 / math.log(self.threshold)
+        counts = above.sum(axis=1)
+        slots = LANES * max(1, math.ceil(counts.max() / LANES))
+        used = np.arange(slots) < counts[:, None]
+        z = np.full(used.shape, np.nan)
+        z[used] = self.z[above]
+        steps = np.zeros(used.shape, np.int32)
+        steps[used] = self.steps[above]
+        return z, steps
+
+    @property
+    def counts(self) -> Ints:
+        """Each site's number of exceedances."""
+        return np.count_nonzero(~np.isnan(self._above[0]), axis=1)
+
+    @property
+    def n_terms(self) -> int:
+        return 2 * self._above[0].shape[1]
+
+    @cached_property
+    def states(self) -> Bytes:
+        z, steps = self._above
+        states = np.array(self.present, np.uint8, order="C")  # GAP or BELOW
+        site, slot = np.nonzero(~np.isnan(z))
+        states.reshape(len(z), -1)[site, steps[site, slot]] = censored.ABOVE
+        return states
+
+    def pair_sum(self, family: Family) -> Any:
+        return censored.censored_sum
+
+    def packed(self, family: Family, values: tuple[float, ...]) -> Floats:
+        assert isinstance(family, MaxMixture)
+        width = self.present.shape[2]
+        return censored.pack_exceedances(*self._above, width, self.threshold, family.share(*values))
+
+    def block_terms(
+        self, family: Family, packed: Floats, pairs: Ints, log_a: Floats, which: int
+    ) -> Floats:
+        out = np.empty((len(pairs), self.n_blocks))
+        censored.censored_terms(packed, self.states, pairs, log_a, which, out)
+        return out
+
+    def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
+        return censored.censored_constants(self.packed(family, values), self.states, pairs)
