@@ -132,3 +132,15 @@ SPREAD_OVER_REGIONS = 4.0
 # Standard errors by which a smooth field must beat a constant one for even odds, since on constant
 # data it is nearly constant itself.
 HANDICAP = 1.0
+
+# --- Margins of a series
+
+
+def default_threshold(events_a_year: float) -> float:
+    """The probability of each site's threshold, unless one is given.
+
+    3% of the events pass it. That is at least 5 a year, so that a short season has enough, and at
+    most 24, so that hourly steps stay in the tail. It is never more than a tenth.
+    """
+    share = np.clip(0.03, 5 / events_a_year, 24 / events_a_year)
+    return float(1 - min(share, 0.1))

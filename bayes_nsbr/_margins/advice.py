@@ -13,10 +13,10 @@ from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
 from bayes_nsbr._types import Floats
 
 _SHUFFLES = 399
-_WORTH_A_WARNING = 0.01  # share of the variance
+WORTH_A_WARNING = 0.01  # share of the variance
 
 
-def _share_explained(scores: Floats, terms: Floats) -> float:
+def share_explained(scores: Floats, terms: Floats) -> float:
     """The share of the sites' variance that `terms` explain beyond chance, or 0 if in doubt.
 
     Chance is judged by shuffling whole blocks, which keeps the dependence between sites.
@@ -36,8 +36,8 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
     names = () if model is None else model.design.names
     use = "Use" if model is not None else 'Use "auto" margins with'
     found = []
-    share = _share_explained(scores, elapsed(frechet)[:, None])
-    if share > _WORTH_A_WARNING:
+    share = share_explained(scores, elapsed(frechet)[:, None])
+    if share > WORTH_A_WARNING:
         cure = (
             'trend="location-scale" or a covariate'
             if "location_trend" in names
@@ -63,8 +63,8 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
         if used >= most_harmonics(phase):
             cure = "Analyse one season at a time."
     member = (labels[:, None] == np.unique(labels)).astype(float)
-    share = max(_share_explained(scores, member), _share_explained(np.abs(scores), member))
-    if share > _WORTH_A_WARNING:
+    share = max(share_explained(scores, member), share_explained(np.abs(scores), member))
+    if share > WORTH_A_WARNING:
         found.append(
             f"A season is left in the data: it explains {share:.0%} of a site's variance on "
             f"average, and a shared season looks like dependence. {cure}"

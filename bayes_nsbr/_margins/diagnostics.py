@@ -30,9 +30,12 @@ def _ks_statistic(frechet: Floats) -> Floats:
 
 
 def ks_pvalue(frechet: Floats, model: GevModel | None) -> Floats:
-    """For fitted margins, the null distribution comes from refitting simulated records."""
+    """For fitted margins, the null distribution comes from refitting simulated records.
+
+    Smoothed margins, and those of a series, follow a site's own maxima less, and count as given.
+    """
     statistic = _ks_statistic(frechet)
-    if model is None or model.smoothing is not None:
+    if model is None or model.smoothing is not None or model.influence is not None:
         return kolmogorov(statistic)
     rng = np.random.default_rng(0)
     sites = rng.integers(frechet.shape[1], size=_NULL_FITS)

@@ -10,9 +10,19 @@ from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.model import coefficient_errors
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._margins.prediction.surface import Interpolated, surface_of
+from bayes_nsbr._margins.series.body import EventBody
+from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._types import Floats, Ints
 
 Transform = Callable[..., Floats]
+
+
+def best_transform(margins: Margins) -> Transform:
+    """The one best transform at the sites, called as those of `draw_margins` are."""
+    if margins._events is None:
+        return margins._values
+    assert margins._model is not None
+    return partial(_body(margins).values, margins._model.coefficients)
 
 
 def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator[Transform]:
@@ -21,6 +31,8 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
     Each is called as `transform(z, sites, rows)`: `z` is (row, site), `sites` holds the sites'
     positions, and `rows` the position in the record of one block, or of one block a row. `rows`
     matters only for margins that change with time. A draw is joint over all sites.
+
+    For the margins of a series, here and below, `z` is that of one event and not of a year.
     """
     model = margins._model
     if model is None:
@@ -33,7 +45,10 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
         if model.pooling is None and not np.isnan(model.shape_centre):
             support = model.shape_centre - 0.5, model.shape_centre + 0.5
             coefficients[:, -1] = np.clip(coefficients[:, -1], *support)
-        yield partial(margins._values, draw=coefficients)
+        if margins._events is None:
+            yield partial(margins._values, draw=coefficients)
+        else:
+            yield partial(_body(margins).values, coefficients)
 
 
 def margins_at(margins: Margins, places: Places) -> Transform:
@@ -41,7 +56,7 @@ def margins_at(margins: Margins, places: Places) -> Transform:
     if margins.kind == "frechet":
         return margins._values
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
-    return partial(_values_at, margins._sign, found, found.scale.coefficients(found.point))
+    return partial(_transform_at(margins, places, found), found.scale.coefficients(found.point))
 
 
 def draw_margins_at(
@@ -56,8 +71,23 @@ def draw_margins_at(
         yield from repeat(margins._values, n)
         return
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
+    transform = _transform_at(margins, places, found)
     for coefficients in islice(found.coefficients(rng), n):
-        yield partial(_values_at, margins._sign, found, coefficients)
+        yield partial(transform, coefficients)
+
+
+def _body(margins: Margins) -> EventBody:
+    events, tails = margins._events, margins._tails
+    assert events is not None and tails is not None
+    return margins._memo.get("body", lambda: EventBody.of(events, tails.level))
+
+
+def _transform_at(margins: Margins, places: Places, found: Interpolated) -> Transform:
+    """A transform at `places` that takes their coefficients as its first argument."""
+    if margins._events is None:
+        return partial(_values_at, margins._sign, found)
+    sites = coordinates.points(margins.maxima)
+    return _body(margins).between(found.model.coefficients, sites, places.points).values
 
 
 def _values_at(

@@ -1,4 +1,4 @@
-"""From block maxima to unit Fréchet margins."""
+"""From block maxima, or a series, to unit Fréchet margins."""
 
 import warnings
 from typing import Any
@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some, require_choice, require_count
 from bayes_nsbr._files.arrays import as_maxima
+from bayes_nsbr._files.steps import as_series
 from bayes_nsbr._margins.advice import find_warnings
 from bayes_nsbr._margins.empirical.ranks import rank_frechet
 from bayes_nsbr._margins.empirical.ties import TIES, censoring_point, jitter
@@ -31,6 +32,8 @@ from bayes_nsbr._margins.parametric.sitewise import (
     invert_each,
     sample_of_sites,
 )
+from bayes_nsbr._margins.series.fit import fit_series_margins
+from bayes_nsbr._margins.series.requirements import require_threshold
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._types import Bools, Floats
 
@@ -42,6 +45,7 @@ _OPTIONS = {
     "rank": ("ties",),
     "gev": (*_GEV_OPTIONS, "regularise"),
     "max-and-smooth": _GEV_OPTIONS,
+    "pareto": ("ties", "covariates", "threshold", "window"),
 }
 KINDS = tuple(_OPTIONS)
 _FEWEST_RANKS = 3
@@ -57,6 +61,8 @@ def fit_margins(
     covariates: Covariates | None = None,
     ties: str | None = None,
     regularise: bool = True,
+    threshold: float | None = None,
+    window: int | None = None,
     seed: Any = None,
 ) -> Margins:
     """Estimate each site's distribution, and put the maxima on the unit Fréchet scale.
@@ -64,12 +70,15 @@ def fit_margins(
     Parameters
     ----------
     maxima
-        Block maxima, (time, site), as from `read_maxima` or `as_maxima`.
+        Block maxima, (time, site), as from `read_maxima` or `as_maxima`. For "pareto", a series
+        as from `read_series`.
     kind
         "pooled", which "auto" chooses, fits a GEV at each site, with a prior for the shape that
         is learned from the other sites, and with dry blocks as a point mass. "gev" fits each site
         alone, under a fixed prior. "max-and-smooth" then smooths all parameters in space. "rank"
-        assumes no distribution. "frechet" takes the data as unit Fréchet already.
+        assumes no distribution. "frechet" takes the data as unit Fréchet already. "pareto", which
+        "auto" chooses if `threshold` or `window` is given, fits a generalised Pareto tail to a
+        series, with a pooled shape, and gives the GEV of the yearly maximum that follows from it.
     harmonics
         Pairs of annual sine and cosine terms in the location and the log scale. By default,
         data with several blocks a year get 1 to 3, chosen by AIC, and other data none.
@@ -79,13 +88,19 @@ def fit_margins(
     covariates
         Names of coordinates of `maxima`, or a dict from names to values. A covariate over time
         enters the location. One over sites, such as elevation, is a fixed effect: on
-        the shape for "pooled", and on every parameter for "max-and-smooth".
+        the shape for "pooled" and "pareto", and on every parameter for "max-and-smooth".
     ties
         "conditional" (the default) draws each rounded value within its rounding interval, given
         the nearest sites; "random" draws it independently; "average" leaves ties, with average
         ranks.
     regularise
         False gives plain maximum likelihood at each site, for "gev" or "auto".
+    threshold
+        For a series, the probability of the quantile above which each site's tail is fitted. Dry
+        steps count. By default 3% of the events pass it, but 5 to 24 a year, and at most a tenth.
+    window
+        For a series, the most steps in one event, so that peaks a few steps apart count as one.
+        By default each step is an event.
     seed
         For breaking ties.
 
@@ -113,15 +128,25 @@ def fit_margins(
         "covariates": covariates is not None,
         "ties": ties is not None,
         "regularise": not regularise,
+        "threshold": threshold is not None,
+        "window": window is not None,
     }
+    if kind == "auto" and (given["threshold"] or given["window"]):
+        kind = "pareto"
     for name in (name for name in given if given[name] and name not in _OPTIONS[kind]):
-        raise InputError(f'{name} does not apply to "{kind}" margins. Leave it out, or use "auto".')
+        cure = "fit the yearly maxima" if kind == "pareto" else 'use "auto"'
+        raise InputError(f'{name} does not apply to "{kind}" margins. Leave it out, or {cure}.')
     ties = TIES[0] if ties is None else ties
     require_choice("ties", ties, TIES)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+    if kind == "pareto":
+        margins = _fit_series(maxima, threshold, window, covariates, ties, rng)
+        for note in margins.warnings:
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return margins
     maxima = as_maxima(maxima).copy()
     if kind == "auto":
         kind = "pooled" if regularise else "gev"
@@ -163,6 +188,22 @@ def fit_margins(
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     return Margins(kind, maxima, frechet, tuple(notes), _ties=ties, _model=model)
+
+
+def _fit_series(
+    series: xr.DataArray,
+    threshold: float | None,
+    window: int | None,
+    covariates: Covariates | None,
+    ties: str,
+    rng: np.random.Generator,
+) -> Margins:
+    require_threshold(threshold)
+    steps: Any = 1 if window is None else np.asarray(window, dtype=object).tolist()
+    require_count("window", steps, 1)
+    if ties == "average":
+        raise InputError('"pareto" margins must break ties. Use ties="conditional" or "random".')
+    return fit_series_margins(as_series(series), threshold, steps, covariates, ties, rng)
 
 
 def _trend_terms(trend: bool | str) -> str | None:

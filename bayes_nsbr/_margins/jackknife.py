@@ -36,7 +36,7 @@ def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
     Ties stay broken as in the full
     fit. Pooled shapes are kriged again and smoothed margins smoothed again, under the same
     hyperparameters. A site left with too few values for a GEV keeps its full fit. Margins
-    that were not estimated give None.
+    that were not estimated give None. The yearly maxima of a series are ranked again.
     """
     if margins.kind == "frechet":
         return None
@@ -44,7 +44,7 @@ def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
     if groups.shape != (margins.maxima.sizes["time"],):
         raise ValueError("groups must hold one label for each block.")
     subsets = ((groups != label) & (groups >= 0) for label in range(groups.max() + 1))
-    if margins._model is None:
+    if margins._model is None or margins.kind == "pareto":
         return rank_again(margins.frechet.values, subsets)
     return _fit_again(margins._model, margins.maxima, subsets)
 

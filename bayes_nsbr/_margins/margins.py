@@ -16,6 +16,8 @@ from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel
+from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
+from bayes_nsbr._margins.series.stability import stability_table
 from bayes_nsbr._margins.spatial.field import HYPERPARAMETERS
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._types import Floats, Ints
@@ -28,9 +30,10 @@ class Margins:
     Attributes
     ----------
     kind
-        "frechet", "rank", "pooled", "gev" or "max-and-smooth".
+        "frechet", "rank", "pooled", "gev" or "max-and-smooth"; or "pareto" for a series, whose
+        blocks are its years.
     maxima
-        The input, (time, site).
+        The input, (time, site). For a series, its yearly maxima, NaN where a year is incomplete.
     frechet
         The maxima on the unit Fréchet scale, (time, site): finite and positive, NaN at gaps.
     warnings
@@ -43,7 +46,22 @@ class Margins:
     warnings: tuple[str, ...]
     _ties: str = field(kw_only=True)
     _model: GevModel | None = field(default=None, kw_only=True)
+    _events: SeriesEvents | None = field(default=None, kw_only=True)
+    _tails: SiteTails | None = field(default=None, kw_only=True)
     _memo: Memo = field(default_factory=Memo, init=False)  # what interpolation has learned
+
+    @property
+    def series(self) -> xr.DataArray | None:
+        """The events of "pareto" margins, (time, site), negated for minima; None for maxima.
+
+        They are the steps of the series, or with `window` the maxima of its stretches.
+        """
+        return None if self._events is None else self._events.series
+
+    @property
+    def threshold(self) -> float | None:
+        """The probability at which the tail of "pareto" margins starts; None for maxima."""
+        return None if self._events is None else self._events.threshold
 
     @property
     def parameters(self) -> xr.Dataset:
@@ -54,12 +72,15 @@ class Margins:
         `<name>_sd`. For minima, the location and its slopes are in the data's own sign.
         Where zeros are a point mass, `dry_probability` is its size, and the GEV is that of the
         other blocks. Values under `nearly_dry_below` count in the fit only as being under it.
+
+        For a series the GEV is that of the yearly maximum. Each site's `threshold`, in the data's
+        units and sign, its number of `exceedances` and its `extremal_index` follow.
         """
         model = self._model
         if model is None:
             return self._over_sites({})
         sds = np.sqrt(np.diagonal(model.covariance, axis1=1, axis2=2))
-        columns: dict[str, Floats] = {}
+        columns: dict[str, Any] = {}
         for name, value, sd in zip(model.design.names, model.coefficients.T, sds.T, strict=True):
             if name == "log_scale":
                 name, value, sd = "scale", np.exp(value), np.exp(value) * sd
@@ -69,11 +90,15 @@ class Margins:
             columns["dry_probability"] = model.dry.copy()
         if model.threshold is not None:
             columns["nearly_dry_below"] = model.threshold.copy()
-        if model.smoothing is None:
+        if self._tails is not None:
+            columns["threshold"] = self._sign * self._tails.level
+            columns["exceedances"] = self._tails.exceedances.copy()
+            columns["extremal_index"] = self._tails.extremal_index.copy()
+        elif model.smoothing is None:
             records = model.objective(self.maxima).records
             columns["log_likelihood"] = log_likelihood(records, model.coefficients).value
         table = self._over_sites(columns)
-        for name in ("location", "scale"):
+        for name in columns.keys() & {"location", "scale", "threshold"}:
             table[name].attrs = self._units
         if model.smoothing is not None:
             table = table.assign_coords(coefficient=list(model.design.names))
@@ -84,7 +109,8 @@ class Margins:
     def to_data(self, z: Any, *, sites: Any = None, time: Any = None) -> xr.DataArray:
         """Unit Fréchet values in the data's units and sign.
 
-        Rank margins interpolate the record, and never leave its range.
+        Rank margins interpolate the record, and never leave its range. For a series, `z` and the
+        values are those of yearly maxima.
 
         Parameters
         ----------
@@ -206,9 +232,49 @@ class Margins:
         table = self._over_sites({}).assign({k: (("rank", "site"), v) for k, v in columns.items()})
         return table.assign_coords(rank=np.arange(1, table.sizes["rank"] + 1))
 
+    def stability(self, period: float = 100, *, probability: float = 0.95) -> xr.Dataset:
+        """The tail of "pareto" margins, fitted again at lower and higher thresholds.
+
+        Above a threshold that is high enough, the shape and the level stay about the same.
+
+        Parameters
+        ----------
+        period
+            Of the return level, in years.
+        probability
+            Of the intervals, which take whole years as independent.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `threshold`, as means over at most 200 sites: the pooled `shape` with
+            `shape_lower` and `shape_upper`, and the return `level` with `lower` and `upper`. Also
+            `exceedances_per_year` and the network's `extremal_index`.
+        """
+        if self._events is None:
+            raise InputError(
+                f'"{self.kind}" margins have no threshold. Fit a series with "pareto" margins.'
+            )
+        require_probability(probability)
+        if as_periods(period).ndim:
+            raise InputError(f"period must be one number of years, not {period!r}.")
+        table = stability_table(self._events, period, probability)
+        levels = self._sign * table[["level", "lower", "upper"]].to_dataarray().values
+        for name, values in zip(self._bound_names, levels, strict=True):
+            table[name] = ("threshold", values, self._units)
+        return table
+
     def __repr__(self) -> str:
         n_blocks, n_sites = self.maxima.shape
-        lines = [f"Margins({self.kind!r}): {n_blocks:,} blocks at {n_sites:,} sites"]
+        noun = "blocks" if self._events is None else "years"
+        lines = [f"Margins({self.kind!r}): {n_blocks:,} {noun} at {n_sites:,} sites"]
+        if (events := self._events) is not None:
+            length = f" of up to {events.window} steps" if events.window > 1 else ""
+            lines += [
+                f"  events   {events.series.sizes['time']:,}{length}, worth "
+                f"{events.per_year:,.0f} independent ones a year",
+                f"  tail     above each site's {events.threshold:.4g} quantile",
+            ]
         if self._model is not None:
             table = self.parameters
             for name in ("location", "scale", "shape"):
@@ -219,7 +285,7 @@ class Margins:
             ]
             if slopes:
                 lines.append(f"  slopes   {', '.join(slopes)}")
-        if self.kind != "frechet":
+        if self.kind not in ("frechet", "pareto"):
             tied = (np.diff(np.sort(self.maxima.values, axis=0), axis=0) == 0).any(axis=0).sum()
             lines += [f"  ties     at {tied:,} sites, treated as {self._ties!r}"] if tied else []
         return "\n".join([*lines, *(f"  warning  {text}" for text in self.warnings)])

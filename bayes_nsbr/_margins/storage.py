@@ -3,7 +3,8 @@
 The root holds `maxima` and `frechet`, and one variable `coordinate_<n>` for each coordinate.
 Names, types and attributes are kept as JSON, so that no reader's decoding can change them.
 GEV margins add the group `gev`, and Max-and-Smooth the group `smoothing`. Version 2 adds the group
-`pooling` and the variables `gev/dry` and `gev/threshold`, all optional.
+`pooling` and the variables `gev/dry` and `gev/threshold`, all optional. Version 3 adds the group
+`events` and the variable `gev/influence`, for margins of a series. Others are still saved as 2.
 """
 
 import json
@@ -18,14 +19,18 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.design import Design
 from bayes_nsbr._margins.parametric.model import GevModel, Smoothing
+from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
+from bayes_nsbr._margins.series.packing import pack_values, unpack_values
 from bayes_nsbr._margins.spatial.covariance import Covariance, ErrorCorrelation
 from bayes_nsbr._margins.spatial.shape_field import OwnShapes, Pooling
 
-VERSION = 2
+VERSION = 3
+_VERSION_OF_MAXIMA = 2
 _DATA = ("time", "site")
 _VECTORS = ("site", "coefficient")
 _MATRICES = ("site", "coefficient", "other_coefficient")
 _FIELD = ("sd", "range", "nugget", "smoothness")
+_TAILS = ("level", "exceedances", "extremal_index", "years")
 _ERROR = ("far", "near", "range")
 
 
@@ -110,11 +115,47 @@ def _read_pooling(group: xr.Dataset) -> Pooling:
     )
 
 
+def _events_group(events: SeriesEvents, tails: SiteTails) -> xr.Dataset:
+    """Its rows run along `event`, since `time` is that of the yearly maxima."""
+    series = events.series
+    stored, decimals = pack_values(series.values)
+    about = _json({"name": series.name, "attrs": series.attrs})
+    group = xr.Dataset(
+        {
+            "series": (_DATA, stored, {"about": about, "decimals": decimals}),
+            "top": (("site", "rank"), events.top),
+            "threshold": events.threshold,
+            "window": events.window,
+            "per_year": events.per_year,
+            **{name: ("site", getattr(tails, name)) for name in _TAILS},
+        },
+        attrs={"coordinate_count": len(series.coords)},
+    )
+    for number, (name, coordinate) in enumerate(series.coords.items()):
+        group[f"coordinate_{number}"] = _encode(str(name), coordinate)
+    return group.rename_dims(time="event")
+
+
+def _read_events(group: xr.Dataset) -> tuple[SeriesEvents, SiteTails]:
+    group = group.rename_dims(event="time")
+    coords = dict(_decode(group[f"coordinate_{n}"]) for n in range(group.attrs["coordinate_count"]))
+    stored = group["series"]
+    values = unpack_values(stored.values, int(stored.attrs["decimals"]))
+    events = SeriesEvents(
+        series=xr.DataArray(values, coords, _DATA, **json.loads(stored.attrs["about"])),
+        threshold=float(group["threshold"]),
+        window=int(group["window"]),
+        per_year=float(group["per_year"]),
+        top=group["top"].values,
+    )
+    return events, SiteTails(*(group[name].values for name in _TAILS))
+
+
 def to_tree(margins: Margins) -> xr.DataTree:
     """Everything that `from_tree` needs to rebuild `margins`."""
     root = xr.Dataset(
         attrs={
-            "margins_version": VERSION,
+            "margins_version": _VERSION_OF_MAXIMA if margins._events is None else VERSION,
             "kind": margins.kind,
             "ties": margins._ties,
             "warnings": _json(margins.warnings),
@@ -147,8 +188,12 @@ def to_tree(margins: Margins) -> xr.DataTree:
         for name, values in (("dry", model.dry), ("threshold", model.threshold)):
             if values is not None:
                 groups["gev"][name] = ("site", values)
+        if model.influence is not None:
+            groups["gev"]["influence"] = (("site", "time", "coefficient"), model.influence)
         if model.pooling is not None:
             groups["pooling"] = _pooling_group(model.pooling)
+    if margins._events is not None and margins._tails is not None:
+        groups["events"] = _events_group(margins._events, margins._tails)
     if model is not None and (smoothing := model.smoothing) is not None:
         groups["smoothing"] = xr.Dataset(
             {
@@ -202,8 +247,19 @@ def from_tree(tree: xr.DataTree) -> Margins:
             else None,
             dry=group["dry"].values if "dry" in group else None,
             threshold=group["threshold"].values if "threshold" in group else None,
+            influence=group["influence"].values if "influence" in group else None,
         )
+    events = tails = None
+    if "events" in tree.children:
+        events, tails = _read_events(tree["events"].to_dataset())
     notes = tuple(json.loads(root.attrs["warnings"]))
     return Margins(
-        root.attrs["kind"], maxima, frechet, notes, _ties=root.attrs["ties"], _model=model
+        root.attrs["kind"],
+        maxima,
+        frechet,
+        notes,
+        _ties=root.attrs["ties"],
+        _model=model,
+        _events=events,
+        _tails=tails,
     )

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._margins.empirical.ties import _truncated_normal
+from bayes_nsbr._margins.empirical.ties import truncated_normal
 
 
 @pytest.mark.parametrize("kind", ["rank", "pooled", "gev"])
@@ -69,5 +69,5 @@ def test_very_coarse_rounding_keeps_a_sane_scale(make):
 @pytest.mark.parametrize("bounds", [(-1, 0.5), (6, 7), (-9, -8.5)])
 def test_truncated_normal(bounds):
     low, high = (np.full(2000, float(bound)) for bound in bounds)
-    drawn = _truncated_normal(low, high, np.random.default_rng(0))
+    drawn = truncated_normal(low, high, np.random.default_rng(0))
     assert stats.kstest(drawn, stats.truncnorm(*bounds).cdf).pvalue > 0.01

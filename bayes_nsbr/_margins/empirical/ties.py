@@ -74,17 +74,17 @@ def draw_within(
         scale.from_probability(np.where(present, p.T, at_gap).clip(_EDGE, 1 - _EDGE)).copy("C")
         for p, at_gap in ((lower, 0.0), (upper, 1.0), (drawn, 0.5))
     )
-    neighbours = _nearest(points, n_neighbours)
+    neighbours = nearest_others(points, n_neighbours)
     groups = _unlinked_groups(neighbours, np.flatnonzero(loose | ~present.all(axis=1)))
     for _ in range(_SWEEPS):
         for sites in groups:
             mean, sd = _predict(latent[sites], latent[neighbours[sites]], present[sites], rng)
             bounds = (low[sites] - mean) / sd, (high[sites] - mean) / sd
-            latent[sites] = mean + sd * _truncated_normal(*bounds, rng)
+            latent[sites] = mean + sd * truncated_normal(*bounds, rng)
     return np.clip(scale.to_probability(latent.T), lower, upper)
 
 
-def _nearest(points: Floats, count: int) -> Ints:
+def nearest_others(points: Floats, count: int) -> Ints:
     """Each site's nearest other sites, also when several share a place."""
     found = KDTree(points).query(points, count + 1)[1]
     itself_last = np.argsort(found == np.arange(len(points))[:, None], axis=1, kind="stable")
@@ -125,7 +125,7 @@ def _predict(
     return (slopes * terms).sum(axis=1), sd
 
 
-def _truncated_normal(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
+def truncated_normal(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
     # Mirror each interval into the lower tail, where the distribution function keeps its digits.
     sign = np.where(low + high > 0, -1.0, 1.0)
     a, b = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)

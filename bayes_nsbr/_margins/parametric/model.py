@@ -55,6 +55,9 @@ class GevModel:
     # tail. `untied` then spreads them evenly between 0 and `censor`.
     dry: Floats | None = None
     threshold: Floats | None = None  # (site,): values below it are nearly dry
+    # (site, time, coefficient): how far each block moves the coefficients. It is given if they
+    # come from the tail of a series, and not from the likelihood of the maxima.
+    influence: Floats | None = None
 
     @property
     def lower_tail(self) -> LowerTail:
@@ -153,6 +156,17 @@ def _draw_untied(
     return replace(model, untied=untied)
 
 
+def _scores_in_batches(model: GevModel, maxima: xr.DataArray) -> Iterator[tuple[slice, Floats]]:
+    """Some sites at a time, with each block's score there, (site, time, coefficient)."""
+    mode, covariance = model.sitewise
+    if model.influence is not None:
+        yield slice(None), model.influence @ invert_each(covariance)
+        return
+    objective = model.objective(maxima)
+    for sites in objective.batches():
+        yield sites, np.nan_to_num(block_scores(objective.records.take(sites), mode[sites]))
+
+
 def _site_errors(
     model: GevModel, maxima: xr.DataArray, rng: np.random.Generator
 ) -> Iterator[Floats]:
@@ -162,14 +176,12 @@ def _site_errors(
     errors are correlated: every block's score gets one normal multiplier, shared by all sites.
     """
     mode, covariance = model.sitewise
-    objective = model.objective(maxima)
     influence = np.empty((*mode.shape, maxima.sizes["time"]))
-    for sites in objective.batches():
+    for sites, scores in _scores_in_batches(model, maxima):
         sd = np.sqrt(np.diagonal(covariance[sites], axis1=1, axis2=2))[:, :, None]
         values, vectors = np.linalg.eigh(covariance[sites] / sd / sd.transpose(0, 2, 1))
         root = sd * vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-        scores = np.nan_to_num(block_scores(objective.records.take(sites), mode[sites])) @ root
-        left, _, right = np.linalg.svd(scores, full_matrices=False)
+        left, _, right = np.linalg.svd(scores @ root, full_matrices=False)
         influence[sites] = root @ (left @ right).transpose(0, 2, 1)
     while True:
         yield influence @ rng.standard_normal(influence.shape[2])

@@ -31,8 +31,8 @@ from bayes_nsbr._margins.spatial.shape_field import OwnShapes, Pooling
 from bayes_nsbr._types import Bools, Floats, Ints
 
 LEAST_SHAPE = -0.7  # of a prior's mode; at -1 the likelihood has no maximum
-_MOST_ANCHORS = 1500
-_WILD = 5  # robust standard deviations, beyond which an own shape counts for no more
+MOST_ANCHORS = 1500
+WILD = 5  # robust standard deviations, beyond which an own shape counts for no more
 
 
 def fit_pilot(
@@ -101,11 +101,11 @@ def _shape_error_sd(pilot: GevModel, anchors: Ints) -> Floats:
 
 
 def _own_shapes(pilot: GevModel, objective: Objective, points: Floats) -> OwnShapes:
-    anchors = sample_of_sites(len(points), _MOST_ANCHORS)
+    anchors = sample_of_sites(len(points), MOST_ANCHORS)
     error_sd = _shape_error_sd(pilot, anchors)
     shift = (pilot.coefficients[anchors, -1] - pilot.shape_centre) * unshrinking(error_sd)
     middle = np.median(shift)
-    reach = _WILD * np.maximum(median_abs_deviation(shift, scale="normal"), error_sd)
+    reach = WILD * np.maximum(median_abs_deviation(shift, scale="normal"), error_sd)
     values = pilot.shape_centre + np.clip(shift, middle - reach, middle + reach)
     some = sample_of_sites(len(points), 300)
     shared = ErrorCorrelation.of(points[some], influence(pilot, objective, some)[:, :, -1])

@@ -241,11 +241,15 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     back = np.linalg.inv(scale.jacobian(at_sites))
     site_root = back @ np.linalg.cholesky(model.covariance)
     # A site's own variance depends on its estimates, and as a weight would bias them.
-    count = margins.maxima.count("time").values
+    count = margins.maxima.count("time").values if margins._tails is None else margins._tails.years
     root = np.sqrt(count)[:, None]
     error_sd = np.median(np.linalg.norm(site_root, axis=2) * root, axis=0) / root
     some = sample_of_sites(len(points), 300)
-    moves = influence(model, model.objective(margins.maxima), some) @ back[some].transpose(0, 2, 1)
+    if model.influence is None:
+        moves = influence(model, model.objective(margins.maxima), some)
+    else:
+        moves = model.influence[some]
+    moves = moves @ back[some].transpose(0, 2, 1)
     fields = []
     for k in range(model.design.size - 1):
         shared = ErrorCorrelation.of(points[some], moves[:, :, k])
