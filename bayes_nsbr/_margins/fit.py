@@ -33,7 +33,7 @@ from bayes_nsbr._margins.parametric.sitewise import (
     sample_of_sites,
 )
 from bayes_nsbr._margins.series.fit import fit_series_margins
-from bayes_nsbr._margins.series.requirements import require_threshold
+from bayes_nsbr._margins.series.requirements import require_tail_probability
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._types import Bools, Floats
 
@@ -198,7 +198,7 @@ def _fit_series(
     ties: str,
     rng: np.random.Generator,
 ) -> Margins:
-    require_threshold(threshold)
+    require_tail_probability(threshold)
     steps: Any = 1 if window is None else np.asarray(window, dtype=object).tolist()
     require_count("window", steps, 1)
     if ties == "average":

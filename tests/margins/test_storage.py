@@ -4,7 +4,7 @@ import xarray as xr
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._margins.jackknife import leave_out
-from bayes_nsbr._margins.storage import from_tree, to_tree
+from bayes_nsbr._margins.storage import VERSION, from_tree, to_tree
 
 
 def saved(margins, tmp_path):
@@ -72,6 +72,6 @@ def test_dry_years_and_predictions_survive_a_file(make, tmp_path):
 
 def test_a_later_format_is_refused(make):
     tree = to_tree(nsbr.fit_margins(make(), "rank"))
-    tree.attrs["margins_version"] += 1
+    tree.attrs["margins_version"] = VERSION + 1
     with pytest.raises(nsbr.InputError, match="Upgrade"):
         from_tree(tree)

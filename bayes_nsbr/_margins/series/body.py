@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from bayes_nsbr._compiled import cached_njit
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.series.events import SeriesEvents
-from bayes_nsbr._margins.series.ranks import site_columns
+from bayes_nsbr._margins.series.ranks import each_column
 from bayes_nsbr._types import Floats, Ints
 
 _KNOTS = 257
@@ -60,7 +60,7 @@ class EventBody:
         join = float(-np.log(-np.log(events.threshold)))
         chances = gev.probability(np.linspace(_LOWEST, join, _KNOTS))
         quantiles = np.empty((len(level), _KNOTS))
-        for site, column in enumerate(site_columns(events.series.values)):
+        for site, column in enumerate(each_column(events.series.values)):
             ordered = np.sort(column[~np.isnan(column)])
             quantiles[site] = ordered[(chances * len(ordered)).astype(int)]
         least = quantiles[:, 0].copy()

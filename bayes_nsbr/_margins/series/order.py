@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from bayes_nsbr._margins.empirical.ties import nearest_others, truncated_normal
 from bayes_nsbr._margins.series.events import Rows
-from bayes_nsbr._margins.series.ranks import site_columns, tied_ranks
+from bayes_nsbr._margins.series.ranks import each_column, tied_ranks
 from bayes_nsbr._types import Floats, Ints
 
 _NEIGHBOURS = 6
@@ -83,10 +83,10 @@ def largest_rows(
     """(site, rank): the rows of each site's `sizes` largest values, padded with -1."""
     scores = np.full(values.shape[::-1], np.nan, dtype=np.float32)
     leaders = []
-    for site, column in enumerate(site_columns(values)):
+    for site, column in enumerate(each_column(values)):
         rows, above, through = tied_ranks(column)
         end = through[sizes[site] - 1]
-        own = _Leaders(*(part[:end].astype(np.int32) for part in (rows, above, through)), len(rows))
+        own = _Leaders(rows[:end].copy(), above[:end].copy(), through[:end].copy(), len(rows))
         scores[site, rows] = own.score((above + through) / 2)
         leaders.append(own)
     if ties == "conditional" and len(points) > 1:

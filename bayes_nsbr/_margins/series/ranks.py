@@ -9,7 +9,7 @@ from bayes_nsbr._types import Floats, Ints
 _SITES_AT_ONCE = 32
 
 
-def site_columns(values: Floats) -> Iterator[Floats]:
+def each_column(values: Floats) -> Iterator[Floats]:
     """Each site's column of (time, site) `values`, contiguous, without a copy of the whole."""
     for start in range(0, values.shape[1], _SITES_AT_ONCE):
         yield from np.ascontiguousarray(values[:, start : start + _SITES_AT_ONCE].T)

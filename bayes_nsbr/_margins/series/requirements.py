@@ -24,12 +24,12 @@ def _name_sites(series: xr.DataArray, bad: Bools) -> str:
     return f"site{'s' * int(bad.sum() > 1)} {list_some(series['site'].values[bad])}"
 
 
-def _refuse(series: xr.DataArray, bad: Bools, message: str) -> None:
+def _refuse(series: xr.DataArray, bad: Any, message: str) -> None:
     if bad.any():
         raise InputError(message.format(sites=_name_sites(series, bad)))
 
 
-def require_threshold(threshold: Any) -> None:
+def require_tail_probability(threshold: Any) -> None:
     if threshold is None:
         return
     if not isinstance(threshold, Real) or not 0.5 <= float(threshold) < 1:

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
-from bayes_nsbr._margins.series.ranks import site_columns, tied_ranks
+from bayes_nsbr._margins.series.ranks import each_column, tied_ranks
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -33,7 +33,7 @@ def _scores(values: Floats, window: int, share: float) -> tuple[Floats, Floats]:
     n_windows = len(values) - window + 1
     of_step = np.zeros(len(values))
     of_window = np.zeros(n_windows)
-    for column in site_columns(values):
+    for column in each_column(values):
         rows, above, through = tied_ranks(column)
         excess = np.zeros(len(column))
         excess[rows] = np.maximum(np.log(2 * share * len(rows) / (above + through)), 0)

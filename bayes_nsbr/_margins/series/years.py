@@ -47,9 +47,8 @@ class SeriesYears:
         cell = 12 * of_row + month
         rows = np.bincount(cell, minlength=12 * len(labels)).reshape(-1, 12)
         starts = _run_starts(cell)
-        present = np.zeros((rows.size, series.sizes["site"]), dtype=int)
-        np.add.at(present, cell[starts], _count_present(series.values, starts))
-        present = present.reshape(len(labels), 12, -1)
+        present = np.zeros((*rows.shape, series.sizes["site"]), dtype=int)
+        np.add.at(present, (of_row[starts], month[starts]), _count_present(series.values, starts))
         if full is None:
             full = rows.sum(axis=1) >= _FULL * rows.sum(axis=1).max()
         return cls(labels, of_row, month, rows, present, full)
