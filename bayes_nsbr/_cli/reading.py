@@ -2,14 +2,16 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from bayes_nsbr._errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _PLAIN = (
     *("variable", "block", "extreme", "completeness", "dates", "decimal", "encoding", "sheet"),
-    *("flagged", "unlisted"),
+    *("flagged", "unlisted", "duration", "running"),
 )
 
 
@@ -38,7 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--completeness",
         type=float,
         metavar="SHARE",
-        help="share of its values that a block needs (default: 0.9)",
+        help="share of its values that a block needs (default: 0.9; with --events, none)",
+    )
+    add("--months", help="one run of months to keep, such as JJA, apr-oct or 12,1,2")
+    add(
+        "--duration",
+        type=int,
+        metavar="STEPS",
+        help="use running totals over this many steps of a daily or hourly series",
+    )
+    add(
+        "--running",
+        choices=("total", "mean"),
+        help="what is taken over each --duration (default: total)",
     )
     add = parser.add_argument_group("reading, when a message asks for it").add_argument
     add("--variable", metavar="NAME", help="column, NetCDF variable or R object with the values")
@@ -98,12 +112,27 @@ def inputs(args: argparse.Namespace) -> list[Path]:
 def read(args: argparse.Namespace) -> "xr.DataArray":
     """The maxima that `args` describe."""
     from bayes_nsbr._files.read import read_maxima
+    from bayes_nsbr._files.regular.seasons import parse_months
 
-    return read_maxima(
-        args.data,
-        args.sites,
-        missing=args.missing and [code for code in args.missing if code != "none"],
-        columns=args.columns and dict(args.columns),
-        select=args.select and dict(args.select),
+    options = _options(args)
+    if args.months is not None:
+        if args.block is not None:
+            raise InputError("For maxima, --months and --block both choose the blocks. Give one.")
+        options["block"] = parse_months(args.months).label
+    return read_maxima(args.data, args.sites, **options)
+
+
+def read_steps(args: argparse.Namespace) -> "xr.DataArray":
+    """The series that `args` describe, with every step of it."""
+    from bayes_nsbr._files.read import read_series
+
+    return read_series(args.data, args.sites, months=args.months, **_options(args))
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "missing": args.missing and [code for code in args.missing if code != "none"],
+        "columns": args.columns and dict(args.columns),
+        "select": args.select and dict(args.select),
         **{name: getattr(args, name) for name in _PLAIN},
-    )
+    }

@@ -32,7 +32,7 @@ def without_empties(
     values: Floats, time: Any, sites: pd.DataFrame, source: str, reading: Reading
 ) -> tuple[Floats, Any, pd.DataFrame]:
     """Drop the sites with no values or no coordinates, and then the blocks with no values."""
-    has_values = ~np.isnan(values).all(axis=0)
+    has_values = np.asarray(~np.isnan(values).all(axis=0))
     keep = usable_sites(has_values, sites, "with no value in any complete block", source, reading)
     values = values[:, keep]
     empty = np.isnan(values).all(axis=1)

@@ -28,16 +28,20 @@ class Part:
     space: tuple[Any, ...] = ("site",)
     masks: tuple[Mask, ...] = ()
 
-    def windows(self) -> Iterator[tuple[slice, slice]]:
-        """Ranges of time and of the first dimension of space that follow the file's chunks."""
+    def windows(self, share: float = 1) -> Iterator[tuple[slice, slice]]:
+        """Ranges of time and of the first dimension of space that follow the file's chunks.
+
+        They hold about `share` of the usual number of values, if the chunks are that small.
+        """
+        size = int(share * TILE_VALUES)
         steps, rows = self.values.sizes[self.axis], self.values.sizes[self.space[0]]
         per_row = self.values.size // (steps * rows)
         chunks = dict(self.values.encoding.get("preferred_chunks", {}))
         chunks |= {dim: sizes[0] for dim, sizes in self.values.chunksizes.items()}
         # A tile that cut across the file's chunks would unpack each of them many times.
-        n_times = _multiple(TILE_VALUES // (rows * per_row), chunks.get(self.axis, 1))
+        n_times = _multiple(size // (rows * per_row), chunks.get(self.axis, 1))
         n_times = min(n_times, steps)
-        n_rows = _multiple(TILE_VALUES // (n_times * per_row), chunks.get(self.space[0], 1))
+        n_rows = _multiple(size // (n_times * per_row), chunks.get(self.space[0], 1))
         n_rows = min(n_rows, rows)
         n_times = max(1, min(n_times, 8 * TILE_VALUES // (n_rows * per_row)))
         for row in range(0, rows, n_rows):
@@ -67,7 +71,8 @@ class Series:
 
     `sites` has a row for each cell of a part's space in C order, indexed by id. `tabular` says
     that the sites need not share their time stamps. `name` is that of the file's variable, and
-    `statistic` what it says each value is over its interval, such as "mean".
+    `statistic` what it says each value is over its interval, such as "mean". `tile_share` makes the
+    tiles smaller, for a caller that needs the memory for what it keeps of them.
     """
 
     source: str
@@ -78,6 +83,7 @@ class Series:
     tabular: bool = False
     name: str | None = None
     statistic: str | None = None
+    tile_share: float = 1
 
     @classmethod
     def of_matrix(
@@ -99,7 +105,7 @@ class Series:
         for part in self.parts:
             masks = [*user_masks(reading), *part.masks]
             per_row = len(self.sites) // part.values.sizes[part.space[0]]
-            for steps, rows in part.windows():
+            for steps, rows in part.windows(self.tile_share):
                 times = slice(first + steps.start, first + steps.stop)
                 sites = slice(rows.start * per_row, rows.stop * per_row)
                 read = partial(part.read, steps, rows)

@@ -14,7 +14,7 @@ from bayes_nsbr._files.netcdf.times import decode_times, is_counted, plain_times
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._files.read import located_series
 from bayes_nsbr._files.regular.clock import Clock, on_clock
-from bayes_nsbr._files.regular.seasons import Choice, SeasonRows, season_rows
+from bayes_nsbr._files.regular.seasons import SeasonRows, dates_of, saved_choice, season_rows
 from bayes_nsbr._files.regular.survey import require_room
 from bayes_nsbr._files.regular.undated import (
     is_undated,
@@ -91,7 +91,7 @@ def _on_regular_step(array: xr.DataArray) -> xr.DataArray:
     # The rows of a series that was read are its steps. Otherwise each site may keep its own hour.
     sample = None if "step" in array.attrs else ~np.isnan(values[:, :: values.shape[1] // 50 + 1])
     clock = Clock.of(time, _SOURCE, sample)
-    rows = season_rows(clock, clock.ticks[seen], Choice(), _SOURCE)
+    rows = season_rows(clock, clock.ticks[seen], saved_choice(array.attrs, dates_of(time)), _SOURCE)
     year, months = _years(array, clock, rows)
     if np.array_equal(rows.ticks, clock.ticks):
         series = array.assign_coords(time=rows.time)

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from bayes_nsbr import DataWarning, datasets, read_maxima
+from bayes_nsbr import DataWarning, datasets, read_maxima, read_series
+from bayes_nsbr._files.dating import dating_concerns
 
 
 def test_colorado_daily(data_dir):
@@ -46,3 +47,9 @@ def test_winter_minima_are_negated(data_dir):
     winter = datasets.ushcn_temperature(season="winter")
     assert winter.attrs["extreme"] == "min"
     assert winter.sel(time=1912, site="013816") == -16
+
+
+def test_germany_rain_has_one_gauge_that_is_a_day_off(data_dir):
+    folder = data_dir / "germany_rain"
+    (message,) = dating_concerns(read_series(folder / "series.csv.gz", folder / "sites.csv"))
+    assert "neighbours: E49 is a day early in 1981-1990. " in message

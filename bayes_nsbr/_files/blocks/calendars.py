@@ -1,5 +1,6 @@
 """Blocks of months, the step of a series, and the part of the year that it covers."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -15,6 +16,7 @@ from bayes_nsbr._types import Bools, Floats, Ints
 
 # A shorter stretch of the year with no value in any year is a gap, not an off-season.
 _OFF_SEASON_DAYS = 20
+_PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,12 @@ def step_words(days: float) -> str:
     """A step as it reads after "every": "day", "6 hours" or "month"."""
     if 25 < days < 45:
         return "month"
-    units = (("day", 1), ("hour", 24), ("minute", 1440), ("second", 86400))
+    units = _PER_DAY.items()
     unit, size = next(((u, days * n) for u, n in units if days * n > 0.99), ("second", 1))
     return unit if round(size, 2) == 1 else f"{size:.3g} {unit}s"
+
+
+def step_days(words: str) -> float:
+    """About how many days the step is that `step_words` has named. Other words give infinity."""
+    found = re.fullmatch(r"(?:(\d[\d.]*) )?(day|hour|minute|second)s?", words)
+    return float(found[1] or 1) / _PER_DAY[found[2]] if found else np.inf

@@ -89,7 +89,9 @@ def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[st
         )
     values, time, block = _reduce(series, dates, step, block, sign, reading)
     attrs.pop("months", None)
-    return values, time, attrs | _block_attrs(block) | {"step": step_words(step)}
+    if step <= 25:
+        attrs["step"] = step_words(step)
+    return values, time, attrs | _block_attrs(block)
 
 
 def _running(series: Series, reading: Reading) -> tuple[Series, float]:

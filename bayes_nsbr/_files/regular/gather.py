@@ -19,7 +19,7 @@ from bayes_nsbr._files.regular.seasons import (
     SeasonRows,
     asked_choice,
     no_values_in,
-    parse_months,
+    saved_choice,
     season_rows,
 )
 from bayes_nsbr._files.regular.survey import require_room, survey
@@ -28,10 +28,13 @@ from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._types import Bools, Floats, Ints
 
 _NO_VALUE = "with no value in the months that are kept"
+# Reading a tile takes several times its size, on top of the whole array that is being filled.
+_TILE_SHARE = 1 / 8
 
 
 def dated_series(series: Series, reading: Reading, *, keep_sites: bool = False) -> xr.DataArray:
     """The labelled (time, site) array. Sites with no values are dropped, unless `keep_sites`."""
+    series = replace(series, tile_share=_TILE_SHARE)
     source = series.source
     if "block" in series.attrs:
         raise maxima_refusal(source)
@@ -39,9 +42,8 @@ def dated_series(series: Series, reading: Reading, *, keep_sites: bool = False) 
     if dates is None:
         raise undated_refusal(series.time, source)
     choice = asked_choice(reading)
-    if choice == Choice() and "months" in series.attrs:
-        # A series that was saved keeps its years.
-        choice = Choice(year=_saved_year(series.attrs["months"]))
+    if choice == Choice():
+        choice = saved_choice(series.attrs, dates)
     found = survey(series, reading, choice.keeps(dates))
     if not found.sites.any():
         raise no_values_in(choice, source)
@@ -73,6 +75,7 @@ def undated_series(
     series: Series, time: Any, year: Ints, reading: Reading, *, keep_sites: bool = False
 ) -> xr.DataArray:
     """The labelled array of a series whose rows have the labels `time` and a `year`, as it is."""
+    series = replace(series, tile_share=_TILE_SHARE)
     source = series.source
     if "block" in series.attrs:
         raise maxima_refusal(source)
@@ -94,14 +97,6 @@ def undated_series(
         values, sites = _without_emptied_sites(values, sites, source, reading)
     attrs["step"] = "step"
     return _labelled(values, time, year, with_checked_places(sites, reading), attrs)
-
-
-def _saved_year(months: str) -> Any:
-    try:
-        block = parse_months(months)
-    except InputError:
-        return None  # Another program's attribute of the same name.
-    return block if block.length == 12 else None
 
 
 def _labelled(

@@ -71,6 +71,16 @@ def asked_choice(reading: Reading) -> Choice:
     return Choice(months or block, block)
 
 
+def saved_choice(attrs: dict[Any, Any], dates: Dates) -> Choice:
+    """The months that a series was once read with, if its attributes still fit its `dates`."""
+    try:
+        months = parse_months(attrs.get("months", "year"))
+    except InputError:
+        return Choice()  # Another program's attribute of the same name.
+    choice = Choice(months, months)
+    return choice if months != YEAR and choice.keeps(dates).all() else Choice()
+
+
 def parse_months(months: Any) -> Block:
     """The run of months that "JJA", "apr-oct", "6,7,8" or [12, 1, 2] stands for."""
     refusal = InputError(
