@@ -16,6 +16,7 @@ from ._files.arrays import as_maxima as as_maxima
 from ._files.read import block_maxima as block_maxima
 from ._files.read import read_maxima as read_maxima
 from ._files.read import read_series as read_series
+from ._fit.events import fit_events as fit_events
 from ._fit.fit import fit as fit
 from ._geometry.design import base_partition as base_partition
 from ._geometry.design import region_neighbours as region_neighbours
@@ -51,5 +52,6 @@ from ._risk.levels import areal_return_level as areal_return_level
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._simulation.blocks import simulate_blocks as simulate_blocks
+from ._simulation.events import simulate_events as simulate_events
 from ._study.example import simulate_example as simulate_example
 from ._version import __version__ as __version__

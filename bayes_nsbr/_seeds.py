@@ -41,6 +41,7 @@ class RiskStream(IntEnum):
     SIMULATED_BLOCKS = 40
     CHECKS = 41
     WORKFLOW = 42
+    SIMULATED_EVENTS = 43
 
 
 def whole_seed(seed: Seed) -> int:

@@ -52,7 +52,7 @@ def _answers(draws: Draws, distance: float) -> dict[str, Floats]:
     partners = np.array(
         [np.where(every == i, np.inf, gap).argmin() for i, gap in zip(some, gaps, strict=True)]
     )
-    both = draws.joint_exceedance(draws.a(some, partners), 1 / PERIOD)
+    both = draws.shared_chance(draws.a(some, partners), PERIOD)
     sill, range_ = draws.at(some).fields().values()
     found = {
         JOINT_RISK: np.log(np.maximum(both, 1e-300)).mean(axis=1),

@@ -146,6 +146,6 @@ def _curves(draws: Draws, groups: list[Ints], periods: Floats) -> Floats:
     """The median and the bounds of the model's mean share, (3, class, period)."""
     some = [group[:: -(-len(group) // _CURVE_PAIRS)] for group in groups]
     a = draws.a(*np.vstack(some).T)[..., None]
-    share = periods * draws.joint_exceedance(a, 1 / periods)
+    share = draws.shared_chance(a, periods)
     parts = np.split(share, np.cumsum(list(map(len, some)))[:-1], axis=1)
     return np.quantile([part.mean(axis=1) for part in parts], list(BOUNDS.values()), axis=1)

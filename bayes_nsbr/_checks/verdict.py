@@ -51,7 +51,7 @@ def checks_of(result: Result) -> Checks:
 def _check(result: Result) -> Checks:
     madogram = tail = None
     family = draws_of(result).process.family
-    if has_method(family, "simulate"):
+    if has_method(family, "simulate") and result.margins.series is None:
         with serial_blas():
             records = SimulatedRecords.of(result, SITES, RECORDS, result.seed)
             madogram = _madogram_table(result, records)

@@ -8,21 +8,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import DataWarning, FitWarning, InputError, require_count
-from bayes_nsbr._files.arrays import as_maxima
-from bayes_nsbr._files.constant_sites import without_constant_sites
 from bayes_nsbr._fit.checkpoints import Checkpoints
+from bayes_nsbr._fit.inputs import checked_maxima, checked_series
 from bayes_nsbr._fit.notes import Notes
 from bayes_nsbr._fit.pipeline import run_stages
 from bayes_nsbr._fit.progress import Progress
 from bayes_nsbr._fit.run import Run
 from bayes_nsbr._fit.settings import Plan, resolve
-from bayes_nsbr._inference.data import require_size
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.user_priors import Priors
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import Model
-from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
 from bayes_nsbr._seeds import Seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._workers import ExecutorLike
@@ -177,11 +174,6 @@ def fit(
     >>> result.n_regions, result.structure
     (2, 'regions')
     """
-    if isinstance(maxima, Margins):
-        if margins is not None:
-            raise InputError("These margins are fitted already. Leave margins= out.")
-        margins = maxima
-        maxima = margins.maxima
     common = {
         "margins": margins,
         "trend": trend,
@@ -198,45 +190,54 @@ def fit(
         "compare": compare,
     }
     settings |= {key: value for key, value in common.items() if value is not None}
-    result, checkpoints, notes = run_fit(
-        maxima, model, seed, Progress(progress), executor, checkpoint, settings
-    )
+    values = without_margins(maxima, settings)
+    shown = Progress(progress)
+    return finish_fit(*run_fit(values, model, seed, shown, executor, checkpoint, settings))
+
+
+def without_margins(data: xr.DataArray | Margins, settings: dict[str, Any]) -> xr.DataArray:
+    """The values in `data`. If it is fitted margins, those are added to the `settings`."""
+    if not isinstance(data, Margins):
+        return data
+    if settings.get("margins") is not None:
+        raise InputError("These margins are fitted already. Leave margins= out.")
+    settings["margins"] = data
+    return data.maxima if data.series is None else data.series
+
+
+def finish_fit(result: Result, checkpoints: Checkpoints, notes: Notes) -> Result:
+    """Clear the checkpoints, and issue the warnings that `run_fit` held back."""
     checkpoints.clear()
     for note in result.warnings:
         about_data = note in result.margins.warnings or notes.is_about_data(note)
-        warnings.warn(note, DataWarning if about_data else FitWarning, stacklevel=2)
+        warnings.warn(note, DataWarning if about_data else FitWarning, stacklevel=3)
     return result
 
 
 def run_fit(
-    maxima: xr.DataArray,
+    values: xr.DataArray,
     model: Model,
     seed: Seed,
     progress: Progress,
     executor: ExecutorLike,
     checkpoint: str | os.PathLike[str] | None,
     settings: dict[str, Any],
+    events: bool = False,
 ) -> tuple[Result, Checkpoints, Notes]:
-    """`fit`, with its warnings held back and its checkpoints still on disk."""
-    spec, given = resolve(model, settings)
+    """`fit`, or for `events` `fit_events`, with its warnings held back and its checkpoints kept."""
+    spec, given = resolve(model, settings, events)
     if isinstance(executor, int):
         require_count("The number of workers", executor)
-    maxima = as_maxima(maxima)
     notes = Notes()
-    if not given:  # Arrays that were given per site would no longer match.
-        with notes.collecting():
-            maxima = without_constant_sites(maxima)
-    require_size(maxima.values, MIN_SITES, MIN_BLOCKS)
-    own = given.get("margins")
-    if "margins" in given and not (isinstance(own, Margins) and own.maxima.equals(maxima)):
-        raise InputError("margins must name a kind, or be what fit_margins gave for these maxima.")
+    values = (checked_series if events else checked_maxima)(values, given, notes)
 
+    own = given.get("margins")
     inputs = given | ({"margins": [repr(own), own.frechet]} if own else {})
-    checkpoints = Checkpoints(checkpoint, seed, maxima, spec.settings(), inputs)
+    checkpoints = Checkpoints(checkpoint, seed, values, spec.settings(), inputs)
     plan = Plan(spec, given, checkpoints.seed)
     try:
         with serial_blas(), notes.collecting():
-            result = run_stages(maxima, plan, Run(progress, checkpoints, executor), notes)
+            result = run_stages(values, plan, Run(progress, checkpoints, executor), notes)
     except InputError:
         checkpoints.clear_if_unused()
         raise

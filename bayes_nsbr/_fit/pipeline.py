@@ -21,11 +21,11 @@ from bayes_nsbr._result.result import Result
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
 
 
-def run_stages(maxima: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Result:
-    """The result for these `maxima`. The stages' warnings collect in `notes`."""
+def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Result:
+    """The result for these maxima, or this series. The stages' warnings collect in `notes`."""
     with run.stage("Margins"):
         margins = plan.margins or run.keep(
-            "margins", MARGINS, stages.estimate_margins, maxima, plan
+            "margins", MARGINS, stages.estimate_margins, values, plan
         )
     data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
     asked = stages.specified_likelihood(data, plan)

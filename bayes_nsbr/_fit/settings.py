@@ -28,7 +28,7 @@ _SEARCH_KEYS = (
     "repeats",
     *PAPER_KEYS,
 )
-_MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties")
+_MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties", "threshold", "window")
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,13 @@ class Plan:
         return self.given.get("margins")
 
 
-def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
-    """The specification, and the settings that are data and so cannot be written into it."""
+def resolve(
+    model: Model, settings: dict[str, Any], events: bool = False
+) -> tuple[Specification, dict[str, Any]]:
+    """The specification, and the settings that are data and so cannot be written into it.
+
+    `events` says that the data are a series.
+    """
     optional = ("regions", "base", "pairs", "margins")
     settings = {k: v for k, v in settings.items() if v is not None or k not in optional}
     given = {}
@@ -62,6 +67,7 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
     if isinstance(settings.get("covariates"), dict):
         given["covariates"] = settings["covariates"]
     spec = specify(model, settings | dict.fromkeys(given, GIVEN))
+    spec = _for_events(spec, settings.get("margins")) if events else _for_maxima(spec)
 
     for key in ("regions", "base", "pairs", "margins", "covariates"):
         if getattr(spec, key) == GIVEN and key not in given:
@@ -115,6 +121,25 @@ def resolve(model: Model, settings: dict[str, Any]) -> tuple[Specification, dict
         reason = 'drives a smooth field, which this fit does not have without structure="smooth"'
         _refuse(spec, ("sill_covariates", "range_covariates"), reason)
     return replace(spec, partition_searches=searches), given
+
+
+def _for_events(spec: Specification, margins: Any) -> Specification:
+    """A series has one kind of margins, whatever a model that was written for maxima says."""
+    if isinstance(margins, str) and margins not in ("auto", "pareto"):
+        raise InputError(
+            f'margins={margins!r} is for block maxima. A series has "pareto" margins, so leave '
+            "it out."
+        )
+    return spec if spec.margins == GIVEN else replace(spec, margins="pareto")
+
+
+def _for_maxima(spec: Specification) -> Specification:
+    if spec.margins == "pareto" or spec.threshold is not None or spec.window is not None:
+        raise InputError(
+            'threshold, window and "pareto" margins are for a series. Use fit_events, or --events '
+            "on the command line."
+        )
+    return spec
 
 
 def _chains(spec: Specification) -> Chains:

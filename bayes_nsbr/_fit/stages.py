@@ -100,15 +100,17 @@ class UnseenScores:
         return cls(comparison, structure.smooth_leads(folds) if folds else None)
 
 
-def estimate_margins(maxima: xr.DataArray, plan: Plan) -> Margins:
+def estimate_margins(values: xr.DataArray, plan: Plan) -> Margins:
     spec = plan.spec
     return fit_margins(
-        maxima,
+        values,
         spec.margins,
         harmonics=spec.harmonics,
         trend=spec.trend,
         covariates=plan.given.get("covariates", spec.covariates),
         ties=spec.ties,
+        threshold=spec.threshold,
+        window=spec.window,
         seed=whole_seed(generator(plan.seed, Stream.MARGINS)),
     )
 

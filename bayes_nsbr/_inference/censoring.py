@@ -1,7 +1,5 @@
 """From a series, or its fitted margins, to the exceedances that a censored likelihood takes."""
 
-from numbers import Real
-
 import numpy as np
 import xarray as xr
 
@@ -15,15 +13,6 @@ from bayes_nsbr._types import Floats, Ints
 _FEWEST_YEARS = 10
 _STRETCHES = 30  # that stand in for years
 _SPARE = 2.5  # times as many values are kept as exceed, for ranking parts of the record
-
-
-def require_threshold(threshold: object) -> None:
-    if isinstance(threshold, bool) or not (
-        isinstance(threshold, Real) and 0 < float(threshold) < 1
-    ):
-        raise InputError(
-            f"threshold must be a probability between 0 and 1, such as 0.95, not {threshold!r}."
-        )
 
 
 def exceedances_of(margins: Margins) -> tuple[xr.DataArray, Exceedances]:

@@ -16,12 +16,13 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._inference.censoring import censor, exceedances_of, require_threshold
+from bayes_nsbr._inference.censoring import censor, exceedances_of
 from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.observations import Observations, filled_rows, ranked
 from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.series.requirements import require_threshold
 from bayes_nsbr._types import Bools, Floats, Ints
 
 Frechet = xr.DataArray | Margins

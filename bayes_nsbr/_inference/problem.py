@@ -45,6 +45,8 @@ def likelihood_of(
             f"The family {family!r} has no censored likelihood, which only the built-in families "
             "have. Choose one of those, or fit block maxima."
         )
+    if data.fitted is not None and data.fitted._events is not None:
+        process = replace(process, per_block=data.fitted._events.per_year)
 
     def copies(i: Ints, j: Ints) -> Floats:
         return ~(np.abs(raw[:, i] - raw[:, j]) > 0).any(axis=0)

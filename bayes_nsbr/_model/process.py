@@ -57,6 +57,9 @@ class Process:
 
     `given` holds shared parameters as users see them; the others are off. Those whose keyword is
     `learned` only start there. The `optional` ones are kept only if the data ask for them.
+
+    A return period counts blocks. A block of maxima is one replicate of the process, and a year of
+    a series holds `per_block` independent ones.
     """
 
     sites: Sites
@@ -67,6 +70,19 @@ class Process:
     optional: frozenset[str] = frozenset()
     priors: Mapping[str, Interval] = field(default_factory=dict)  # those that the user has set
     rival: Rival | None = None
+    per_block: float = 1.0
+
+    def chance(self, period: Any) -> Any:
+        """The chance that one replicate passes a site's level of this return period."""
+        if self.per_block == 1:
+            return 1 / period
+        return -np.expm1(np.log1p(-1 / period) / self.per_block)
+
+    def in_a_block(self, chance: Floats) -> Floats:
+        """The chance of something in a block, from its `chance` in one replicate."""
+        if self.per_block == 1:
+            return chance
+        return -np.expm1(self.per_block * np.log1p(-chance))
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -279,4 +295,5 @@ class Process:
             "elevation": self.sites.elevation_name if "elevation_range" in self.active else None,
             "priors": dict(self.priors),
             "rival": self.rival,
+            "per_block": self.per_block,
         }

@@ -116,11 +116,12 @@ def simulate_sites(
     theta: Floats,
     n: int,
     rng: np.random.Generator,
-    known: tuple[int, Sequence[Floats]] | None = None,
+    known: tuple[int | Ints, Sequence[Floats]] | None = None,
 ) -> Floats:
     """Replicates (n, site) of a process with nothing learned, from theta with a column per site.
 
-    `known` is a site, and the n values there of each Brown-Resnick process that the family uses.
+    `known` is a site, or one for each replicate, and the n values there of each Brown-Resnick
+    process that the family uses.
     """
     require_method(process.family, "simulate", "a simulation")
     sites = process.sites
@@ -137,8 +138,11 @@ def simulate_sites(
         )
     # In a random order the first sites spread over the domain, and settle most extremal functions.
     shuffle = rng.permutation(len(distinct))
-    if known is not None:  # The first site's value is the height of one extremal function.
-        shuffle = np.append(copies[known[0]], shuffle[shuffle != copies[known[0]]])
+    anchors = np.zeros(n, np.int64)  # the place in that order at which each replicate starts
+    if known is not None:  # Its value there is the height of one extremal function.
+        first = np.ravel(copies[known[0]])[0]
+        shuffle = np.append(first, shuffle[shuffle != first])
+        anchors[:] = np.argsort(shuffle)[copies[known[0]]]
     order = distinct[shuffle]
     heights = iter(known[1] if known else ())
     covariance = geometry.covariance(
@@ -149,11 +153,12 @@ def simulate_sites(
         source = _Fields(covariance, rng)
 
         def brown_resnick() -> Floats:
-            first = next(heights, None)
+            given = next(heights, None)
             parts = []
             for k in range(0, n, step):
-                own = None if first is None else first[k : k + step]
-                parts.append(_log_maxima(covariance, source, min(step, n - k), rng, own))
+                own = None if given is None else given[k : k + step]
+                starts = anchors[k : k + step]
+                parts.append(_log_maxima(covariance, source, starts, own, rng))
             return np.exp(np.vstack(parts))
 
         z = process.family.simulate(brown_resnick, rng, *process.family_values)
@@ -195,15 +200,27 @@ class _Fields:
 
 
 def _log_maxima(
-    covariance: Floats, fields: _Fields, n: int, rng: np.random.Generator, heights: Floats | None
+    covariance: Floats,
+    fields: _Fields,
+    anchors: Ints,
+    heights: Floats | None,
+    rng: np.random.Generator,
 ) -> Floats:
-    """The logs of `n` Brown-Resnick blocks. `heights` are their values at the first site."""
+    """The logs of Brown-Resnick blocks, each of which starts with the storm at its anchor.
+
+    `heights` are their values there.
+    """
+    n = len(anchors)
     variance = np.diag(covariance).copy()
     maxima = fields.take(n)
-    maxima = maxima - maxima[:, :1] - ((variance + variance[0]) / 2 - covariance[0])
+    drifts = (variance + variance[anchors, None]) / 2 - covariance[anchors]
+    maxima = maxima - maxima[np.arange(n), anchors, None] - drifts
     maxima -= np.log(rng.standard_exponential((n, 1)) if heights is None else 1 / heights[:, None])
     maxima = np.ascontiguousarray(maxima)
-    for k in range(1, len(covariance)):
+    for k in range(len(covariance)):
+        active = np.flatnonzero(anchors != k)
+        if not len(active):
+            continue
         drift = (variance + variance[k]) / 2 - covariance[k]
         near = np.argpartition(drift[:k], min(k - 1, _WITNESSES))[:_WITNESSES]
         if len(covariance) >= _LARGE:  # The first sites lie far apart, and show the field's level.
@@ -212,7 +229,6 @@ def _log_maxima(
         cross = covariance[near] - covariance[k]
         cross -= cross[:, k, None]
         root, inverse = _root_and_inverse(cross[:, near])
-        active = np.arange(n)
         clock = np.zeros(n)
         while len(active):
             waits = rng.standard_exponential((len(active), _AHEAD))
@@ -223,12 +239,14 @@ def _log_maxima(
                 field = fields.take(len(alive))
                 gaps = steps[alive] - (field[:, near] - field[:, k, None])
                 field += gaps @ inverse @ cross  # Kriging gives it these steps at the witnesses.
-                _add_storms(maxima, k, owner[alive], level[alive], field, drift)
+                _add_storms(maxima, k, anchors, owner[alive], level[alive], field, drift)
             active = _unfinished(maxima, k, active, clock)
     return maxima
 
 
 def _root_and_inverse(covariance: Floats) -> tuple[Floats, Floats]:
+    if not len(covariance):
+        return covariance, covariance
     root, failed = lapack.dpotrf(covariance, lower=1)
     if failed or root.diagonal().min() < 1e-5 * root.diagonal().max():
         return square_root(covariance), np.linalg.pinv(covariance, rtol=1e-14, hermitian=True)
@@ -274,13 +292,14 @@ def _below_witnesses(
 
 @kernel
 def _add_storms(
-    maxima: Floats, k: int, owner: Ints, level: Floats, field: Floats, drift: Floats
+    maxima: Floats, k: int, anchors: Ints, owner: Ints, level: Floats, field: Floats, drift: Floats
 ) -> None:
-    """Give each block its highest proposal that beats no maximum at the sites before k."""
+    """Give each block its highest proposal that beats no maximum at its anchor, or before k."""
     last = -1
     for p, block in enumerate(owner):
         shift = level[p] - field[p, k]
-        is_new = block != last
+        anchor = anchors[block]
+        is_new = block != last and field[p, anchor] + shift - drift[anchor] < maxima[block, anchor]
         for site in range(k * is_new):
             if field[p, site] + shift - drift[site] >= maxima[block, site]:
                 is_new = False

@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -168,7 +169,8 @@ def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any])
     priors = {key: (low, high) for key, (low, high) in record.get("priors", {}).items()}
     rival = Rival(*record["rival"]) if record.get("rival") else None
     learned = frozenset(record["learned"])
-    return Process(sites, variogram, family, record["given"], learned, priors=priors, rival=rival)
+    process = Process(sites, variogram, family, record["given"], learned)
+    return replace(process, priors=priors, rival=rival, per_block=record.get("per_block", 1.0))
 
 
 def _suits(key: str, sites: Sites) -> bool:

@@ -9,7 +9,13 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._margins.draws import Transform, draw_margins, draw_margins_at, margins_at
+from bayes_nsbr._margins.draws import (
+    Transform,
+    best_transform,
+    draw_margins,
+    draw_margins_at,
+    margins_at,
+)
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.predict import locate
 from bayes_nsbr._result.draws import Draws
@@ -81,7 +87,7 @@ class Targets:
 
     def best_transform(self) -> Transform:
         margins = self.result.margins
-        return margins._values if self.places is None else margins_at(margins, self.places)
+        return best_transform(margins) if self.places is None else margins_at(margins, self.places)
 
 
 def _as_sites(result: Result, places: Places) -> Sites:

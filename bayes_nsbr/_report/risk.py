@@ -63,7 +63,7 @@ def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     size = len(examples.group)
     periods = np.array([PERIOD])
     counts = {"At least one": 1, **({"At least two": 2} if size > 2 else {}), "All": size}
-    events = [Event(count, False, 1 / periods) for count in counts.values()]
+    events = [Event(count, False, result._process.chance(periods)) for count in counts.values()]
     tables = event_tables(result, examples.group, events, periods, None, _SIMULATIONS, result.seed)
     return [
         {

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -207,6 +208,11 @@ class Draws:
         require_method(family, "joint_exceedance", "the risk of a pair")
         values = [value.reshape(-1, *[1] * (a.ndim - 1)) for value in self.family_values]
         return family.joint_exceedance(a, np.asarray(chance), *values)
+
+    def shared_chance(self, a: Floats, period: Any) -> Floats:
+        """The chance that a site passes its level of this period when another site does."""
+        chance = self.process.chance(period)
+        return self.joint_exceedance(a, chance) / chance
 
     def madogram_coefficient(self, i: Ints, j: Ints) -> Floats:
         """What the F-madogram estimates, (draw, pair): 1 / J - 1.

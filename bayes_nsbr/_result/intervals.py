@@ -55,7 +55,7 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
     chances = []
     every = np.arange(len(draws.sites))
     ends = np.column_stack([every, every])
-    curves = PERIOD * draws.joint_exceedance(np.tile(_A, (len(draws), 1)), 1 / PERIOD)
+    curves = draws.shared_chance(np.tile(_A, (len(draws), 1)), PERIOD)
     for draw, shared in zip(draws, curves, strict=True):
         process = replace(draw.process, given=draw.process.values | {"anisotropy": 1.0})
 

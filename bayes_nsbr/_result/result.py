@@ -22,6 +22,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import Problem, pose
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.series.events import SeriesEvents
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
@@ -43,7 +44,7 @@ _PAPER: dict[str, Any] = {"variogram": "exponential", "given": {}, "learned": []
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Margins, regions and the posterior, from `fit`, `as_result` or `load`.
+    """Margins, regions and the posterior, from `fit`, `fit_events`, `as_result` or `load`.
 
     Print it for the findings in words. The posterior holds many partitions of the sites into
     regions; the *representative* one is the most typical of them. It also weighs three
@@ -433,6 +434,18 @@ def load(path: str | os.PathLike[str]) -> Result:
 def require_result(result: object) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result is a {type(result).__name__}. Pass what fit or load returned.")
+
+
+def require_events(result: Result, purpose: str, instead: str | None = None) -> SeriesEvents:
+    """The events behind a result of `fit_events`. Any other is refused for this `purpose`."""
+    require_result(result)
+    if result.margins._events is None:
+        other = f", or use {instead}" if instead else ""
+        raise InputError(
+            f"{purpose} needs a fit to a series, and this is a fit to block maxima. Fit with "
+            f"fit_events or --events{other}."
+        )
+    return result.margins._events
 
 
 def draws_of(result: Result, model: str = "fitted") -> Draws:

@@ -34,6 +34,8 @@ class Specification:
     trend: bool | str = False
     covariates: list | str | None = None
     ties: str | None = None
+    threshold: float | None = None
+    window: int | None = None
 
     family: str = "auto"
     mixture_weight: float | str | None = None

@@ -23,6 +23,13 @@ def checked_periods(period: ArrayLike) -> Floats:
     return periods.ravel()
 
 
+def one_period(period: ArrayLike) -> float:
+    periods = checked_periods(period)
+    if len(periods) > 1:
+        raise InputError(f"period must be one number of blocks, not {period!r}.")
+    return float(periods[0])
+
+
 def one_site(result: Result, site: ArrayLike, name: str) -> int:
     """The position of a site that is given by id or position."""
     position = sites_of(result).positions(site, name)

@@ -1,4 +1,4 @@
-"""The chance that several sites exceed their return levels in one block."""
+"""The chance that several sites exceed their return levels in one block, or in one event."""
 
 import warnings
 from collections.abc import Iterator
@@ -41,20 +41,22 @@ def exceedance_probability(
 ) -> xr.Dataset:
     """The chance that `sites` exceed their own `period`-block levels in the same block.
 
-    For minima, read "fall below". Extremes in one block need not be simultaneous.
+    For minima, read "fall below". Extremes in one block need not be simultaneous. On a result of
+    `fit_events`, it is the yearly chance of an event in which they exceed together.
 
     Parameters
     ----------
     result
-        What `fit` or `load` returned.
+        What `fit`, `fit_events` or `load` returned.
     sites
         Ids or positions.
     period
-        In blocks. A list adds a `period` dimension.
+        In blocks, or for events in years. A list adds a `period` dimension.
     event
         "all" of the sites, "any" of them, or a number: at least so many.
     given
-        A site that is known to exceed its level. The event then concerns the other sites.
+        A site that is known to exceed its level. The event then concerns the other sites. For
+        events, the chance is then that in the same event, and not a yearly one.
     draws
         How many posterior draws to use. By default all of them for up to three sites, where the
         answer has a closed form, and otherwise 200.
@@ -85,10 +87,12 @@ def exceedance_probability(
         require_count("draws", draws, 10)
     index = _positions(result, sites, given)
     counted = index[given is not None :]
-    asked = storms.Event(_count(event, len(counted)), given is not None, 1 / periods)
+    asked = storms.Event(
+        _count(event, len(counted)), given is not None, result._process.chance(periods)
+    )
     (table,) = event_tables(result, index, [asked], periods, draws, simulations, seed)
     warn_if_noisy(table, 0.03 * table["probability"])
-    if (table["probability"] < 1e-14).any() and len(index) > 2:
+    if (table["probability"] < 1e-14 * result._process.per_block).any() and len(index) > 2:
         warnings.warn(
             "This event is too rare to resolve, and its probability may show as 0. Ask about "
             "fewer sites or a shorter period, or raise simulations.",
@@ -103,6 +107,8 @@ def exceedance_probability(
         **({} if given is None else {"given": str(ids[index[0]])}),
         **{k: v for k, v in result.margins.maxima.attrs.items() if k == "block"},
     }
+    if result.margins.series is not None:
+        table.attrs["together"] = "event"
     return table if np.ndim(period) else table.isel(period=0)
 
 
@@ -149,7 +155,11 @@ def event_tables(
     tables = []
     for k, event in enumerate(events):
         alone = bdtrc(event.count - 1, len(index) - event.given, event.chance)
-        table = summarise("probability", [own[k] for own in found], periods)
+        halves = [own[k] for own in found]
+        if not event.given:
+            alone = result._process.in_a_block(alone)
+            halves = [result._process.in_a_block(own) for own in halves]
+        table = summarise("probability", halves, periods)
         tables.append(table.assign(independent=("period", alone)))
     return tables
 

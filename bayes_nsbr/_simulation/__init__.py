@@ -1,1 +1,1 @@
-"""Sets of blocks simulated from a result, in memory or in a file."""
+"""Sets of blocks or events simulated from a result, in memory or in a file."""

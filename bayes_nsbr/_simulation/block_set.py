@@ -10,22 +10,14 @@ import xarray as xr
 
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._model.simulation import simulate_sites
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.draws import Draw
-from bayes_nsbr._result.result import sites_of
-from bayes_nsbr._risk.storms import part_chances
+from bayes_nsbr._risk.exceeding import given_exceedance
 from bayes_nsbr._seeds import RiskStream, generator
+from bayes_nsbr._simulation.layout import CF_AXES, target_coordinates
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._version import __version__
 
 _PART = 10_000_000  # values
-_AXES = {
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "x": {"standard_name": "projection_x_coordinate"},
-    "y": {"standard_name": "projection_y_coordinate"},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +59,7 @@ class BlockSet:
             "source": f"bayes-nsbr {__version__}",
         }
         with replacing(path) as draft:
-            plain = {name: {"_FillValue": None} for name in _AXES if name in table.variables}
+            plain = {name: {"_FillValue": None} for name in CF_AXES if name in table.variables}
             table.to_netcdf(draft, engine="h5netcdf", encoding=plain)
             with h5netcdf.File(draft, "a") as file:
                 for dim, size in self.targets.layout.sizes.items():
@@ -105,7 +97,7 @@ class BlockSet:
                 if self.given is None or anchor is None:
                     z = draw.simulate(count, rng)
                 else:
-                    z = _given_exceedance(draw, anchor, 1 / self.given[1], count, rng)[:, :size]
+                    z = given_exceedance(draw, anchor, 1 / self.given[1], count, rng)[:, :size]
                 if transform is not None:
                     rows = self.rows[np.arange(start, start + count) % len(self.rows)]
                     z = transform(z, targets.positions, rows)
@@ -123,7 +115,6 @@ class BlockSet:
 
     @cached_property
     def _coords(self) -> xr.Dataset:
-        layout = self.targets.layout
         blocks = np.arange(self.n)
         coords = {
             "time": ("time", blocks, {"long_name": "number of the simulated block"}),
@@ -132,12 +123,7 @@ class BlockSet:
         if self.scale == "data" and self.targets.result.margins._varies:
             about = {"long_name": "position in the record of the block whose margins are used"}
             coords["record_block"] = ("time", np.resize(self.rows, self.n), about)
-        own = {
-            name: (values.dims, values.values, _AXES.get(str(name), {}))
-            for name, values in layout.coords.items()
-            if name in layout.dims or name in sites_of(self.targets.result).axes
-        }
-        return xr.Dataset(coords={**coords, **own})
+        return xr.Dataset(coords={**coords, **target_coordinates(self.targets)})
 
     @property
     def _attrs(self) -> dict[str, str | float]:
@@ -151,25 +137,3 @@ class BlockSet:
             site, period = self.given
             about |= {"given": str(maxima["site"].values[site]), "period": period}
         return about
-
-
-def _given_exceedance(
-    draw: Draw, site: int, chance: float, n: int, rng: np.random.Generator
-) -> Floats:
-    """Exact blocks in which `site` passes the level that it passes with this `chance`.
-
-    The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes the
-    level, or failing that the inverted one does. Each field is then completed given its value.
-    """
-    share = draw.mixture_share("blocks in which a given site exceeds")
-    stormy, calm = part_chances(chance, share)
-    pick, first, second = rng.uniform(np.finfo(float).eps, 1, (3, n))
-    struck = pick * chance < stormy if calm else np.ones(n, bool)
-    heights = []
-    if share > 0:
-        above = np.where(struck, first * stormy, stormy + first * (1 - stormy))
-        heights.append(-1 / np.log1p(-above))
-    if share < 1:  # It is high where the Brown-Resnick process behind it is low.
-        heights.append(-1 / np.log(np.where(struck, second, second * calm)))
-    # A mixture whose weight is at an end still simulates the part that it then ignores.
-    return simulate_sites(draw.process, draw.theta, n, rng, (site, heights * 2))

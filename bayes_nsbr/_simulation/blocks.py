@@ -4,22 +4,18 @@ import os
 import warnings
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
-from bayes_nsbr._margins.prediction.levels import check_places
-from bayes_nsbr._margins.prediction.places import Places
-from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result, cells_of, require_result, sites_of
-from bayes_nsbr._risk.arguments import checked_periods, one_site, record_rows
+from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._risk.arguments import one_period, one_site, record_rows
 from bayes_nsbr._seeds import Seed, whole_seed
+from bayes_nsbr._simulation.arguments import count_draws, simulation_limits, targets_of
 from bayes_nsbr._simulation.block_set import BlockSet
 
 _MOST_BLOCKS = 100_000_000  # Their labels are held in memory.
-_SITE_DRAWS = 20_000  # sites x draws by default, as each draw factorises a covariance
 
 
 def simulate_blocks(
@@ -121,62 +117,25 @@ def plan_blocks(
 ) -> BlockSet:
     """Check the arguments of `simulate_blocks`, and warn of what the blocks cannot show."""
     require_result(result)
+    if result.margins.series is not None:
+        raise InputError(
+            "This is a fit to single events. Use simulate_events, or --years on the command line. "
+            'For yearly maxima, follow it with .groupby("year").max().'
+        )
     require_count("n", n)
     if n > _MOST_BLOCKS:
         raise InputError(f"One set holds at most {_MOST_BLOCKS:,} blocks, not {n:,}.")
     require_choice("scale", scale, ("data", "frechet"))
-    if not isinstance(uncertainty, bool | np.bool_):
-        raise InputError(f"uncertainty must be True or False, not {uncertainty!r}.")
-    if draws is not None:
-        require_count("draws", draws)
-        if not uncertainty:
-            raise InputError("At one estimate there are no posterior draws. Leave draws out.")
     if (given is None) != (period is None):
         raise InputError("given and period go together: a site, and the level that it passes.")
     condition = None
     if given is not None and period is not None:
-        if len(periods := checked_periods(period)) > 1:
-            raise InputError(f"period must be one number of blocks, not {period!r}.")
-        condition = one_site(result, given, "given"), float(periods[0])
+        condition = one_site(result, given, "given"), one_period(period)
     if time is not None and scale == "frechet":
         raise InputError("Unit Fréchet values do not change with time. Leave time= out.")
     rows = record_rows(result, time)
-    targets = _targets(result, sites, places)
-    for note in _limits(targets, scale):
+    targets = targets_of(result, sites, places)
+    count = count_draws(uncertainty, draws, n, targets)
+    for note in simulation_limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
-    count = min(n, draws or int(np.clip(_SITE_DRAWS // len(targets.index), 4, 200)))
-    return BlockSet(
-        targets, int(n), scale, count if uncertainty else None, rows, condition, whole_seed(seed)
-    )
-
-
-def _targets(result: Result, sites: ArrayLike | None, places: dict[str, Any]) -> Targets:
-    where = sites_of(result)
-    if any(value is not None and value is not False for value in places.values()):
-        if sites is not None:
-            raise InputError("Give sites, or the coordinates of new places, but not both.")
-        found = Places.of(result.margins, **places)
-        if {"time", "draw"} & set(found.layout.dims):
-            raise InputError("The places have a dimension named time or draw. Rename it.")
-        return Targets.at(result, found)
-    index = np.arange(len(where)) if sites is None else np.ravel(where.positions(sites, "sites"))
-    if not 0 < len(index) == len(np.unique(index)):
-        raise InputError("sites must name at least one site, and each only once.")
-    return Targets(result, index)
-
-
-def _limits(targets: Targets, scale: str) -> list[str]:
-    margins = targets.result.margins
-    if targets.places is None:
-        ranked = scale == "data" and margins.kind == "rank"
-        return [
-            "Rank margins never leave the range of a site's record, so the rarest simulated values "
-            'are too mild. Fit with margins="auto" to go beyond it.'
-        ] * ranked
-    if scale == "data" and margins.kind != "frechet":
-        return check_places(margins, targets.places)[1]
-    outside = np.sum(~cells_of(targets.result).covers(targets.sites.coords))
-    return [
-        f"The dependence is extrapolated at {outside:,} of {len(targets.index):,} places, which "
-        "lie outside the area that the sites cover."
-    ] * bool(outside)
+    return BlockSet(targets, int(n), scale, count, rows, condition, whole_seed(seed))

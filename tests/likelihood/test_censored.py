@@ -165,5 +165,5 @@ def test_a_map_fit_recovers_the_truth_whatever_lies_below_the_threshold():
 
 @pytest.mark.parametrize("threshold", [0, 1, 95, "high", True, float("nan")])
 def test_a_threshold_is_a_probability(threshold):
-    with pytest.raises(nsbr.InputError, match="probability between 0 and 1"):
+    with pytest.raises(nsbr.InputError, match="must be a probability"):
         nsbr.pairwise_loglik(series(), 2, 0.4, threshold=threshold)

@@ -1,0 +1,23 @@
+"""The coordinates of a simulated set, as CF NetCDF describes them."""
+
+from typing import Any
+
+from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.result import sites_of
+
+CF_AXES = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "x": {"standard_name": "projection_x_coordinate"},
+    "y": {"standard_name": "projection_y_coordinate"},
+}
+
+
+def target_coordinates(targets: Targets) -> dict[Any, Any]:
+    """The labels of the targets' dimensions, and where each target is."""
+    layout = targets.layout
+    return {
+        name: (values.dims, values.values, CF_AXES.get(str(name), {}))
+        for name, values in layout.coords.items()
+        if name in layout.dims or name in sites_of(targets.result).axes
+    }
