@@ -22,7 +22,7 @@ from bayes_nsbr._likelihood.observations import Observations, filled_rows, ranke
 from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.series.requirements import 
+from bayes_nsbr._margins.series.requirements import require_tail_probability
 from bayes_nsbr._types import Bools, Floats, Ints
 
 Frechet = xr.DataArray | Margins
@@ -92,7 +92,7 @@ def prepare(
             "Pass as_maxima(values, x=..., y=...), or the result of fit_margins."
         )
     if threshold is not None:
-        (threshold)
+        require_tail_probability(threshold)
         if fitted is not None and threshold != fitted.threshold:
             raise InputError(
                 "Fitted margins bring their own threshold, or none. Leave threshold out here, and "
