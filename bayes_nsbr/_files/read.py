@@ -325,7 +325,7 @@ def located_series(
     """The regular series in `data`, which must end up with coordinates, and its name."""
     year = None
     if is_undated(data):
-        year = own_years(data, "the DataArray")
+        year = own_years(data, f"the {type(data).__name__}")
         (axis,) = data["year"].dims
         time = data[axis].values
         along = [name for name, coord in data.coords.items() if axis in coord.dims]

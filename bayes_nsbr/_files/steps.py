@@ -43,9 +43,16 @@ def as_series(values: Any) -> xr.DataArray:
         )
     if "block" in values.attrs:
         raise maxima_refusal(_SOURCE)
+    if "site" in values.coords and values["site"].ndim == 0:
+        raise InputError(
+            f"{_SOURCE} is one site's values, with no dimension `site`. Select with a list, as in "
+            "`series.sel(site=['A'])`."
+        )
     if describes_itself(values):
         return _from_grid(values)
     array = _with_checked_sites(oriented_matrix(values))
+    if "year" in array.coords and array["year"].dims == ("site",):
+        array = array.rename(year="site_year")
     if is_undated(array):
         year = own_years(array, _SOURCE)
         array = array.assign_coords(time=array["time"].values, year=("time", year))
@@ -111,7 +118,7 @@ def _on_regular_step(array: xr.DataArray) -> xr.DataArray:
 
 def _times(array: xr.DataArray) -> Any:
     """The dates of the rows, each of which occurs once."""
-    if is_counted(array["time"].variable):
+    if is_counted(array["time"].variable) or isinstance(array["time"].values[0], str):
         reading = Reading({})
         time = decode_times(array.coords.to_dataset(), "time", _SOURCE, reading)
         reading.close(_SOURCE)

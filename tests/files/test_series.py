@@ -45,6 +45,19 @@ def test_stations_that_report_at_different_hours_share_a_day(read):
     assert series.attrs["step"] == "day" and (series["time"] == DAYS).all()
 
 
+def test_local_midnights_in_utc_keep_their_days():
+    in_utc = DAYS.tz_localize("Europe/London").tz_convert(None)
+    xr.testing.assert_equal(nsbr.read_series(stations(in_utc)), nsbr.read_series(stations()))
+
+
+@pytest.mark.parametrize("read", [nsbr.read_series, as_series])
+def test_dates_may_be_text_and_sites_may_have_a_year(read):
+    data = stations(DAYS.strftime("%Y-%m-%d")).assign_coords(year=("site", [1950, 1960, 1970]))
+    series = read(data)
+    assert (series["time"] == DAYS).all() and (series["year"] == DAYS.year).all()
+    assert series["site_year"].values.tolist() == [1950, 1960, 1970]
+
+
 def wide(table):
     values = table.set_index(["time", "site"])["rain"].to_xarray()
     return values.assign_coords(x=("site", PLACES["x"]), y=("site", PLACES["y"]))
@@ -142,7 +155,7 @@ def test_undated_rows_need_their_years():
         with pytest.raises(nsbr.InputError, match=r"no dates.*assign_coords\(year="):
             read(data)
     data = data.assign_coords(year=("time", 1990 + np.arange(300) // 100))
-    for series in (nsbr.read_series(data), as_series(data)):
+    for series in (nsbr.read_series(data), nsbr.read_series(data.to_dataset()), as_series(data)):
         xr.testing.assert_equal(series, data)
     totals = nsbr.read_series(data, duration=2)
     assert np.flatnonzero(totals[:, 0].isnull()).tolist() == [0, 100, 200]
@@ -217,6 +230,8 @@ def test_as_series_mends_what_slicing_broke():
     winters = as_series(series.sel(time=WINTERS))
     xr.testing.assert_equal(winters, nsbr.read_series(stations().sel(time=WINTERS)))
     assert "months" not in series.attrs
+    with pytest.raises(nsbr.InputError, match="Select with a list"):
+        as_series(series.isel(site=0))
 
 
 def test_as_series_takes_simulated_values_and_keeps_an_empty_site():

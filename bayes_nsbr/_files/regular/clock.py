@@ -43,7 +43,7 @@ class Clock:
         else:
             # A daily value belongs to its date, whatever the hour at which the site reports.
             phase = int(phases[0]) if len(phases) == 1 else 0
-            ticks, late = np.divmod(elapsed // DAY, seconds // DAY)
+            ticks, late = np.divmod(_day_numbers(elapsed), seconds // DAY)
             if late.any():
                 raise InputError(
                     f"{source} has a value every {step_words(seconds / DAY)}, but "
@@ -77,6 +77,15 @@ def _since_midnight(time: Any) -> tuple[Any, Ints]:
         midnight = time.min().replace(hour=0, minute=0, second=0, microsecond=0)
         elapsed = np.array([(stamp - midnight).total_seconds() for stamp in time])
     return midnight, np.rint(elapsed).astype(np.int64)
+
+
+def _day_numbers(elapsed: Ints) -> Ints:
+    """The day that each stamp counts for: its date, unless the stamps hover around midnight."""
+    days = elapsed // DAY
+    nearest = (elapsed + DAY // 2) // DAY
+    # Local midnights that are written in UTC fall on the eve for part of the year.
+    is_split = len(np.unique(days)) < len(np.unique(nearest)) == len(elapsed)
+    return nearest if is_split and (abs(elapsed - nearest * DAY) <= 3600).all() else days
 
 
 def _later(start: Any, seconds: Ints) -> Any:

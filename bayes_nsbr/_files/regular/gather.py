@@ -102,7 +102,7 @@ def undated_series(
 def _labelled(
     values: Floats, time: Any, year: Ints, sites: pd.DataFrame, attrs: dict[str, Any]
 ) -> xr.DataArray:
-    array = labelled(values, time, sites, attrs)
+    array = labelled(values, time, sites.rename(columns={"year": "site_year"}), attrs)
     array.name = "series"
     array.coords["year"] = ("time", year)
     return array

@@ -12,14 +12,14 @@ from bayes_nsbr._types import Ints
 
 
 def is_undated(data: Any) -> bool:
-    """Whether `data` is a DataArray with a `year` for each row, and no dates."""
-    if not isinstance(data, xr.DataArray) or "year" not in data.coords or data["year"].ndim != 1:
+    """Whether `data` is an xarray object with a `year` for each row, and no dates."""
+    if not isinstance(data, xr.DataArray | xr.Dataset) or "year" not in data.coords:
         return False
-    along = data["year"].dims
-    return not any(c.dims == along and is_time(c.variable) for c in data.coords.values())
+    has_dates = any(coord.ndim and is_time(coord.variable) for coord in data.coords.values())
+    return data["year"].ndim == 1 and data["year"].dims != ("site",) and not has_dates
 
 
-def own_years(data: xr.DataArray, source: str) -> Ints:
+def own_years(data: xr.DataArray | xr.Dataset, source: str) -> Ints:
     """The coordinate `year` of `data` as integers, once it is known to label a series."""
     year = data["year"].values
     if year.dtype.kind not in "fiu" or not (np.isfinite(year) & (year == np.floor(year))).all():
