@@ -229,7 +229,10 @@ def run_fit(
     if isinstance(executor, int):
         require_count("The number of workers", executor)
     notes = Notes()
-    values = (checked_series if events else checked_maxima)(values, given, notes)
+    if events:
+        values = checked_series(values, given, notes, spec.window or 1)
+    else:
+        values = checked_maxima(values, given, notes)
 
     own = given.get("margins")
     inputs = given | ({"margins": [repr(own), own.frechet]} if own else {})

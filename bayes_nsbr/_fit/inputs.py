@@ -1,12 +1,14 @@
 """The maxima or the series of a fit, checked before any long work starts."""
 
+import warnings
 from typing import Any
 
 import xarray as xr
 
-from bayes_nsbr._errors import InputError
+from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._files.constant_sites import without_constant_sites
+from bayes_nsbr._files.dating import dating_concerns
 from bayes_nsbr._files.steps import as_series
 from bayes_nsbr._fit.notes import Notes
 from bayes_nsbr._inference.data import require_size
@@ -31,7 +33,9 @@ def checked_maxima(values: xr.DataArray, given: dict[str, Any], notes: Notes) ->
     return maxima
 
 
-def checked_series(values: xr.DataArray, given: dict[str, Any], notes: Notes) -> xr.DataArray:
+def checked_series(
+    values: xr.DataArray, given: dict[str, Any], notes: Notes, window: int
+) -> xr.DataArray:
     """The same for a series. Its margins check its length, its gaps and its exceedances."""
     if "margins" in given:
         own = given["margins"]
@@ -45,7 +49,10 @@ def checked_series(values: xr.DataArray, given: dict[str, Any], notes: Notes) ->
         return values
     with notes.collecting():
         series = _usable(as_series(values), given, notes)
-    require_size(series.values, MIN_SITES, 1)
+        require_size(series.values, MIN_SITES, 1)
+        # With a window, peaks a step apart are one event already.
+        for concern in [] if window > 1 else dating_concerns(series):
+            warnings.warn(concern, DataWarning, stacklevel=2)
     return series
 
 

@@ -24,10 +24,13 @@ from bayes_nsbr._inference.adjust.posterior import make_posterior
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance, score_variance
 from bayes_nsbr._inference.optimise.modes import START_PAIRS, best_mode, stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
+from bayes_nsbr._inference.wide_events import Excess, WideEvents
+from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.basis import STIFF_LAMBDA, Basis
 from bayes_nsbr._model.families.max_mixture import as_max_mixture
+from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._model.prior import PILOT_LAMBDA, Prior
 from bayes_nsbr._model.process import Process, Rival
 from bayes_nsbr._types import Floats, Ints
@@ -119,6 +122,9 @@ def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> P
         if weakest.margin > 0:
             break
         fit = weakest.simpler
+    if WEIGHT in likelihood.process.optional and (tail := _tail_of_wide_events(fit)) is not None:
+        fixed = likelihood.process.without(WEIGHT, tail.weight)
+        return choose_terms(likelihood.under(replace(fixed, tail=tail.reason)), design, links)
     process = fit.process
     if process.priors:
         # The plain likelihood is so sure of itself that it drowns them. The searches hold the terms
@@ -128,6 +134,45 @@ def choose_terms(likelihood: Likelihood, design: Ints | Basis, links: Ints) -> P
         )
         process = posterior.process
     return replace(process, optional=frozenset(), rival=rival)
+
+
+class _Tail(NamedTuple):
+    weight: float
+    reason: str  # a sentence for users
+
+
+def _tail_of_wide_events(fit: _TermFit) -> _Tail | None:
+    """Another mixture weight, if the wide events of a series clearly ask for one."""
+    observations = fit.surface.likelihood.observations
+    if not isinstance(observations, Exceedances) or fit.process.per_block == 1:
+        return None
+    if (record := WideEvents.of(observations)) is None:
+        return None
+
+    def excess(own: _TermFit) -> Excess:
+        fields = own.process.split(own.surface.by_site(own.theta))[0]
+        return record.excess(own.process.held(), fields.ravel())
+
+    here = excess(fit)
+    weight = as_max_mixture(fit.process.family, "a weight").share(*fit.process.family_values)
+    end = float(here.ratio < 1)
+    if abs(here.lead) < rules.WIDE_LEVEL or weight == end:
+        return None
+    mixture = fit.process.as_mixture().without(WEIGHT, end)
+    fields = fit.process.split(fit.theta)[0]
+    there = excess(_climbed(fit.surface.likelihood, mixture, fit.surface.design, fit.prior, fields))
+    # The count is about linear in the weight. The end itself is taken unless it clearly overshoots.
+    overshoots = there.lead * here.lead < 0 and abs(there.lead) > 1
+    share = (here.ratio - 1) / (here.ratio - there.ratio) if overshoots else 1.0
+    if here.lead**2 - there.lead**2 * (not overshoots) < rules.WIDE_LEVEL**2:
+        return None  # No weight mends it.
+    chosen = round(weight + share * (end - weight), 3)
+    reason = (
+        f"The tail was set by the record's wide events. The likelihood's own mixture weight of "
+        f"{weight:.2g} has sites pass their 2-year levels together {here.ratio:.2f} times as often "
+        f"as the record does, so the weight is fixed at {chosen:.2g}."
+    )
+    return _Tail(chosen, reason)
 
 
 class _Trial(NamedTuple):

@@ -71,6 +71,7 @@ class Process:
     priors: Mapping[str, Interval] = field(default_factory=dict)  # those that the user has set
     rival: Rival | None = None
     per_block: float = 1.0
+    tail: str = ""  # why the family is not the likelihood's own choice, if it is not
 
     def chance(self, period: Any) -> Any:
         """The chance that one replicate passes a site's level of this return period."""
@@ -296,4 +297,5 @@ class Process:
             "priors": dict(self.priors),
             "rival": self.rival,
             "per_block": self.per_block,
+            **({"tail": self.tail} if self.tail else {}),
         }

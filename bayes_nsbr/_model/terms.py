@@ -4,7 +4,6 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -169,8 +168,9 @@ def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any])
     priors = {key: (low, high) for key, (low, high) in record.get("priors", {}).items()}
     rival = Rival(*record["rival"]) if record.get("rival") else None
     learned = frozenset(record["learned"])
-    process = Process(sites, variogram, family, record["given"], learned)
-    return replace(process, priors=priors, rival=rival, per_block=record.get("per_block", 1.0))
+    later = {key: record[key] for key in ("per_block", "tail") if key in record}
+    given = record["given"]
+    return Process(sites, variogram, family, given, learned, priors=priors, rival=rival, **later)
 
 
 def _suits(key: str, sites: Sites) -> bool:

@@ -166,7 +166,13 @@ class Draws:
     def terms(self) -> Values:
         """Every shared parameter, learned or not, (draw,)."""
         fixed = {name: np.full(len(self), value) for name, value in self.process.values.items()}
-        return fixed | {p.name: self._gather(p.name) for p in self.process.free}
+        terms = fixed | {p.name: self._gather(p.name) for p in self.process.free}
+        if "anisotropy" in self.process.learned:
+            # An axis at 179 degrees is next to one at 1, and each run names its own near its start.
+            angles = terms["anisotropy_angle"]
+            middle = np.quantile(angles, 0.5, method="lower")
+            terms["anisotropy_angle"] = angles - 180 * np.round((angles - middle) / 180)
+        return terms
 
     @property
     def family_values(self) -> list[Floats]:

@@ -97,6 +97,11 @@ def areal_return_level(
     ({'model': 2, 'period': 2}, 'mm')
     """
     require_result(result)
+    if result.margins.series is not None:
+        raise InputError(
+            "Areal levels are not given for a fit to single events. Take the mean over the area's "
+            "sites in simulate_events."
+        )
     area = checked_polygon(area)
     periods = checked_periods(period)
     seed = whole_seed(seed)

@@ -27,6 +27,9 @@ BENCHMARKS = {
         fits.ushcn,
         fits.nepal,
         fits.ukcp,
+        fits.germany,
+        fits.franconia,
+        fits.events,
         fits.scaling,
     )
 }

@@ -5,6 +5,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+import bayes_nsbr as nsbr
 
 
 def quadrants(side, *, jitter=0.0):
@@ -19,6 +22,17 @@ def quadrants(side, *, jitter=0.0):
         "sill": np.array([0.5, 2, 2, 8])[quadrant],
         "range": np.full(len(x), 0.2),
     }
+
+
+def daily_rain(side, years):
+    """Independent days on a jittered grid, whose east has four times the sill of its west."""
+    places = quadrants(side, jitter=0.3)
+    days = pd.date_range("1991-01-01", f"{1990 + years}-12-31")
+    sill = np.where(places["x"] > 0.5, 1.0, 0.25)
+    z = nsbr.simulate(
+        x=places["x"], y=places["y"], sill=sill, range=0.5, n=len(days), family="inverted", seed=0
+    )
+    return (40 * (z**0.1 - 1)).clip(0).assign_coords(time=days)
 
 
 def data_folder(name):

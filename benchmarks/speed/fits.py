@@ -10,22 +10,25 @@ import numpy as np
 import pandas as pd
 
 import bayes_nsbr as nsbr
-from benchmarks.speed.designs import data_folder, quadrants
+from benchmarks.speed.designs import daily_rain, data_folder, quadrants
 
 
-def _warm_up():
-    z = nsbr.simulate(**quadrants(10), n=40, seed=0)
-    nsbr.fit(z, partition_searches=1, draws=20, tune=20, chains=1, seed=0, progress=False)
+def _warm_up(events=False):
+    quick = {"partition_searches": 1, "draws": 20, "tune": 20, "chains": 1, "progress": False}
+    if events:
+        nsbr.fit_events(daily_rain(4, 10), seed=0, **quick)
+    else:
+        nsbr.fit(nsbr.simulate(**quadrants(10), n=40, seed=0), seed=0, **quick)
 
 
-def _fit(meter, folder, maxima, **settings):
+def _fit(meter, folder, values, events=False, **settings):
     """What `bayes-nsbr fit` does after reading, stage by stage."""
     from bayes_nsbr._fit.fit import run_fit
     from bayes_nsbr._report.outputs import write_outputs
 
-    _warm_up()
+    _warm_up(events)
     with meter.measure("In all"):
-        result = run_fit(maxima, None, 1, meter, None, folder / "stages", settings)[0]
+        result = run_fit(values, None, 1, meter, None, folder / "stages", settings, events)[0]
         with meter.stage("Writing the report"):
             write_outputs(result, folder)
     print(f"\n{result}")
@@ -96,6 +99,31 @@ def ukcp(meter, folder):
     with meter.measure("Reading"):
         maxima = nsbr.read_maxima(data_folder("ukcp_rain") / "maxima.nc")
     _fit(meter, folder, maxima)
+
+
+def _fit_series(meter, folder, name):
+    source = data_folder(name)
+    with meter.measure("Reading"):
+        series = nsbr.read_series(source / "series.csv.gz", sites=source / "sites.csv")
+    _fit(meter, folder, series, events=True)
+
+
+def germany(meter, folder):
+    """a default fit of 30 years of daily rain at 53 gauges, as events"""
+    _fit_series(meter, folder, "germany_rain")
+
+
+def franconia(meter, folder):
+    """a default fit of 17 years of hourly rain at 15 gauges, as events"""
+    _fit_series(meter, folder, "franconia_hourly_rain")
+
+
+def events(meter, folder):
+    """a default fit of 30 years of days simulated at 2,500 sites, as events"""
+    with meter.measure("Simulating"):
+        series = daily_rain(50, 30)
+    result = _fit(meter, folder, series, events=True)
+    print(f"  Rand index: {nsbr.rand_index(result.sites['region'], series['x'] > 0.5):.3f}")
 
 
 def _simulate(side):
