@@ -39,3 +39,23 @@ def authors(data_dir):
     values = pd.read_csv(folder / "frechet.csv", index_col=0).values
     z = nsbr.as_maxima(values, x=sites.x.values, y=sites.y.values)
     return z, sites, pd.read_csv(folder / "pairs.csv").values
+
+
+@pytest.fixture(scope="session")
+def event_series():
+    """Simulated daily rain at 12 stations over 25 summers, with independent days."""
+    days = pd.date_range("1991-01-01", "2015-12-31")
+    days = days[days.month.isin([6, 7, 8])]
+    x, y = np.random.default_rng(0).uniform(0, 100, (2, 12))
+    z = nsbr.simulate(x=x, y=y, sill=2, range=60, n=len(days), seed=0)
+    return (80 * (z**0.1 - 1)).clip(0).assign_coords(time=days).assign_attrs(units="mm")
+
+
+@pytest.fixture(scope="session")
+def event_result(event_series):
+    """A quick fit of those events, with one region and the family and variogram of their truth."""
+    plain = dict.fromkeys(("smoothness", "nugget", "anisotropy"), False)
+    settings = {"regions": "one", "compare": False, "draws": 400, "tune": 200, "chains": 2}
+    return nsbr.fit_events(
+        event_series, family="brown-resnick", seed=0, executor=1, **plain, **settings
+    )
