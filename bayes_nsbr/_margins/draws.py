@@ -79,7 +79,7 @@ def draw_margins_at(
 def _body(margins: Margins) -> EventBody:
     events, tails = margins._events, margins._tails
     assert events is not None and tails is not None
-    return margins._memo.get("body", lambda: EventBody.of(events, tails.level))
+    return margins._memo.get("body", lambda: EventBody.of(events, tails))
 
 
 def _transform_at(margins: Margins, places: Places, found: Interpolated) -> Transform:

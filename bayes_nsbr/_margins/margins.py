@@ -60,7 +60,10 @@ class Margins:
 
     @property
     def threshold(self) -> float | None:
-        """The probability at which the tail of "pareto" margins starts; None for maxima."""
+        """The probability above which an event counts as extreme at a site; None for maxima.
+
+        The tail starts there too, unless this is the default and the shape still drifts above it.
+        """
         return None if self._events is None else self._events.threshold
 
     @property
@@ -249,9 +252,10 @@ class Margins:
         xarray.Dataset
             Over `threshold`, as means over at most 200 sites: the pooled `shape` with
             `shape_lower` and `shape_upper`, and the return `level` with `lower` and `upper`. Also
-            `exceedances_per_year` and the network's `extremal_index`.
+            `exceedances_per_year` and the network's `extremal_index`. The attribute
+            `tail_threshold` is where the margins' own tail starts.
         """
-        if self._events is None:
+        if self._events is None or self._tails is None:
             raise InputError(
                 f'"{self.kind}" margins have no threshold. Fit a series with "pareto" margins.'
             )
@@ -262,19 +266,21 @@ class Margins:
         levels = self._sign * table[["level", "lower", "upper"]].to_dataarray().values
         for name, values in zip(self._bound_names, levels, strict=True):
             table[name] = ("threshold", values, self._units)
-        return table
+        return table.assign_attrs(tail_threshold=self._tails.threshold)
 
     def __repr__(self) -> str:
         n_blocks, n_sites = self.maxima.shape
         noun = "blocks" if self._events is None else "years"
         lines = [f"Margins({self.kind!r}): {n_blocks:,} {noun} at {n_sites:,} sites"]
-        if (events := self._events) is not None:
+        if (events := self._events) is not None and self._tails is not None:
             length = f" of up to {events.window} steps" if events.window > 1 else ""
             lines += [
                 f"  events   {events.series.sizes['time']:,}{length}, worth "
                 f"{events.per_year:,.0f} independent ones a year",
-                f"  tail     above each site's {events.threshold:.4g} quantile",
+                f"  tail     above each site's {self._tails.threshold:.4g} quantile",
             ]
+            if self._tails.threshold > events.threshold:
+                lines[-1] += f", since its shape still drifts above {events.threshold:.4g}"
         if self._model is not None:
             table = self.parameters
             for name in ("location", "scale", "shape"):

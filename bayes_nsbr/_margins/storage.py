@@ -127,6 +127,7 @@ def _events_group(events: SeriesEvents, tails: SiteTails) -> xr.Dataset:
             "threshold": events.threshold,
             "window": events.window,
             "per_year": events.per_year,
+            "tail_threshold": tails.threshold,
             **{name: ("site", getattr(tails, name)) for name in _TAILS},
         },
         attrs={"coordinate_count": len(series.coords)},
@@ -148,7 +149,9 @@ def _read_events(group: xr.Dataset) -> tuple[SeriesEvents, SiteTails]:
         per_year=float(group["per_year"]),
         top=group["top"].values,
     )
-    return events, SiteTails(*(group[name].values for name in _TAILS))
+    return events, SiteTails(
+        float(group["tail_threshold"]), *(group[name].values for name in _TAILS)
+    )
 
 
 def to_tree(margins: Margins) -> xr.DataTree:

@@ -12,6 +12,7 @@ from bayes_nsbr.plots._maps import (
 )
 from bayes_nsbr.plots._risk import risk
 from bayes_nsbr.plots._search import n_regions, search_path
+from bayes_nsbr.plots._threshold import threshold_stability
 
 __all__ = [
     "boundary_probability",
@@ -28,4 +29,5 @@ __all__ = [
     "same_region_probability",
     "search_path",
     "tail_check",
+    "threshold_stability",
 ]

@@ -15,7 +15,6 @@ from bayes_nsbr._margins.series.events import SeriesEvents
 from bayes_nsbr._margins.series.peaks import Peaks
 
 _LONE_CHANCE = 0.01  # that a sound network has such a value at any site
-_SHAPE_DOUBT = 2.0  # standard errors by which the tail may be heavier than fitted
 
 
 def _trend_warnings(frechet: xr.DataArray) -> list[str]:
@@ -43,10 +42,15 @@ def _fit_warnings(frechet: xr.DataArray, model: GevModel) -> list[str]:
 
 def _lone_warnings(events: SeriesEvents, peaks: Peaks, model: GevModel) -> list[str]:
     """Name the largest values that the site's other exceedances cannot explain."""
-    shape = model.coefficients[:, -1] + _SHAPE_DOUBT * np.sqrt(model.covariance[:, -1, -1])
+    others = peaks.excess[:, 1:], peaks.count - 1
+    # Such a value lifts its site's shape, so the other values must bear out one above the usual.
+    fitted = model.coefficients[:, -1]
+    with np.errstate(all="ignore"):
+        shape = np.minimum(fitted, np.fmax(pareto.own_shape(*others), np.median(fitted)))
+    shape += np.sqrt(model.covariance[:, -1, -1])
     # A short tail has an end, just beyond which any value would seem impossible.
     shape = np.maximum(shape, 0)
-    scale = pareto.scale_given_shape(peaks.excess[:, 1:], peaks.count - 1, shape)
+    scale = pareto.scale_given_shape(*others, shape)
     exponential = gev.log_frechet(peaks.excess[:, 0] / scale, shape)
     # The error of the scale makes an exponential tail a Pareto one.
     chance = peaks.count * (1 + exponential / peaks.count) ** -peaks.count.astype(float)

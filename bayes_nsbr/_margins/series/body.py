@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from bayes_nsbr._compiled import cached_njit
 from bayes_nsbr._margins.parametric import gev
-from bayes_nsbr._margins.series.events import SeriesEvents
+from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.ranks import each_column
 from bayes_nsbr._types import Floats, Ints
 
@@ -56,16 +56,17 @@ class EventBody:
     floating: bool = False
 
     @classmethod
-    def of(cls, events: SeriesEvents, level: Floats) -> "EventBody":
-        join = float(-np.log(-np.log(events.threshold)))
+    def of(cls, events: SeriesEvents, tails: SiteTails) -> "EventBody":
+        join = float(-np.log(-np.log(tails.threshold)))
         chances = gev.probability(np.linspace(_LOWEST, join, _KNOTS))
-        quantiles = np.empty((len(level), _KNOTS))
+        quantiles = np.empty((len(tails.level), _KNOTS))
         for site, column in enumerate(each_column(events.series.values)):
             ordered = np.sort(column[~np.isnan(column)])
             quantiles[site] = ordered[(chances * len(ordered)).astype(int)]
         least = quantiles[:, 0].copy()
-        span = np.maximum(level - least, 1e-300)
-        quantiles = np.minimum(quantiles - least[:, None], span[:, None]) / span[:, None]
+        span = np.maximum(quantiles[:, -1], tails.level) - least
+        span = np.where(span > 0, span, np.nanmax(events.series.values, axis=0) - least)
+        quantiles = (quantiles - least[:, None]) / span[:, None]
         quantiles[:, -1] = 1
         sign = -1 if events.series.attrs.get("extreme") == "min" else 1
         never_negative = least.min() >= 0 if sign > 0 else np.nanmax(events.series.values) <= 0

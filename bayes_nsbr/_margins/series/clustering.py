@@ -13,7 +13,9 @@ from bayes_nsbr._margins.series import pareto
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._types import Floats
 
-_MILD = np.log(4)  # in means of that exponential, which censors the mildest quarter of the years
+# In means of that exponential, so the milder half of the years is censored. Events often cluster
+# less the higher they are, and an index from all years would understate the worst ones.
+_MILD = np.log(2)
 _LEAST_SPREAD = 0.05  # of the log index between sites; a small network cannot show that it is 0
 
 
@@ -45,8 +47,8 @@ def _own_index(
     limit = np.maximum(np.log(peaks.rate * guess / _MILD), 0)[:, None]
     seen = highest > limit
     exponential = np.maximum(highest, limit)
-    n_events = peaks.exposure * peaks.rate[:, None] / peaks.share
-    waiting = -n_events * np.log1p(-peaks.share * np.exp(-exponential))
+    n_events = peaks.exposure * (peaks.rate / peaks.share)[:, None]
+    waiting = -n_events * np.log1p(-peaks.share[:, None] * np.exp(-exponential))
     weight = waiting / waiting.sum(axis=1, keepdims=True)
     count = np.maximum(seen.sum(axis=1), 0.5)
     # The fitted F moves too, and mostly with the maxima, so the two errors partly cancel.
@@ -85,3 +87,11 @@ def estimate_clustering(
         found = _shrunk(*_own_index(peaks, highest, shape, errors, guess))
         guess = found.index
     return found
+
+
+def index_from_ranks(peaks: Peaks) -> float:
+    """The network's index before any tail is fitted, with the record's own F."""
+    rank = np.arange(1, peaks.excess.shape[1] + 1)
+    exponential = np.log((peaks.count[:, None] + 1) / rank) * peaks.real
+    zero = np.zeros(peaks.exposure.shape)
+    return estimate_clustering(peaks, exponential, zero[:, 0], TailErrors(zero, zero, zero)).network

@@ -24,8 +24,9 @@ class SeriesEvents:
 
 @dataclass(frozen=True, eq=False)
 class SiteTails:
-    """What each site's tail rests on. All are (site,)."""
+    """What each site's tail rests on. The arrays are (site,)."""
 
+    threshold: float  # the probability at which the tails start: that of the events, or higher
     level: Floats  # of the threshold, negated for minima
     exceedances: Ints
     extremal_index: Floats

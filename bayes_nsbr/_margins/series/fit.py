@@ -1,5 +1,7 @@
 """From a series to its margins."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -14,6 +16,7 @@ from bayes_nsbr._margins.parametric.design import (
 )
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.advice import series_warnings
+from bayes_nsbr._margins.series.drift import higher_peaks
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails, count_exceedances
 from bayes_nsbr._margins.series.order import largest_rows
 from bayes_nsbr._margins.series.peaks import Peaks
@@ -29,7 +32,7 @@ _KEPT = 2.5  # times the exceedances, so that a part of the record can be ranked
 
 def fit_series_margins(
     series: xr.DataArray,
-    threshold: float | None,
+    given_threshold: float | None,
     window: int,
     covariates: Covariates | None,
     ties: str,
@@ -45,7 +48,7 @@ def fit_series_margins(
     else:
         events = merge_steps(series, window, 1 - rules.default_threshold(steps.rows_a_year))
     years = SeriesYears.of(events, steps.full)
-    threshold, notes = choose_threshold(events, years, threshold)
+    threshold, notes = choose_threshold(events, years, given_threshold)
 
     points = coordinates.points(series)
     count = count_exceedances(years.count, threshold)
@@ -54,13 +57,16 @@ def fit_series_margins(
     require_levels(events, top, count)
     peaks = Peaks.of(events.values, top, years, threshold)
     tail = fit_yearly_tail(peaks, points, over_sites)
+    kept = SeriesEvents(events, threshold, window, years.rows_a_year * tail.clustering.network, top)
+    if given_threshold is None and (higher := higher_peaks(kept, years, peaks)) is not None:
+        peaks = higher
+        tail = fit_yearly_tail(peaks, points, over_sites)
+        kept = replace(kept, per_year=years.rows_a_year * tail.clustering.network)
 
     model = _yearly_model(tail, maxima, _zero_limit(events.values))
     frechet = maxima.copy(data=model.frechet()).rename("frechet")
     frechet.attrs = {"block": "year", "margins": "pareto"}
-    per_year = years.rows_a_year * tail.clustering.network
-    kept = SeriesEvents(events, threshold, window, per_year, top)
-    tails = SiteTails(peaks.level, peaks.count, tail.clustering.index, peaks.years)
+    tails = SiteTails(peaks.threshold, peaks.level, peaks.count, tail.clustering.index, peaks.years)
     notes += series_warnings(kept, peaks, frechet, model)
     return Margins(
         "pareto",

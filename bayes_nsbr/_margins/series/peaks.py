@@ -39,12 +39,20 @@ class Peaks:
     excess: Floats  # (site, rank)
     year: Ints  # (site, rank): a position among the years
     exposure: Floats  # (site, year): the share of a full year that was seen
-    share: float  # of the events that pass the threshold
+    share: Floats  # (site,): of the events that pass the threshold
+    threshold: float
 
     @classmethod
-    def of(cls, values: Floats, top: Rows, years: SeriesYears, threshold: float) -> "Peaks":
-        """`top` must reach beyond the threshold."""
-        count = count_exceedances(years.count, threshold)
+    def of(
+        cls,
+        values: Floats,
+        top: Rows,
+        years: SeriesYears,
+        threshold: float,
+        count: Ints | None = None,
+    ) -> "Peaks":
+        """`top` must reach beyond the threshold. With `count`, some sites may keep more."""
+        count = count_exceedances(years.count, threshold) if count is None else count
         level = np.empty(len(count))
         excess = np.zeros((len(count), count.max()))
         for site, k in enumerate(count):
@@ -58,7 +66,9 @@ class Peaks:
             excess[site, :k] = spread[:k] - spread[k]
         rows = top[:, : count.max()]
         exposure = years.exposure(rows[np.arange(count.max()) < count[:, None]])
-        return cls(level, count, excess, years.of_row[rows], exposure, 1 - threshold)
+        return cls(
+            level, count, excess, years.of_row[rows], exposure, count / years.count, threshold
+        )
 
     @property
     def years(self) -> Floats:

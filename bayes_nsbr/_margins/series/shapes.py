@@ -9,11 +9,16 @@ from bayes_nsbr._margins.parametric.design import Columns
 from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, MOST_ANCHORS, WILD
 from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
 from bayes_nsbr._margins.series import pareto
+from bayes_nsbr._margins.series.clustering import index_from_ranks
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._margins.spatial.covariance import ErrorCorrelation, standard_terms
 from bayes_nsbr._margins.spatial.kriging import Kriging
 from bayes_nsbr._margins.spatial.shape_field import OwnShapes, Pooling
 from bayes_nsbr._types import Floats
+
+# The most likely shape of n independent values is too low by about this over n. The estimator makes
+# up for that, but counts every value of a cluster in n.
+_BIAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +29,13 @@ class PooledShapes:
     pooling: Pooling
 
 
-def _own_estimates(peaks: Peaks) -> tuple[Floats, Floats, Floats]:
+def own_estimates(peaks: Peaks) -> tuple[Floats, Floats, Floats]:
     """Each site's own shape, its standard error, and each year's influence on it.
 
     Exceedances that come in clusters repeat each other. The sums over whole years show by how
-    much, on average over the sites. A site's own variance would go with its estimate, and as a
-    weight would bias the field.
+    much, on average over the sites: a site's own variance would go with its estimate, and as a
+    weight would bias the field. A record that happens to lack a great event shows too little
+    repetition, so it is at least the mean size of a cluster.
     """
     shape = np.maximum(pareto.own_shape(peaks.excess, peaks.count), LEAST_SHAPE)
     scale = pareto.scale_given_shape(peaks.excess, peaks.count, shape)
@@ -37,15 +43,19 @@ def _own_estimates(peaks: Peaks) -> tuple[Floats, Floats, Floats]:
     influence = peaks.influence(terms)
     if_independent = (terms**2 * peaks.real).sum(axis=1) / peaks.count**2
     repetition = np.average((influence**2).sum(axis=1) / if_independent, weights=peaks.count)
-    independent = peaks.count / max(repetition, 1.0)
-    error_sd = (1 + pareto.regular_shape(np.median(shape))) / np.sqrt(independent)
+    cluster_size = 1 / index_from_ranks(peaks)
+    independent = peaks.count / max(repetition, cluster_size)
+    shape = shape + _BIAS * (cluster_size - 1) / peaks.count
+    # In a record of finite length, the estimates vary more than their information says.
+    excess = 1 + 9 / independent
+    error_sd = (1 + pareto.regular_shape(np.median(shape))) * np.sqrt(excess / independent)
     influence *= (error_sd / (np.linalg.norm(influence, axis=1) + 1e-300))[:, None]
     return shape, error_sd, influence
 
 
 def pool_shapes(peaks: Peaks, points: Floats, covariates: Columns) -> PooledShapes:
     """Krige the sites' own shapes. Each then keeps as much of its own as the nugget allows."""
-    values, error_sd, influence = _own_estimates(peaks)
+    values, error_sd, influence = own_estimates(peaks)
     middle = np.median(values)
     reach = WILD * np.maximum(median_abs_deviation(values, scale="normal"), error_sd)
     values = np.clip(values, middle - reach, middle + reach)

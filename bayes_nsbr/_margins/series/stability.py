@@ -17,7 +17,7 @@ from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._types import Bools, Floats, Ints
 
 # Times the fit's own exceedances. The events keep the order of 2.5 times as many.
-_MULTIPLES = (2.4, 1.8, 1.35, 1.0, 0.75, 0.55, 0.4, 0.3, 0.2)
+_MULTIPLES = (2.4, 1.8, 1.35, 1.0, 0.7, 0.5, 0.35, 0.25, 0.17, 0.11)
 _MOST_SITES = 200
 
 
@@ -95,5 +95,5 @@ def stability_table(events: SeriesEvents, period: float, probability: float) -> 
     return xr.Dataset(
         {name: ("threshold", column) for name, column in columns.items()},
         {"threshold": thresholds, "period": period},
-        {"probability": probability, "chosen": events.threshold},
+        {"probability": probability},
     )
