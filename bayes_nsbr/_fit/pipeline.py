@@ -31,7 +31,7 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
     asked = stages.specified_likelihood(data, plan)
     basis = stages.smooth_basis(data, plan)
 
-    with run.workers(stages.count_searches(plan), len(asked.pairs)):
+    with run.workers(stages.count_searches(plan), stages.count_pairs(asked)):
         with run.stage("Variogram and family", shown=bool(asked.process.learned)):
             form = process_format(data)
             process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)

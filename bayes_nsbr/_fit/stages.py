@@ -48,6 +48,8 @@ from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._workers import Workers
 
+_TERMS_OF_MAXIMA = 100
+
 NumberedBase = tuple[int, Ints]  # a task's number, and the base regions that its search starts from
 
 
@@ -149,6 +151,11 @@ def smooth_basis(data: Data, plan: Plan) -> Basis | None:
 def count_searches(plan: Plan) -> int:
     """How many searches workers could share."""
     return (plan.spec.partition_searches or 0) + plan.spec.repeats
+
+
+def count_pairs(likelihood: Likelihood) -> int:
+    """The pairs, as so many pairs of maxima that cost about the same."""
+    return len(likelihood.pairs) * max(1, likelihood.observations.n_terms // _TERMS_OF_MAXIMA)
 
 
 def choose_process(data: Data, plan: Plan, asked: Likelihood, basis: Basis | None) -> Process:

@@ -13,10 +13,13 @@ import numpy as np
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._likelihood.replicates import Replicates
+from bayes_nsbr._likelihood.tail_ranks import TailTerms, rung_levels, rung_of, tail_coefficients
 from bayes_nsbr._model.families import censored
 from bayes_nsbr._model.families.base import LANES, Family
 from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._types import Bools, Bytes, Floats, Ints
+
+_WORTH_SHARING = 20_000  # terms of all the pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Exceedances(Replicates):
     threshold: float
     runs: Ints
     estimated: bool
+    on_rungs: bool = False  # whether the values that exceed are those of `tail_ranks.py`
     # Leaving a year out moves values across the threshold. The mean of those jumps is noise, which
     # a jackknife would multiply by the number of years. Hundreds of ranks leave little bias anyway.
     shows_bias = False
@@ -81,14 +85,18 @@ class Exceedances(Replicates):
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def _ranked(self) -> Exceedances:
-        """With each value at its rank over n + 1, among the site's n values."""
+        """With each value at its rank over n + 1 among the site's n, rounded to a rung."""
         held = ~np.isnan(self.z)
         from_top = np.empty(self.z.shape)
         running = np.take_along_axis(held, self.order, axis=1).cumsum(axis=1)
         np.put_along_axis(from_top, self.order, running, axis=1)
         counts = np.count_nonzero(self.present.reshape(len(held), -1), axis=1)
         chance = np.where(held, from_top, np.nan) / (counts[:, None] + 1)
-        return replace(self, z=-1 / np.log1p(-chance))
+        z = -1 / np.log1p(-chance)
+        above = chance < 1 - self.threshold
+        z[above] = rung_levels(self.threshold)[rung_of(chance[above], self.threshold)]
+        z[~above] = np.minimum(z[~above], -1 / math.log(self.threshold))  # against rounding
+        return replace(self, z=z, on_rungs=True)
 
     def _during(self, blocks: Bools) -> Exceedances:
         block, within = np.divmod(self.steps, self.present.shape[2])
@@ -137,7 +145,8 @@ class Exceedances(Replicates):
         z, steps = self._above
         states = np.array(self.present, np.uint8, order="C")  # GAP or BELOW
         site, slot = np.nonzero(~np.isnan(z))
-        states.reshape(len(z), -1)[site, steps[site, slot]] = censored.ABOVE
+        rungs = rung_of(-np.expm1(-1 / z[site, slot]), self.threshold)
+        states.reshape(len(z), -1)[site, steps[site, slot]] = censored.ABOVE + rungs
         return states
 
     def pair_sum(self, family: Family) -> Any:
@@ -154,6 +163,15 @@ class Exceedances(Replicates):
         out = np.empty((len(pairs), self.n_blocks))
         censored.censored_terms(packed, self.states, pairs, log_a, which, out)
         return out
+
+    def shared_terms(
+        self, family: Family, values: tuple[float, ...], pairs: int
+    ) -> TailTerms | None:
+        if not self.on_rungs or pairs * self.n_terms < _WORTH_SHARING:
+            return None
+        assert isinstance(family, MaxMixture)
+        coefficients = tail_coefficients(float(family.share(*values)), self.threshold)
+        return TailTerms(self.states, self._above[1], self.counts, coefficients)
 
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
         return censored.censored_constants(self.packed(family, values), self.states, pairs)

@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
+from bayes_nsbr._likelihood.ranks import RankTerms, rank_terms
 from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.empirical.ranks import rank_again
 from bayes_nsbr._margins.jackknife import leave_out
@@ -107,6 +108,11 @@ class Observations(Replicates):
         out = np.empty((len(pairs), packed.shape[2]))
         family._kernels.pair_terms(packed, pairs, log_a, which, out)
         return out[:, : self.n_blocks]
+
+    def shared_terms(
+        self, family: Family, values: tuple[float, ...], pairs: int
+    ) -> RankTerms | None:
+        return rank_terms(self.z, family, values, pairs) if self.estimated else None
 
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
         count = self.z.shape[1]

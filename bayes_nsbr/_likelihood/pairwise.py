@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from bayes_nsbr._geometry.graphs import incidence
-from bayes_nsbr._likelihood import ranks, table
-from bayes_nsbr._likelihood.observations import Observations
-from bayes_nsbr._likelihood.replicates import Replicates
+from bayes_nsbr._likelihood import table
+from bayes_nsbr._likelihood.replicates import Replicates, SharedTerms
 from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._model import geometry
@@ -119,14 +118,11 @@ class Likelihood:
         family, values = self.process.family, self.process.family_values
         return self._memo.get("packed", lambda: self.observations.packed(family, values))
 
-    def _ranks_at(self, values: tuple[float, ...]) -> ranks.RankTerms | None:
-        observations = self.observations
-        if not (isinstance(observations, Observations) and observations.estimated):
-            return None
-        return ranks.rank_terms(observations.z, self.process.family, values, len(self.pairs))
+    def _ranks_at(self, values: tuple[float, ...]) -> SharedTerms | None:
+        return self.observations.shared_terms(self.process.family, values, len(self.pairs))
 
     @cached_property
-    def _ranks(self) -> ranks.RankTerms | None:
+    def _ranks(self) -> SharedTerms | None:
         """A learned value is seldom the same twice, so polynomials for it would not pay."""
         return None if self.process.layered else self._ranks_at(self.process.family_values)
 
@@ -157,7 +153,7 @@ class Likelihood:
             shared = list(map(self._ranks_at, self._layer_values))
         for layer, terms in enumerate(shared):
             if terms is not None:
-                ranks.fill(terms, found, layer * len(self.pairs), self.pairs)
+                terms.fill(found, layer * len(self.pairs), self.pairs)
         return found
 
     def _layers(self) -> tuple[Floats, Ints]:
@@ -219,7 +215,7 @@ class Likelihood:
                 yield part, self._direct_terms(pairs, own, which)
                 continue
             out = np.empty((len(pairs), self.observations.n_blocks))
-            if (left := ranks.terms(self._ranks, pairs, own, which, out)).any():
+            if (left := self._ranks.terms(pairs, own, which, out)).any():
                 out[left] = self._direct_terms(pairs[left], own[left], which)
             yield part, out
 

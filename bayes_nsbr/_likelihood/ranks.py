@@ -35,6 +35,14 @@ class RankTerms(NamedTuple):
     codes: Ints  # (site, time)
     coefficients: Floats  # (two codes, panel, TERMS)
 
+    def fill(self, table: PairTable, first: int, pairs: Ints) -> None:
+        """Build every panel of the covered `pairs`, which are the table's rows from `first` on."""
+        _fill(self, table, first, pairs)
+
+    def terms(self, pairs: Ints, log_a: Floats, which: int, out: Floats) -> Bools:
+        """Each pair's VALUE or SLOPE in every block, into `out`. Returns which are left to do."""
+        return _terms(self, pairs, log_a, which, out)
+
 
 def rank_terms(
     z: Floats, family: Family, values: tuple[float, ...], pairs: int
@@ -74,14 +82,23 @@ def _coefficients(family: Family, values: tuple[float, ...], counts: tuple[int, 
 
 
 @inline
-def _entry(first: int, second: int) -> np.uint64:
+def entry_of(first: int, second: int) -> np.uint64:
+    """The place of two codes' polynomials, in either order."""
     low, high = np.int64(min(first, second)), np.int64(max(first, second))
     return np.uint64((high * (high + 1) >> 1) + low)
 
 
+@inline
+def panel_powers(x: float, which: int, powers: Floats) -> None:
+    """What a panel's coefficients are multiplied by, for the VALUE or the SLOPE at x."""
+    power = 1.0
+    for k in range(which == SLOPE, TERMS):
+        powers[k] = 2 * k * power if which == SLOPE else power
+        power *= x
+
+
 @kernel
-def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
-    """Build every panel of the covered `pairs`, which are the table's rows from `first` on."""
+def _fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
     (covered, codes, shared), weights = ranks, table.weight
     shared = shared.reshape(-1, PANELS * TERMS)
     total = np.empty(PANELS * TERMS)
@@ -90,7 +107,7 @@ def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
         if covered[i] and covered[j]:
             total[:] = 0.0
             for t in range(codes.shape[1]):
-                entry = _entry(codes[i, t], codes[j, t])
+                entry = entry_of(codes[i, t], codes[j, t])
                 weight = weights[t]
                 for k in range(len(total)):
                     total[k] += weight * shared[entry, k]
@@ -101,8 +118,7 @@ def fill(ranks: RankTerms, table: PairTable, first: int, pairs: Ints) -> None:
 
 
 @kernel
-def terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats) -> Bools:
-    """Each pair's VALUE or SLOPE in every block, into `out`. Returns which pairs are left to do."""
+def _terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats) -> Bools:
     covered, codes, shared = ranks
     left = np.ones(len(pairs), np.bool_)
     powers = np.zeros(TERMS)
@@ -114,13 +130,10 @@ def terms(ranks: RankTerms, pairs: Ints, log_a: Floats, which: int, out: Floats)
         if panel < 0 or not (covered[i] and covered[j]):
             continue
         left[p] = False
-        power = 1.0
         at = np.uint64(panel)
-        for k in range(which == SLOPE, TERMS):
-            powers[k] = 2 * k * power if which == SLOPE else power
-            power *= x
+        panel_powers(x, which, powers)
         for t in range(codes.shape[1]):
-            entries[t] = _entry(codes[i, t], codes[j, t])
+            entries[t] = entry_of(codes[i, t], codes[j, t])
             fetch(shared, (np.int64(entries[t]) * PANELS + panel) * TERMS)
         for t in range(codes.shape[1]):
             entry = entries[t]

@@ -7,8 +7,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+from bayes_nsbr._likelihood.ranks import RankTerms
+from bayes_nsbr._likelihood.tail_ranks import TailTerms
 from bayes_nsbr._model.families.base import Family
 from bayes_nsbr._types import Bools, Bytes, Floats, Ints
+
+SharedTerms = RankTerms | TailTerms
 
 
 class Replicates(ABC):
@@ -73,6 +77,12 @@ class Replicates(ABC):
         self, family: Family, packed: Floats, pairs: Ints, log_a: Floats, which: int
     ) -> Floats:
         """The VALUE, SLOPE or BY_PARAMETER of each pair in each block, (pair, block)."""
+
+    @abstractmethod
+    def shared_terms(
+        self, family: Family, values: tuple[float, ...], pairs: int
+    ) -> SharedTerms | None:
+        """A quicker way to the same terms, if the data are ranks and so many `pairs` repay it."""
 
     @abstractmethod
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The censored likelihood, against high-precision references and a slow, obvious sum."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._likelihood.table import lookup
 from bayes_nsbr._model.families.kernels import BY_PARAMETER, SLOPE, VALUE
 from bayes_nsbr._model.terms import theta_of
 
@@ -117,11 +119,36 @@ def test_a_part_of_ranked_years_is_ranked_alone():
     rows = kept[z["time"].dt.year.values - 2001]
     log_a = np.zeros(len(whole.pairs))
     alone = censored(ranks(z[rows]), 0.9, 0.6).by_replicate(log_a, SLOPE)
-    np.testing.assert_allclose(whole.part(kept).by_replicate(log_a, SLOPE), alone)
-    assert not np.allclose(whole.by_replicate(log_a, SLOPE)[kept], alone, atol=0.1)
+    part = whole.part(kept).by_replicate(log_a, SLOPE)
+    # A part's ranks are rounded to rungs, which moves a year's slope by a hundredth of its spread.
+    assert np.std(part - alone) < 0.02 * alone.std()
+    assert np.std(whole.by_replicate(log_a, SLOPE)[kept] - alone) > 0.1 * alone.std()
     (rest, _) = whole.observations.without_each(1 * kept)
     again = Likelihood(rest, whole.process, whole.pairs)
-    np.testing.assert_allclose(again.by_replicate(log_a, SLOPE), alone)
+    np.testing.assert_allclose(again.by_replicate(log_a, SLOPE), part)
+
+
+@pytest.mark.parametrize("weight", [1, 0.1, 0])
+def test_shared_polynomials_give_the_direct_terms(weight):
+    margins = nsbr.fit_margins(np.log(series(sites=20, years=20)), threshold=0.9, seed=0)
+    family, terms = FAMILY[weight]
+    plain = likelihood_of(prepare(margins), "all", family, terms)
+    weights = np.linspace(0.5, 2, 20)
+    likelihood = Likelihood(plain.observations, plain.process, plain.pairs, weights)
+    assert likelihood._ranks is not None
+    log_a = np.linspace(-3, 4, len(plain.pairs))  # The last lie beyond the panels.
+    # The same values, not known to be on rungs, get a table from the direct sums.
+    unshared = replace(plain.observations, on_rungs=False)
+    direct = Likelihood(unshared, plain.process, plain.pairs, weights)
+    assert direct._ranks is None and likelihood.table().built.all()
+    rows = np.arange(len(log_a))
+    quick, slow = np.empty((2, 3, len(log_a)))
+    lookup(likelihood.table(), rows, log_a, False, quick)
+    lookup(direct.complete_table(), rows, log_a, False, slow)
+    np.testing.assert_allclose(quick[:2], slow[:2], rtol=1e-7, atol=1e-6)
+    for which in (VALUE, SLOPE):
+        ((_, by_year),) = likelihood.terms(log_a, which)
+        np.testing.assert_allclose(by_year @ weights, slow[which], rtol=1e-7, atol=1e-6)
 
 
 @pytest.mark.parametrize(

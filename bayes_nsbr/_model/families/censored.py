@@ -4,9 +4,10 @@ A value at or below the threshold counts only as being there. So a step on which
 gives the density, one on which a single site does gives dF/dz, and any other gives F at the
 threshold. The last kind is most of the record, and needs only to be counted.
 
-`states` (site, block, step in the block) says which kind each value is. `data` (row, column, slot)
-has a row for each site, with a slot for each of its exceedances in order of time. One more row
-holds the threshold in every slot. A table with layers has all these rows once for each layer.
+`states` (site, block, step in the block) says which kind each value is: any state from ABOVE up
+exceeds. `data` (row, column, slot) has a row for each site, with a slot for each of its exceedances
+in order of time. One more row holds the threshold in every slot. A table with layers has all these
+rows once for each layer.
 """
 
 import math
@@ -38,7 +39,8 @@ def pack_exceedances(z: Floats, steps: Ints, width: int, threshold: float, weigh
 
 
 @inline
-def _both_below(first: Bytes, second: Bytes) -> int:
+def both_below(first: Bytes, second: Bytes) -> int:
+    """On how many steps two sites are both BELOW."""
     count = np.int32(0)
     for t in range(len(first)):
         count += np.int32((first[t] == BELOW) & (second[t] == BELOW))
@@ -57,7 +59,7 @@ def _by_block(data: Floats, states: Bytes, i: int, j: int, a: float) -> Floats:
 
     neither = mixture_term(data, threshold, threshold, 0, a, per_a, 2)
     for block in range(blocks):
-        count = _both_below(states[i - first_row, block], states[j - first_row, block])
+        count = both_below(states[i - first_row, block], states[j - first_row, block])
         for k in range(3):
             out[block, k] = count * neither[k]
 
@@ -82,7 +84,7 @@ def _by_block(data: Floats, states: Bytes, i: int, j: int, a: float) -> Floats:
                 out[block, 0] += value[t]
                 out[block, 1] += slope[t]
                 out[block, 2] += by_weight[t]
-            elif state == ABOVE:
+            elif state >= ABOVE:
                 for column in range(_BLOCK + 1):
                     shared[side, column, count] = data[row, column, t]
                 count += 1
