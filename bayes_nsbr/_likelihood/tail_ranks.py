@@ -91,8 +91,8 @@ def tail_coefficients(weight: float, threshold: float) -> Floats:
 
 @kernel
 def _fill(tail: TailTerms, table: PairTable, first: int, pairs: Ints) -> None:
-    states, steps, counts, shared = tail
-    shared = shared.reshape(-1, PANELS * TERMS)
+    states, steps, counts, coefficients = tail
+    shared = coefficients.reshape(-1, PANELS * TERMS)
     weights = table.weight
     width = np.uint32(states.shape[2])
     total = np.empty(PANELS * TERMS)
@@ -117,7 +117,8 @@ def _fill(tail: TailTerms, table: PairTable, first: int, pairs: Ints) -> None:
                     for k in range(len(total)):
                         total[k] += weight * shared[entry, k]
         for state in range(BELOW, _STATES):
-            if weight := lone[state]:
+            weight = lone[state]
+            if weight > 0:
                 entry = entry_of(state, BELOW)
                 for k in range(len(total)):
                     total[k] += weight * shared[entry, k]
