@@ -19,7 +19,9 @@ from bayes_nsbr._model.families.base import LANES, Family
 from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._types import Bools, Bytes, Floats, Ints
 
-_WORTH_SHARING = 20_000  # terms of all the pairs
+# Terms of all the pairs, from which shared polynomials pay: over a whole fit, and for one table.
+_WORTH_SHARING = 20_000
+_WORTH_ONCE = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,9 +167,9 @@ class Exceedances(Replicates):
         return out
 
     def shared_terms(
-        self, family: Family, values: tuple[float, ...], pairs: int
+        self, family: Family, values: tuple[float, ...], pairs: int, *, once: bool
     ) -> TailTerms | None:
-        if not self.on_rungs or pairs * self.n_terms < _WORTH_SHARING:
+        if not self.on_rungs or pairs * self.n_terms < (_WORTH_ONCE if once else _WORTH_SHARING):
             return None
         assert isinstance(family, MaxMixture)
         coefficients = tail_coefficients(float(family.share(*values)), self.threshold)

@@ -110,7 +110,7 @@ class Observations(Replicates):
         return out[:, : self.n_blocks]
 
     def shared_terms(
-        self, family: Family, values: tuple[float, ...], pairs: int
+        self, family: Family, values: tuple[float, ...], pairs: int, *, once: bool
     ) -> RankTerms | None:
         return rank_terms(self.z, family, values, pairs) if self.estimated else None
 

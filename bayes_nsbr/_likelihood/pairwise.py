@@ -119,7 +119,10 @@ class Likelihood:
         return self._memo.get("packed", lambda: self.observations.packed(family, values))
 
     def _ranks_at(self, values: tuple[float, ...]) -> SharedTerms | None:
-        return self.observations.shared_terms(self.process.family, values, len(self.pairs))
+        once = self.process.layered is not None
+        return self.observations.shared_terms(
+            self.process.family, values, len(self.pairs), once=once
+        )
 
     @cached_property
     def _ranks(self) -> SharedTerms | None:

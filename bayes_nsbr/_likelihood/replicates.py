@@ -80,9 +80,12 @@ class Replicates(ABC):
 
     @abstractmethod
     def shared_terms(
-        self, family: Family, values: tuple[float, ...], pairs: int
+        self, family: Family, values: tuple[float, ...], pairs: int, *, once: bool
     ) -> SharedTerms | None:
-        """A quicker way to the same terms, if the data are ranks and so many `pairs` repay it."""
+        """A quicker way to the same terms, if the data are ranks and so many `pairs` repay it.
+
+        `once` says that no other likelihood is likely to ask for these `values`.
+        """
 
     @abstractmethod
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-import bayes_nsbr as nsbr
+import xarray as xr
 
 
 def quadrants(side, *, jitter=0.0):
@@ -25,14 +24,20 @@ def quadrants(side, *, jitter=0.0):
 
 
 def daily_rain(side, years):
-    """Independent days on a jittered grid, whose east has four times the sill of its west."""
+    """Independent days on a jittered grid, whose rain is more local in the east than in the west.
+
+    They have a Gaussian copula, which is not the fitted model, since exact simulation at so many
+    sites and days would take longer than the fit.
+    """
     places = quadrants(side, jitter=0.3)
+    x, y = places["x"], places["y"]
     days = pd.date_range("1991-01-01", f"{1990 + years}-12-31")
-    sill = np.where(places["x"] > 0.5, 1.0, 0.25)
-    z = nsbr.simulate(
-        x=places["x"], y=places["y"], sill=sill, range=0.5, n=len(days), family="inverted", seed=0
-    )
-    return (40 * (z**0.1 - 1)).clip(0).assign_coords(time=days)
+    stretched = np.where(x > 0.5, 0.5 + 4 * (x - 0.5), x)
+    distance = np.hypot(stretched[:, None] - stretched, y[:, None] - y)
+    root = np.linalg.cholesky(np.exp(-distance / 0.5))
+    rain = np.random.default_rng(0).standard_normal((len(days), len(x))) @ root.T
+    rain = (4 * np.maximum(rain, 0) ** 2).round(1)
+    return xr.DataArray(rain, {"time": days, "x": ("site", x), "y": ("site", y)}, ("time", "site"))
 
 
 def data_folder(name):

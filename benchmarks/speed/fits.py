@@ -122,8 +122,7 @@ def events(meter, folder):
     """a default fit of 30 years of days simulated at 2,500 sites, as events"""
     with meter.measure("Simulating"):
         series = daily_rain(50, 30)
-    result = _fit(meter, folder, series, events=True)
-    print(f"  Rand index: {nsbr.rand_index(result.sites['region'], series['x'] > 0.5):.3f}")
+    _fit(meter, folder, series, events=True)
 
 
 def _simulate(side):
