@@ -35,7 +35,7 @@ def madogram_check(
     Parameters
     ----------
     result
-        What `fit` or `load` returned.
+        What `fit` or `load` returned. For a fit to events, use `tail_check`.
     by
         The name of a column of `result.sites`, such as "region", or a label per site. It adds a
         `group` dimension, for the pairs with both sites in a group.
@@ -63,7 +63,7 @@ def madogram_check(
     >>> nsbr.madogram_check(result, classes=4, draws=20, seed=1)["observed"].shape
     (4,)
     """
-    require_result(result)
+    require_maxima(result, "madogram_check")
     require_count("classes", classes)
     require_count("max_sites", max_sites, 2)
     require_count("draws", draws, 20)
@@ -82,6 +82,16 @@ def madogram_check(
     table = madogram_table(cells.observed, replicates, cells.counts, cells.distance, names, sites)
     table.attrs |= {"by": by} if isinstance(by, str) else {}
     return table.isel(group=0, drop=True) if by is None else table
+
+
+def require_maxima(result: Result, purpose: str) -> None:
+    """Refuse a fit to events, whose process is not that of its yearly maxima."""
+    require_result(result)
+    if result.margins.series is not None:
+        raise InputError(
+            f"{purpose} rests on the F-madogram of block maxima, and this is a fit to single "
+            "events. Use tail_check, which counts the joint exceedances in one event."
+        )
 
 
 def madogram_table(

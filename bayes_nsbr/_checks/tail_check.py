@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, both_tails
-from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._result.draws import BOUNDS, Draws
-from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.records.events import SHORTEST_PERIOD
+from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords, both_tails
+from bayes_nsbr._result.result import Result, draws_of, require_result
 from bayes_nsbr._risk.arguments import checked_periods
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas
@@ -34,12 +34,16 @@ def tail_check(
     other site of a pair exceeds its own. Levels are set by rank, which biases that share in a short
     record. So it is held against simulated records with the same length, gaps and ranking.
 
+    On a result of `fit_events`, levels are set by the ranks of the yearly maxima, and the share is
+    that of the years with an event in which both sites exceed. Steps that cluster count once.
+
     Parameters
     ----------
     result
-        What `fit` or `load` returned.
+        What `fit`, `fit_events` or `load` returned.
     period
         Return periods, in blocks. Those above half the typical record get the model's values only.
+        For events they are in years, and at least 2.
     classes
         Classes of distance, among which the nearest 30% or so of the pairs are divided.
     max_sites
@@ -72,8 +76,14 @@ def tail_check(
     require_count("classes", classes)
     require_count("max_sites", max_sites, 2)
     require_count("records", records, 20)
+    if result.margins.series is not None and periods[0] < SHORTEST_PERIOD:
+        raise InputError(
+            f"For a fit to events, period must be at least {SHORTEST_PERIOD} years, not "
+            f"{periods[0]:g}."
+        )
     with serial_blas():
-        simulated = SimulatedRecords.of(result, max_sites, records, whole_seed(seed))
+        draws = draws_of(result)
+        simulated = SimulatedRecords.of(draws, result.margins, max_sites, records, whole_seed(seed))
         return tail_table(result, simulated, periods, classes)
 
 
@@ -81,28 +91,17 @@ def tail_table(
     result: Result, records: SimulatedRecords, periods: Floats, classes: int
 ) -> xr.Dataset:
     """`tail_check` on these records."""
-    sites = sites_of(result).take(records.index)
-    present = 1.0 * ~np.isnan(records.data)
-    length = int(np.median(present.sum(axis=0)))
+    sites = records.sites
+    length = records.length
+    pairs = records.pairs
+    noun = "years" if records.of_events else "blocks"
     seen = periods <= length / 2
     if not seen.any():
-        raise InputError(f"The record has {length} blocks. Include a period of at most half that.")
-    pairs = np.argwhere(np.triu(present.T @ present >= FEWEST_BLOCKS, 1))
+        raise InputError(f"The record has {length} {noun}. Include a period of at most half that.")
     if not len(pairs):
-        raise InputError("No pair of sites shares enough blocks. Raise max_sites.")
+        raise InputError(f"No pair of sites shares enough {noun}. Raise max_sites.")
     groups = _near_pairs(pairs, sites.distance(*pairs.T), len(sites), classes)
-    member = np.zeros((len(groups), len(sites), len(sites)), np.float32)
-    for own, group in zip(member, groups, strict=True):
-        own[*group.T] = own[*group.T[::-1]] = 1
-    partners = (member @ present.T.astype(np.float32)).reshape(len(groups), -1)
-    levels = (1 - 1 / periods[seen, None, None] + 1e-6).astype(np.float32)  # strictly above
-
-    def shares(ranks: Floats) -> Floats:
-        above = (ranks > levels).astype(np.float32)
-        together = np.tensordot(member, above @ above.transpose(0, 2, 1), ((1, 2), (1, 2)))
-        return together / np.maximum(partners @ above.reshape(len(above), -1).T, 1, dtype=float)
-
-    found = np.array([shares(ranks) for ranks in records])
+    found = records.shares(groups, periods[seen])
     bounds = np.quantile(found[1:], list(BOUNDS.values()), axis=0)
     columns = {"observed": found[0], **dict(zip(("median", "lower", "upper"), bounds, strict=True))}
     columns["tail_probability"] = both_tails(found)
@@ -123,6 +122,8 @@ def tail_table(
         "record": length,
         "sites": sites.ids.tolist(),
     }
+    if records.of_events:
+        about["together"] = "event"
     distance = [sites.distance(*group.T).mean() for group in groups]
     return xr.Dataset(
         {

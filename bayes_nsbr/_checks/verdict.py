@@ -8,22 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._checks.madogram_check import madogram_table
-from bayes_nsbr._checks.records import RECORDS, SITES, SimulatedRecords, upper_tail
+from bayes_nsbr._checks.by_distance import distance_table
+from bayes_nsbr._checks.extent import Extent, extent_check
 from bayes_nsbr._checks.sensitivity import JOINT_RISK, decided_by_priors
 from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
-from bayes_nsbr._diagnostics.madogram import FEWEST_BLOCKS
-from bayes_nsbr._diagnostics.replicates import distance_classes
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
-from bayes_nsbr._result.result import Result, draws_of, memo_of, sites_of
+from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords
+from bayes_nsbr._result.result import Result, draws_of, memo_of
 from bayes_nsbr._threads import serial_blas
 
 LEVEL = 0.05  # of each test against simulated records
 _CLEAR = 2.0  # standard errors
 _ENOUGH_REPEATS = 30
-_DISTANCE_CLASSES, _PAIRS = 8, 150  # in each class
+_MIXTURE = 'Try family="mixture", with its weight learned.'
 _CHANGE = {"constant": "no change", "smooth": "a gradual change", "regions": "sharp boundaries"}
 
 
@@ -38,8 +37,9 @@ class Finding(NamedTuple):
 class Checks:
     """The tables are None if the records hardly overlap, or cannot be simulated."""
 
-    madogram: xr.Dataset | None
+    by_distance: xr.Dataset | None
     tail: xr.Dataset | None
+    extent: Extent | None
     findings: list[Finding]
 
 
@@ -49,24 +49,31 @@ def checks_of(result: Result) -> Checks:
 
 
 def _check(result: Result) -> Checks:
-    madogram = tail = None
-    family = draws_of(result).process.family
-    if has_method(family, "simulate") and result.margins.series is None:
+    by_distance = tail = extent = None
+    draws = draws_of(result)
+    family = draws.process.family
+    if has_method(family, "simulate"):
         with serial_blas():
-            records = SimulatedRecords.of(result, SITES, RECORDS, result.seed)
-            madogram = _madogram_table(result, records)
+            records = SimulatedRecords.of(draws, result.margins, SITES, RECORDS, result.seed)
+            by_distance = distance_table(records)
+            extent = extent_check(records)
             with suppress(InputError):
                 tail = tail_table(result, records, np.array(PERIODS), CLASSES)
+    events = result.margins.series is not None
+    noun = "years" if events else "blocks"
+    comparison = result.comparison
     found = [
         _structure(result),
         _count(result),
         _priors(result),
-        None if result.comparison is None else _comparison(result.comparison, result.structure),
-        None if madogram is None else _madogram(madogram),
+        None if comparison is None else _comparison(comparison, result.structure, noun),
+        None if by_distance is None else _by_distance(by_distance),
         None if tail is None else _tail(tail, result),
+        None if extent is None else _extent(extent, result),
         None if has_method(family, "simulate") else _unchecked(family.name),
+        _too_gappy() if events and by_distance is None else None,
     ]
-    return Checks(madogram, tail, [finding for finding in found if finding])
+    return Checks(by_distance, tail, extent, [finding for finding in found if finding])
 
 
 def findings(result: Result) -> list[Finding]:
@@ -107,6 +114,14 @@ def _unchecked(family: str) -> Finding:
     )
 
 
+def _too_gappy() -> Finding:
+    return Finding(
+        False,
+        "Not checked: the sites have too few nearly complete years in common, so the fit was not "
+        "compared with its record. Keep only the months in which they report.",
+    )
+
+
 def _structure(result: Result) -> Finding | None:
     weights = result.structure_weights
     if "leads" not in weights.attrs:
@@ -141,7 +156,7 @@ def _count(result: Result) -> Finding | None:
     )
 
 
-def _comparison(table: pd.DataFrame, structure: str) -> Finding:
+def _comparison(table: pd.DataFrame, structure: str, blocks: str = "blocks") -> Finding:
     """One split of MAP fits is weak evidence, so only a clear conflict with the fit is a warning.
 
     Differences have an error only against the best model, so the sentence is about that one.
@@ -149,7 +164,7 @@ def _comparison(table: pd.DataFrame, structure: str) -> Finding:
     behind = -table["validation_diff"] / table["validation_se"].replace(0, 1)
     best = table["validation_pl"].idxmax()
     varying = table["regions"] > 1
-    start = "Model comparison: on one split of the blocks,"
+    start = f"Model comparison: on one split of the {blocks},"
     if varying[best]:
         lead = behind["stationary"]
         claim = f"{start} varying dependence beats constant by {lead:.1f} standard errors"
@@ -171,34 +186,7 @@ def _comparison(table: pd.DataFrame, structure: str) -> Finding:
     return Finding(False, f"{start} {winner} beats regions by {lead:.1f} standard errors. {cure}")
 
 
-def _madogram_table(result: Result, records: SimulatedRecords) -> xr.Dataset | None:
-    """As `madogram_check`, but on fewer pairs and with each site ranked once.
-
-    Its one `tail_probability` is that of the class which departs most. Every record is judged by
-    its own worst class, which allows for their number and their correlation.
-    """
-    sites = sites_of(result).take(records.index)
-    present = ~np.isnan(records.data)
-    pairs = np.argwhere(np.triu(1.0 * present.T @ present >= FEWEST_BLOCKS, 1))
-    if not len(pairs):
-        return None
-    cell = distance_classes(sites.distance(*pairs.T), _DISTANCE_CLASSES)
-    groups = [pairs[cell == k] for k in np.unique(cell)]
-    groups = [group[:: -(-len(group) // _PAIRS)] for group in groups]
-    i, j = np.vstack(groups).T
-    counts = np.array(list(map(len, groups)))
-    both = present.T[i] & present.T[j]
-    starts = np.cumsum(counts) - counts
-    both = (both / both.sum(axis=1, keepdims=True)).astype(np.float32)
-    gaps = np.array([np.einsum("pt,pt->p", np.abs(f[i] - f[j]), both) for f in records])
-    found = np.add.reduceat((1 + gaps) / (1 - gaps), starts, axis=1) / counts
-    distance = np.add.reduceat(sites.distance(i, j), starts) / counts
-    table = madogram_table(found[0], found[1:], counts, distance, ["all sites"], sites)
-    worst = np.abs(records.scores(found)).max(axis=1)
-    return table.isel(group=0, drop=True).assign_attrs(tail_probability=float(upper_tail(worst)))
-
-
-def _madogram(check: xr.Dataset) -> Finding:
+def _by_distance(check: xr.Dataset) -> Finding:
     start = "Dependence by distance:"
     if check.attrs["tail_probability"] > LEVEL:
         return Finding(True, f"{start} records simulated from the fit resemble the real one.")
@@ -206,13 +194,23 @@ def _madogram(check: xr.Dataset) -> Finding:
     k = int(np.argmax(np.abs(gap.values) / (check["upper"] - check["lower"]).values.clip(1e-9)))
     worst = check.isel(distance_class=k)
     unit = check["distance"].attrs.get("units", "units")
-    more, low = ("more", "low") if gap[k] < 0 else ("less", "high")
+    observed = worst["observed"].item()
+    simulated = worst["median"].item()
+    if "period" in check.attrs:
+        stronger = observed > simulated
+        figures = (
+            f"and share {observed:.0%} of their {check.attrs['period']}-year extremes in one "
+            f"event against {simulated:.0%}"
+        )
+    else:
+        stronger = observed < simulated
+        figures = f"with extremal coefficients of {observed:.2f} against {simulated:.2f}"
+    more, low = ("more", "low") if stronger else ("less", "high")
     return Finding(
         False,
         f"{start} sites about {text.number(worst['distance'].item(), 2)} {unit} apart are {more} "
-        f"dependent in the record than in the fit, with extremal coefficients of "
-        f"{worst['observed'].item():.2f} against {worst['median'].item():.2f}. Joint risks at that "
-        f"distance may be too {low}.",
+        f"dependent in the record than in the fit, {figures}. Joint risks at that distance may be "
+        f"too {low}.",
     )
 
 
@@ -225,12 +223,52 @@ def _tail(check: xr.Dataset, result: Result) -> Finding:
         often = "in the fit, but never in the record"
     else:
         often = f"{about['ratio']:.2f} times as often in the fit as in the record"
-    start = f"Joint extremes: nearby sites pass {levels} together {often}"
+    together = "in one event" if "together" in about else "together"
+    start = f"Joint extremes: nearby sites pass {levels} {together} {often}"
     if about["tail_probability"] > LEVEL:
         return Finding(True, f"{start}, which is within chance.")
-    learned = draws_of(result).process.layered is not None
-    cure = "" if learned else ' Try family="mixture", with its weight learned.'
     side = "high" if about["ratio"] > 1 else "low"
+    cure = _MIXTURE if _mixture_may_help(result, side) else _other_events(result, side)
+    return Finding(False, f"{start}, so joint risks are likely too {side}. {cure}".rstrip())
+
+
+def _extent(check: Extent, result: Result) -> Finding:
+    noun = text.block_noun(result.margins.maxima.attrs.get("block"))
+    events = result.margins.series is not None
+    when = f"the {check.worst} {noun}s with the most widespread extremes"
+    if events:
+        when = f"the widest event of each of the {check.worst} worst years"
+    start = (
+        f"Extent: in {when}, {check.observed:.0%} of the sites pass their {check.period}-{noun} "
+        f"levels in the record, and {check.simulated:.0%} in the fit"
+    )
+    if check.tail_probability > LEVEL:
+        return Finding(True, f"{start}, which is within chance.")
+    side = "high" if check.simulated > check.observed else "low"
+    if _mixture_may_help(result, side):
+        cure = _MIXTURE
+    elif events:
+        cure = _other_events(result, side)
+    elif side == "low":
+        cure = "Look for a trend or a season that the sites share, and try trend=True."
+    else:
+        cure = "Free any term that you fixed, or fit a smaller domain."
+    return Finding(
+        False, f"{start}. Risks over many sites or a large area are likely too {side}. {cure}"
+    )
+
+
+def _mixture_may_help(result: Result, side: str) -> bool:
+    """Whether learning its weight could mend risks that are too "high" or too "low"."""
     if side == "low" and result.family == "brown-resnick":  # No family has a stronger tail.
-        cure = ""
-    return Finding(False, f"{start}, so joint risks are likely too {side}.{cure}")
+        return False
+    return draws_of(result).process.layered is None
+
+
+def _other_events(result: Result, side: str) -> str:
+    """What else to try on a series."""
+    if result.margins.series is None:
+        return ""
+    if side == "high":
+        return "Try a higher threshold, or fit one season at a time."
+    return "Try a higher threshold, and look for a trend that the sites share."

@@ -38,6 +38,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="NAME",
             help=f"take the {'fixed' if key == 'regions' else key} regions from this site column",
         )
+    add = parser.add_argument_group("single events").add_argument
+    add(
+        "--events",
+        action="store_true",
+        help='fit a daily or hourly series itself, so that "together" means in one event',
+    )
+    add(
+        "--threshold",
+        type=float,
+        metavar="P",
+        help="probability at which each site's tail starts (default for daily data: 0.97)",
+    )
+    add(
+        "--window",
+        type=int,
+        metavar="STEPS",
+        help="the most steps in one event, so that nearby peaks count as one (default: 1)",
+    )
     running.add_arguments(parser)
 
 
@@ -50,23 +68,40 @@ def run(args: argparse.Namespace) -> None:
                 f"--out {args.out} would replace the input {source}. Name another folder."
             )
     settings = dict(map(_setting, args.set))
-    if args.margins is not None:
-        settings["margins"] = args.margins
-    maxima = reading.read(args)
+    for key in ("margins", "threshold", "window"):
+        if getattr(args, key) is not None:
+            settings[key] = getattr(args, key)
+    events = _fits_events(args, settings)
+    values = reading.read_steps(args) if events else reading.read(args)
     if not args.quiet:  # Indented lines are details, which `check` and the report show.
-        lines = maxima.attrs.get("reading", "").splitlines()
+        lines = values.attrs.get("reading", "").splitlines()
         print("\n".join(line for line in lines if not line.startswith(" ")), file=sys.stderr)
     for key, column in (("regions", args.regions_column), ("base", args.base_column)):
         if column is not None:
             columns = [
-                str(name) for name, values in maxima.coords.items() if values.dims == ("site",)
+                str(name) for name, values in values.coords.items() if values.dims == ("site",)
             ]
             if column not in columns:
                 raise InputError(
                     f"The sites have no column {column!r}. They have {', '.join(columns)}."
                 )
-            settings[key] = maxima[column].values
-    fit_into_folder(maxima, args, args.model, settings)
+            settings[key] = values[column].values
+    fit_into_folder(values, args, args.model, settings, events)
+
+
+def _fits_events(args: argparse.Namespace, settings: dict[str, Any]) -> bool:
+    """Whether the series itself is to be fitted. A model with "pareto" margins says so too."""
+    from bayes_nsbr._result.specification import specify
+
+    if args.events:
+        return True
+    own = {key: settings[key] for key in settings.keys() & {"margins"}}
+    if specify(args.model, own).margins == "pareto":
+        return True
+    for key in ("threshold", "window"):
+        if getattr(args, key) is not None:
+            raise InputError(f"--{key} is for a fit to single events. Add --events.")
+    return False
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -81,7 +116,11 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def fit_into_folder(
-    maxima: "xr.DataArray", args: argparse.Namespace, model: str | None, settings: dict[str, Any]
+    values: "xr.DataArray",
+    args: argparse.Namespace,
+    model: str | None,
+    settings: dict[str, Any],
+    events: bool = False,
 ) -> "Result":
     """Fit, write the outputs and print the summary."""
     from bayes_nsbr._fit.fit import run_fit
@@ -95,7 +134,7 @@ def fit_into_folder(
     executor = running.executor(args)
     try:
         result, checkpoints, _ = run_fit(
-            maxima, model, args.seed, progress, executor, args.out / ".stages", settings
+            values, model, args.seed, progress, executor, args.out / ".stages", settings, events
         )
     except InputError:
         if fresh and args.out.is_dir() and not any(args.out.iterdir()):

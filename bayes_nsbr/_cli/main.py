@@ -17,7 +17,7 @@ _COMMANDS = {
     "report": "rebuild the HTML report from a saved result",
     "risk": "give the joint risk of named sites, or return levels over polygons",
     "predict": "give return levels and the dependence at a table of places",
-    "simulate": "simulate blocks from a saved result, into a NetCDF file",
+    "simulate": "simulate blocks, or years of events, from a saved result into a NetCDF file",
     "compare": "compare the stationary, base and merged models in a table",
     "study": "rerun the paper's simulation study",
     "calibrate": "measure the coverage of the intervals on simulated data",

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=saved.period,
         default=[10, 100],
         metavar="T",
-        help="return periods, in blocks (default: 10 100)",
+        help="return periods, in blocks, or for events in years (default: 10 100)",
     )
     saved.add_covariates(parser)
     add("--out", metavar="FILE", type=Path, help="CSV file, which adds the dependence's columns")

@@ -1,6 +1,7 @@
 """`bayes-nsbr risk`: joint exceedances at named sites, or return levels over polygons."""
 
 import argparse
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=saved.period,
         default=[10, 100],
         metavar="T",
-        help="return periods, in blocks (default: 10 100)",
+        help="return periods, in blocks, or for events in years (default: 10 100)",
     )
     add("--out", metavar="FILE", type=Path, help="CSV file, which adds the stationary answers")
     add("--simulations", metavar="N", type=int, help="per posterior draw (default: 4000)")
@@ -58,6 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_nsbr._result.scope import block_caution
+
     own, other = ("sites", "areas") if args.sites else ("areas", "sites")
     for flag in _FOR[other]:
         if getattr(args, flag) is not None:
@@ -66,15 +69,17 @@ def run(args: argparse.Namespace) -> None:
     options = {"seed": result.seed if args.seed is None else args.seed}
     options |= {} if args.simulations is None else {"simulations": args.simulations}
     table = (_at_sites if args.sites else _over_areas)(result, args, options)
-    hidden = ("stationary", "mc_error", "sites", "at_least", "given", "statistic")
+    hidden = ("stationary", "mc_error", "sites", "at_least", "given", "statistic", "together")
     saved.show(table, args.out, [name for name in table if not name.startswith(hidden)])
+    if caution := block_caution(result):
+        print(f"note: {caution}", file=sys.stderr)
     saved.recall_warnings(result)
 
 
 def _at_sites(
     result: "Result", args: argparse.Namespace, options: dict[str, Any]
 ) -> "pd.DataFrame":
-    from bayes_nsbr._result import text
+    from bayes_nsbr._result import scope, text
     from bayes_nsbr._risk.exceedance import exceedance_probability
 
     event = args.event or "all"
@@ -90,12 +95,22 @@ def _at_sites(
     some = f"at least {count} of {size} sites" if count < size else f"all {size} sites"
     some = text.printable(about["sites"][0]) if size == 1 else some.replace("all 2 ", "both ")
     passes = "passes its own level" if count == 1 else "pass their own levels"
-    print(f"The chance that {some} {passes} in one {noun}{known}, with 95% bounds:\n")
+    events = result.margins._events
+    if events is None:
+        question = f"The chance that {some} {passes} in one {noun}{known}"
+    elif args.given is None:
+        question = f"The yearly chance of an event in which {some} {passes}"
+    else:
+        question = f"The chance that {some} {passes} in an event{known} in that event"
+    if events is not None:
+        print(f'"Together" means in one event: {scope.event_words(events)}. Periods count years.')
+    print(f"{question}, with 95% bounds:\n")
     return _rows(answer, "probability").assign(
         independent=answer["independent"].values,
         sites="; ".join(about["sites"]),
         at_least=about["at_least"],
         **({} if args.given is None else {"given": args.given}),
+        **({} if events is None else {"together": "event"}),
     )
 
 

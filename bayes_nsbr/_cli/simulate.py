@@ -1,16 +1,22 @@
-"""`bayes-nsbr simulate`: simulated blocks in a NetCDF file."""
+"""`bayes-nsbr simulate`: simulated blocks, or years of events, in a NetCDF file."""
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bayes_nsbr._cli import running, saved
 from bayes_nsbr._errors import InputError, require_count
 
+if TYPE_CHECKING:
+    from bayes_nsbr._result.result import Result
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     saved.add_arguments(parser)
+    length = parser.add_mutually_exclusive_group(required=True).add_argument
+    length("--blocks", metavar="N", type=int, help="how many blocks, for a fit to maxima")
+    length("--years", metavar="N", type=int, help="how many years of events, for a fit to events")
     add = parser.add_argument
-    add("--blocks", metavar="N", type=int, required=True, help="how many blocks, such as years")
     add("--out", metavar="FILE", type=Path, required=True, help="the NetCDF file to write")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--sites", nargs="+", metavar="ID", help="some of the sites (default: all)")
@@ -23,22 +29,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the data's units (default), or unit Fréchet",
     )
     how = parser.add_mutually_exclusive_group().add_argument
-    how("--draws", metavar="N", type=int, help="posterior draws that share the blocks")
+    how("--draws", metavar="N", type=int, help="posterior draws that share the blocks or years")
     how("--no-uncertainty", action="store_true", help="keep the parameters at one estimate")
     add("--given", metavar="ID", help="a site that passes its --period level in every block")
-    add("--period", metavar="T", type=saved.period, help="that level's return period, in blocks")
+    add(
+        "--period",
+        metavar="T",
+        type=saved.period,
+        help="that level's return period, in blocks; with --years, keep only the events that pass "
+        "it at some site",
+    )
     add("--seed", metavar="N", type=int, help="makes the run repeatable")
     add("--quiet", action="store_true", help="show no progress")
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_nsbr._result.text import plural
-    from bayes_nsbr._simulation.blocks import plan_blocks
-
-    require_count("--blocks", args.blocks)
+    if args.years is None:
+        require_count("--blocks", args.blocks)
+    else:
+        require_count("--years", args.years)
     if args.covariates and not args.places:
         raise InputError("--covariates names columns of --places. Give that too.")
     result = saved.load(args, args.places, "NetCDF")
+    (_blocks if args.years is None else _events)(result, args)
+    saved.recall_warnings(result)
+
+
+def _events(result: "Result", args: argparse.Namespace) -> None:
+    from bayes_nsbr._atomic import replacing
+    from bayes_nsbr._result.result import require_events
+    from bayes_nsbr._result.text import plural
+    from bayes_nsbr._simulation.events import plan_events
+
+    require_events(result, "--years", "--blocks")
+    for flag in ("given", "time"):
+        if getattr(args, flag) is not None:
+            raise InputError(f"--{flag} goes with --blocks, not with --years.")
+    simulation = plan_events(
+        result,
+        args.years,
+        args.period,
+        args.scale,
+        args.sites,
+        saved.read_places(args, result) if args.places else {},
+        not args.no_uncertainty,
+        args.draws,
+        args.seed,
+    )
+    with replacing(args.out) as draft:
+        events = simulation.array()
+        # Coordinates have no gaps, and CF allows them no fill value.
+        plain = {name: {"_FillValue": None} for name in events.coords}
+        events.to_netcdf(draft, engine="h5netcdf", encoding=plain)
+    where = plural(len(simulation.targets.index), "place" if args.places else "site")
+    count = f"{plural(events.sizes['event'], 'event')} of {plural(args.years, 'year')}"
+    print(f"Wrote {count} at {where} to {args.out}; seed {simulation.seed}.")
+
+
+def _blocks(result: "Result", args: argparse.Namespace) -> None:
+    from bayes_nsbr._result.text import plural
+    from bayes_nsbr._simulation.blocks import plan_blocks
+
     simulation = plan_blocks(
         result,
         args.blocks,
@@ -58,4 +109,3 @@ def run(args: argparse.Namespace) -> None:
     simulation.write(args.out, None if report is None else lambda done: report(done, args.blocks))
     where = plural(len(simulation.targets.index), "place" if args.places else "site")
     print(f"Wrote {plural(args.blocks, 'block')} at {where} to {args.out}; seed {simulation.seed}.")
-    saved.recall_warnings(result)

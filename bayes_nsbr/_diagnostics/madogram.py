@@ -28,7 +28,7 @@ def empirical_extremal_coefficient(
     ----------
     z
         Maxima (time, site) on any margins that do not change with time, or the result of
-        `fit_margins`.
+        `fit_margins` for maxima.
     pairs
         A scheme of `select_pairs`, or an (n, 2) array of site positions.
     clip
@@ -47,6 +47,11 @@ def empirical_extremal_coefficient(
     array([1.4, 1.7])
     """
     require_flag("clip", clip)
+    if isinstance(z, Margins) and z.series is not None:
+        raise InputError(
+            "These are the margins of a series, and the F-madogram is for block maxima. For single "
+            "events, use tail_check on the fit. For whole years, pass margins.maxima."
+        )
     array = array_behind(z)
     sites = Sites.of(array)
     chosen = resolve_pairs(pairs, sites)

@@ -62,6 +62,7 @@ def regions_geojson(result: Result, crs: Any = None) -> str:
     collection = {
         "type": "FeatureCollection",
         "structure": result.structure,
+        **({} if result.margins.series is None else {"together": "event"}),
         "range_units": "km" if spherical else "those of the sites' x and y",
         **({"note": _PLANAR} if planar else {}),
         "features": features,

@@ -38,7 +38,8 @@ def predict(
     """The dependence at new locations: the columns of `result.sites` there.
 
     Smooth fields are evaluated at the location itself. Its regions, and any covariates, are those
-    of the site whose cell holds it. For return levels, see `predict_return_level`.
+    of the site whose cell holds it. For return levels, see `predict_return_level`. On a
+    result of `fit_events`, extremes are shared within one event.
 
     Parameters
     ----------
@@ -91,4 +92,5 @@ def predict(
             "covered": ("location", covered, {}),
         },
         {name: ("location", v) for name, v in zip(new.axes, new.coords.T, strict=True)},
+        {} if result.margins.series is None else {"together": "event"},
     )

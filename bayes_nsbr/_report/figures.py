@@ -20,7 +20,7 @@ from bayes_nsbr import plots
 from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._result.result import Result
-from bayes_nsbr._result.text import is_resampled
+from bayes_nsbr._result.text import is_resampled, shows_half_distance
 from bayes_nsbr.plots._canvas import canvas_of
 from bayes_nsbr.plots._maps import region_colours
 from bayes_nsbr.plots._style import CHART, INK
@@ -75,9 +75,10 @@ def maps(result: Result, examples: Examples) -> dict[str, str]:
         "coefficient": lambda ax: plots.extremal_coefficient(result, site, ax=ax),
         "examples": lambda ax: _examples(result, examples, ax),
     }
-    for name in ("half_distance", "shared_chance", "sill", "range"):
+    reach = ["half_distance"] * shows_half_distance(result) + ["shared_chance"]
+    for name in (*reach, "sill", "range"):
         drawings[name] = partial(_parameter, result, name, "median")
-    for name in ("half_distance", "shared_chance"):
+    for name in reach:
         drawings[f"{name}_width"] = partial(_parameter, result, name, "uncertainty")
     if (period := mapped_period(result)) is not None:
         drawings["level"] = lambda ax: plots.return_level(result, period, ax=ax)
@@ -106,6 +107,17 @@ def tails(check: xr.Dataset) -> list[str]:
     return [picture(partial(draw, k), _SMALL) for k in range(count)]
 
 
+def stability(result: Result) -> str:
+    """The tail of a series against its threshold, in two panels."""
+
+    def draw(ax: Axes) -> None:
+        ax.set_axis_off()
+        halves = [ax.inset_axes((left, 0, 0.44, 1)) for left in (0, 0.56)]
+        plots.threshold_stability(result, ax=halves)
+
+    return picture(draw, (2 * CHART[0], _SMALL[1]))
+
+
 def fit_by_region(result: Result) -> list[str]:
     """The data's extremal coefficients against the model's, in each of the largest regions."""
     canvas = canvas_of(result)
@@ -127,7 +139,9 @@ def _examples(result: Result, examples: Examples, ax: Axes) -> None:
     else:
         canvas.outline(ax, "0.5", facecolors=region_colours(canvas), alpha=0.45)
     west, south, east, north = examples.box
-    ax.add_patch(Rectangle((west, south), east - west, north - south, fill=False, ls="--", ec=INK))
+    if result.margins.series is None:  # The report of events has no example of an area.
+        box = Rectangle((west, south), east - west, north - south, fill=False, ls="--", ec=INK)
+        ax.add_patch(box)
     ax.plot(*canvas.points[examples.group].T, "^", color="white", mec=INK, ms=6)
     for letter, pair in zip(ascii_uppercase, examples.pairs, strict=False):
         ends = canvas.points[list(pair)]

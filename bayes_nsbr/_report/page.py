@@ -10,7 +10,6 @@ import numpy as np
 
 from bayes_nsbr import plots
 from bayes_nsbr._atomic import as_path, replacing
-from bayes_nsbr._checks.records import RECORDS
 from bayes_nsbr._checks.verdict import Finding, checks_of, findings
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._inference.doubts import is_about_sampler
@@ -19,8 +18,9 @@ from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 from bayes_nsbr._report.figures import picture
 from bayes_nsbr._report.table import mapped_period
-from bayes_nsbr._result import text
+from bayes_nsbr._result import scope, text
 from bayes_nsbr._result.intervals import PERIOD
+from bayes_nsbr._result.records.simulated import RECORDS
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
 from bayes_nsbr._result.specification import GIVEN, to_toml
 from bayes_nsbr._threads import serial_blas
@@ -85,10 +85,12 @@ def _findings(result: Result) -> list[Finding]:
 def _contents(result: Result) -> dict[str, Any]:
     examples = choose(result)
     maxima = result.margins.maxima
+    of_events = result.margins.series is not None
+    block = text.block_noun(maxima.attrs.get("block"))
     ids = sites_of(result).ids
     checks = checks_of(result)
     gradual = result.structure == "smooth"
-    check = checks.madogram
+    check = checks.by_distance
     tail = checks.tail
     counted = text.is_resampled(result) and not gradual
     charts = {
@@ -111,7 +113,11 @@ def _contents(result: Result) -> dict[str, Any]:
         "result": result,
         "name": text.printable(maxima.name or ""),
         "headline": text.headline(result),
-        "data_line": text.data_line(result),
+        "data_line": scope.data_line(result),
+        "scope_lines": scope.scope_lines(result),
+        "of_events": of_events,
+        "occasion": "event" if of_events else block,
+        "independent": risk.independent_chance(result),
         "count_line": text.count_line(result),
         "health_line": text.health_line(result),
         "findings": _findings(result),
@@ -134,8 +140,9 @@ def _contents(result: Result) -> dict[str, Any]:
         "dotted": len(ids) <= MOST_DOTS,
         "interpolates": interpolates(result) if len(ids) <= MOST_DOTS else None,
         "elevations": "elevation" in maxima.coords,
-        "fits": figures.fit_by_region(result),
-        "block": text.block_noun(maxima.attrs.get("block")),
+        "stability": figures.stability(result) if of_events else None,
+        "fits": [] if of_events else figures.fit_by_region(result),
+        "block": block,
         "passes": "falls below" if minima else "exceeds",
         "pass": "fall below" if minima else "exceed",
         "extremes": "minima" if minima else "maxima",

@@ -35,15 +35,20 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     where = sites_of(result)
     regions = result.sites["region"].values
     rows = []
-    halves = []
+    given = []
+    yearly = []
     for draws in (draws_of(result, model) for model in MODELS):
-        both = draws.joint_exceedance(draws.a(*np.transpose(examples.pairs)), 1 / PERIOD)
-        halves.append(both[:, None].repeat(2, axis=1))
-    tables = summarise("probability", halves, np.full(len(examples.pairs), PERIOD))
+        chance = draws.process.chance(PERIOD)
+        both = draws.joint_exceedance(draws.a(*np.transpose(examples.pairs)), chance)
+        halves = both[:, None].repeat(2, axis=1)
+        given.append(halves / chance)
+        yearly.append(draws.process.in_a_block(halves))
+    periods = np.full(len(examples.pairs), PERIOD)
+    conditional = summarise("probability", given, periods)
+    joint = summarise("probability", yearly, periods)
     for k, (i, j) in enumerate(examples.pairs):
         first = printable(regions[i])
         second = printable(regions[j])
-        table = tables.isel(period=k)
         place = f"region {first}; " if first == second else f"regions {first} and {second}; "
         rows.append(
             {
@@ -51,11 +56,17 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
                 "sites": [printable(site) for site in where.ids[[i, j]]],
                 "place": place if result.structure == "regions" else "",
                 "distance": number(float(where.distance(i, j))),
-                "cells": _percentages(table * PERIOD),
-                "both": _percentages(table)[0],
+                "cells": _percentages(conditional.isel(period=k)),
+                "both": _percentages(joint.isel(period=k))[0],
             }
         )
     return rows
+
+
+def independent_chance(result: Result) -> str:
+    """What `pair_rows` would give for independent sites."""
+    chance = result._process.chance(PERIOD)
+    return f"{100 / PERIOD:g}%" if result.margins.series is None else _percent(chance)
 
 
 def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
@@ -77,8 +88,10 @@ def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
 
 
 def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
-    """Return levels of the mean over the example's box, or nothing if the record is too short."""
+    """Return levels of the mean over the box, or nothing for events or too short a record."""
     margins, periods = result.margins, _PERIODS
+    if margins.series is not None:
+        return {}
     if margins.kind == "rank":
         record = int(margins.maxima.count("time").min())
         periods = np.append(2, periods)

@@ -34,6 +34,8 @@ def dependence_columns(frame: pd.DataFrame, result: Result) -> pd.DataFrame:
         "shared_chance_distance": result.sites["shared_chance"].attrs["distance"],
         "structure": result.structure,
     }
+    if result.margins.series is not None:
+        added["together"] = "event"
     leading = [name + suffix for name in ("half_distance", "shared_chance") for suffix in BOUNDS]
     return frame.assign(**added)[list(dict.fromkeys([*leading, *added, *frame]))]
 

@@ -27,7 +27,7 @@ from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
-from bayes_nsbr._result import storage, text, workflow
+from bayes_nsbr._result import printing, storage, workflow
 from bayes_nsbr._result.draws import BOUNDS, Draws, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
 from bayes_nsbr._search.partition import Partition
@@ -359,7 +359,9 @@ class Result:
             `log_likelihood` are of the representative regions. The last is the adjusted pairwise
             total, for power-scaling and not for LOO. `posterior_sites` has the draws of
             `site_draws`, which are behind the sites' values and the risks. `observed_data` and
-            `posterior_predictive` have mean extremal coefficients by distance.
+            `posterior_predictive` have mean extremal coefficients by distance. For events they have
+            `joint_exceedance`: the share of a site's 2-year extremes that another site has in the
+            same event.
         """
         with serial_blas():
             groups = self._memo.get("arviz", lambda: _arviz_groups(self))
@@ -376,10 +378,10 @@ class Result:
         storage.write({name: getattr(self, name) for name in self.__dataclass_fields__}, path)
 
     def __repr__(self) -> str:
-        return text.as_text(self)
+        return printing.as_text(self)
 
     def _repr_html_(self) -> str:
-        return text.as_html(self)
+        return printing.as_html(self)
 
 
 def _problem(result: Result) -> Problem:
@@ -401,7 +403,7 @@ def _arviz_groups(result: Result) -> dict[str, xr.Dataset]:
             prior = prior.at(np.multiply(prior.lam, result.idata.attrs["likelihood_weight"]))
         groups["prior"] = workflow.prior_group(prior, problem.names, rng)
     if has_method(result._process.family, "simulate"):
-        groups |= workflow.predictive_groups(result._draws, result.margins.frechet.values, rng)
+        groups |= workflow.predictive_groups(result._draws, result.margins, rng)
     return groups
 
 

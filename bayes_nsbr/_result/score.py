@@ -1,5 +1,6 @@
 """How well a result predicts blocks that it has not seen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import InputError, list_some, require_count
+from bayes_nsbr._files.blocks.calendars import Dates
 from bayes_nsbr._geometry.pairs import resolve_pairs
-from bayes_nsbr._inference.data import Frechet, prepare
+from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.series.events import SeriesEvents, count_exceedances
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import pack
 from bayes_nsbr._model.families.kernels import VALUE
@@ -24,15 +28,17 @@ def score(
     """How well a result predicts blocks that it has not seen. Higher is better.
 
     The score is the log copula density, which is 0 for independence, summed over pairs of sites.
-    Each pair's density is averaged over the posterior.
+    Each pair's density is averaged over the posterior. On a result of `fit_events` the blocks are
+    years, and values are censored at the fit's threshold.
 
     Parameters
     ----------
     result
-        What `fit`, `load` or `as_result` returned.
+        What `fit`, `fit_events`, `load` or `as_result` returned.
     z
         Unit Fréchet data (time, site) at the result's sites, in their order. For a fair score,
-        transform these blocks apart from those that were fitted.
+        transform these blocks apart from those that were fitted. For a fit to events: the steps
+        of a series on that scale, or what `fit_margins` gave for a series.
     pairs
         A scheme of `select_pairs`, or an (n, 2) array of site positions.
     draws
@@ -41,7 +47,8 @@ def score(
     Returns
     -------
     xarray.DataArray
-        The score of each block, over `time`.
+        The score of each block, over `time`. Steps without dates or a `year` are scored in up to
+        30 equal stretches.
 
     Examples
     --------
@@ -51,7 +58,7 @@ def score(
     True
     """
     posterior = draws_of(result)
-    data = prepare(z)
+    data = _like_the_fit(result, z)
     if draws is not None:
         require_count("draws", draws)
     posterior, sites = posterior.take(draws), posterior.sites
@@ -68,15 +75,16 @@ def score(
         )
     chosen = resolve_pairs(pairs, sites, twins="nugget" in posterior.process.active)
     features = posterior.process.features(*chosen.T)
-    i, j = chosen.T
     values = np.array(data.array.values, float)  # with any empty rows, which score 0
+    events = result.margins.series is not None
+    observations = data.observations if events else Observations.independent(values)
     top = np.full((len(chosen), len(values)), -np.inf)
     total = np.zeros_like(top)
     likelihood: Any = None
     with serial_blas():
         for draw in posterior:
             if likelihood is None or draw.process.family_values != likelihood.process.family_values:
-                likelihood = Likelihood(Observations.independent(values), draw.process, chosen)
+                likelihood = Likelihood(observations, draw.process, chosen)
             log_a = geometry.log_a(draw.process, draw.theta, chosen, features)
             for part, terms in likelihood.terms(log_a, VALUE):
                 if (terms > top[part] + 300).any():  # The sum is kept in units of exp(top).
@@ -84,8 +92,54 @@ def score(
                     total[part] *= np.exp(top[part] - higher)
                     top[part] = higher
                 total[part] += np.exp(terms - top[part])
-    # A value's own term in the density, less its unit Fréchet log density.
-    own = pack(draw.process.family, values, draw.process.family_values)[1]
-    own = own + 2 * np.log(values) + 1 / values
-    terms = (top + np.log(total / len(posterior))).T + own[:, i] + own[:, j]
+    terms = (top + np.log(total / len(posterior))).T
+    if not events:  # Censored terms are relative to independence already.
+        # A value's own term in the density, less its unit Fréchet log density.
+        own = pack(draw.process.family, values, draw.process.family_values)[1]
+        own = own + 2 * np.log(values) + 1 / values
+        terms = terms + own[:, chosen[:, 0]] + own[:, chosen[:, 1]]
     return xr.DataArray(np.nansum(terms, axis=1), {"time": data.array["time"]}, "time", "score")
+
+
+def _like_the_fit(result: Result, z: Frechet) -> Data:
+    """`z` as observations of the kind that were fitted. The other kind is refused."""
+    events = result.margins._events
+    attrs = getattr(z, "attrs", {})
+    if isinstance(z, Margins):
+        is_series = z.series is not None
+        is_maxima = not is_series
+    else:
+        is_maxima = "block" in attrs or attrs.get("margins", "frechet") != "frechet"
+        is_series = "step" in attrs and not is_maxima
+    if events is None:
+        if is_series:
+            raise InputError(
+                "z is a series, and this is a fit to block maxima. Score the maxima of z, or a "
+                "result of fit_events."
+            )
+        return prepare(z)
+    if is_maxima:
+        raise InputError(
+            "z holds block maxima, and this is a fit to single events. Give unit Fréchet steps, or "
+            'fit_margins(series, "pareto").'
+        )
+    if isinstance(z, Margins):
+        return _censored_like(events, z)
+    lacks_years = isinstance(z, xr.DataArray) and "time" in z.dims and "year" not in z.coords
+    if lacks_years and (dates := Dates.of(z["time"].values)) is not None:
+        z = z.assign_coords(year=("time", dates.months // 12))
+    return prepare(z, threshold=events.threshold)
+
+
+def _censored_like(fitted: SeriesEvents, margins: Margins) -> Data:
+    """The series behind `margins`, censored at the threshold of the `fitted` one."""
+    own = margins._events
+    assert own is not None
+    present = own.series.count("time").values
+    ranked = (own.top >= 0).sum(axis=1)  # Margins keep the order of their largest values alone.
+    if own.window != fitted.window or (ranked < count_exceedances(present, fitted.threshold)).any():
+        raise InputError(
+            f"The fit has threshold={fitted.threshold:g} and window={fitted.window}, and z has "
+            f"{own.threshold:g} and {own.window}. Give fit_margins those of the fit."
+        )
+    return prepare(replace(margins, _events=replace(own, threshold=fitted.threshold)))

@@ -1,10 +1,8 @@
-"""A result in words and tables, for a terminal, a notebook and the report."""
+"""What a result found, in sentences and tables for its summary and its report."""
 
 from __future__ import annotations
 
-import html
 import math
-import textwrap
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -13,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.families.mixture import WEIGHT
@@ -26,22 +23,13 @@ DISPUTES = {
     "varying": "Treat the change that was found with caution.",
 }
 USED = 0.01  # the weight from which a structure's draws count
-_WIDTH = 100
-_ROWS = 20
 _SLIGHT = 0.05  # a spread of the shared chance
 _ENOUGH_REPEATS = 30
-_TIE = "\xa0"  # a space at which no line breaks
-_MARGINS = {
-    "frechet": "margins given as unit Fréchet",
-    "rank": "rank margins",
-    "gev": "GEV margins",
-    "pooled": "GEV margins with a pooled shape",
-    "max-and-smooth": "smoothed GEV margins",
-}
+TIE = "\xa0"  # a space at which no line breaks
 
 
 class ResultLike(Protocol):
-    """The public members of a Result that are put into words."""
+    """The members of a Result that are put into words."""
 
     @property
     def sites(self) -> xr.Dataset: ...
@@ -73,6 +61,8 @@ class ResultLike(Protocol):
     def n_regions(self) -> int: ...
     @property
     def n_regions_probability(self) -> xr.DataArray: ...
+    @property
+    def _model(self) -> Mapping[str, Any]: ...
     def summary(self) -> pd.DataFrame: ...
 
 
@@ -171,21 +161,11 @@ def structure_line(result: ResultLike) -> str:
     weights, line = result.structure_weights, ""
     if "leads" in weights.attrs:
         listed = ", ".join(
-            f"{name}{_TIE}{percent(min(max(weight, 1e-9), 1 - 1e-9))}"
+            f"{name}{TIE}{percent(min(max(weight, 1e-9), 1 - 1e-9))}"
             for name, weight in weights.items()
         )
         line = f"Weight of each structure: {listed}. Site values and risks average over them."
     return line
-
-
-def _caption(result: ResultLike) -> str:
-    """What to know before reading the table of regions, if they are not the finding."""
-    if result.structure != "smooth":
-        return ""
-    if result.n_regions == 1:
-        return "This one row hides the gradient. Each site's own values are in result.sites."
-    sure = "probably " * is_undecided(result)
-    return f"These regions {sure}only summarise a gradient: their boundaries mean nothing physical."
 
 
 def _elevation_words(result: ResultLike) -> str:
@@ -209,7 +189,7 @@ def model_lines(result: ResultLike) -> list[str]:
         row = terms.loc[name]
         if not row["learned"]:
             return f"{number(row['median'])} (fixed)"
-        return interval(*row[["median", "lower", "upper"]]).replace(" ", _TIE)
+        return interval(*row[["median", "lower", "upper"]]).replace(" ", TIE)
 
     words = {
         "nugget": "a nugget of {}, so even sites side by side differ",
@@ -240,6 +220,8 @@ def model_lines(result: ResultLike) -> list[str]:
         lines.append(f"The family has {'; '.join(named)}.")
     elif spec.get("family") == "auto" and len(result.family_weights) == 1:
         lines.append("The data give no sign that rarer events are more local than common ones.")
+    if tail := result._model.get("tail"):
+        lines.append(printable(tail))
     for name, share in result.family_weights.drop(result.family).items():
         lines.append(
             f"The record does not rule out {FAMILIES[str(name)].title} dependence, so it gets "
@@ -251,44 +233,65 @@ def model_lines(result: ResultLike) -> list[str]:
     return lines
 
 
-def data_line(result: ResultLike) -> str:
-    """What was fitted."""
-    maxima, kind = result.margins.maxima, result.margins.kind
-    blocks = plural(int(filled_rows(maxima.values).sum()), block_noun(maxima.attrs.get("block")))
-    extremes = "minima" if result.margins._sign < 0 else "maxima"
-    units = f" in {printable(maxima.attrs['units'])}" if maxima.attrs.get("units") else ""
-    family = FAMILIES[result.family].title
-    margins = _MARGINS.get(kind, kind)
-    return f"{blocks} of {extremes}{units}; {margins}; {family} dependence; seed {result.seed}."
+def shows_half_distance(result: ResultLike) -> bool:
+    """It is often 0 for single events, and then says nothing about where they are widespread."""
+    return result.margins.series is None or bool((result.sites["half_distance"] > 0).mean() > 0.5)
+
+
+def _shared_distance(result: ResultLike) -> str:
+    distance = result.sites["shared_chance"].attrs["distance"]
+    return f"{distance:g}" + " km" * ("lon" in result.sites.coords)
 
 
 def region_rows(result: ResultLike) -> list[list[str]]:
     """The table of regions, heading first."""
     unit = ", km" if "lon" in result.sites.coords else ""
-    rows = [["region", "sites", f"half distance{unit}", "sill", f"range{unit}"]]
+    columns = {}
+    if result.margins.series is not None:
+        columns["shared_chance"] = f"shared at {_shared_distance(result)}"
+    if shows_half_distance(result):
+        columns["half_distance"] = f"half distance{unit}"
+    columns |= {"sill": "sill", "range": f"range{unit}"}
+
+    def cell(row: pd.Series, name: str) -> str:
+        bounded = row[[name, f"{name}_lower", f"{name}_upper"]]
+        if name == "shared_chance":
+            return "{} ({} to {})".format(*map(percent, bounded))
+        return reach(*bounded)
+
+    rows = [["region", "sites", *columns.values()]]
     for name, row in result.summary().iterrows():
-        cells = [
-            reach(*row[[k, f"{k}_lower", f"{k}_upper"]]) for k in ("half_distance", "sill", "range")
-        ]
-        rows.append([printable(name), f"{row['sites']:,.0f}", *cells])
+        rows.append([printable(name), f"{row['sites']:,.0f}", *(cell(row, k) for k in columns)])
     return rows
+
+
+def _columns_explained(result: ResultLike) -> str:
+    side_by_side = " At 0, even two sites side by side share fewer."
+    side_by_side *= bool((result.sites["half_distance_lower"] == 0).any())
+    if result.margins.series is None:
+        block = block_noun(result.margins.maxima.attrs.get("block"))
+        return (
+            f"At the half distance, a second site shares a {PERIOD}-{block} extreme half the "
+            f"time.{side_by_side}"
+        )
+    shared = (
+        f'"Shared" is the chance that a second site has a {PERIOD}-year extreme in the same event '
+        "as the first."
+    )
+    if shows_half_distance(result):
+        return f"{shared} At the half distance, that happens half the time.{side_by_side}"
+    return f"{shared} It is mostly under a half even side by side, so no half distance is given."
 
 
 def table_lines(result: ResultLike) -> list[str]:
     """How to read the table of regions, and how far the sites differ."""
-    block = block_noun(result.margins.maxima.attrs.get("block"))
     sites = result.sites
-    line = (
-        f"Medians and 95% intervals. At the half distance, a second site shares a {PERIOD}-{block} "
-        "extreme half the time."
-    )
-    if (sites["half_distance_lower"] == 0).any():
-        line += " At 0, even two sites side by side share fewer."
+    line = f"Medians and 95% intervals. {_columns_explained(result)}"
     if (sites["range_upper"] > 2 * Sites.of(sites).extent).mean() > 0.5:
         line += " No sill is in sight, so the sill and the range mean little on their own."
     low, high = np.quantile(sites["shared_chance"], [0.05, 0.95])
     span = percent(low) if percent(low) == percent(high) else f"{percent(low)} to {percent(high)}"
-    distance = f"{sites['shared_chance'].attrs['distance']:g}" + " km" * ("lon" in sites.coords)
+    distance = _shared_distance(result)
     place = "" if percent(low) == percent(high) else " at nine sites in ten"
     slight = " So it varies little." * bool(place and high - low < _SLIGHT)
     return [line, f"At a distance of {distance}, that chance is {span}{place}.{slight}"]
@@ -299,7 +302,7 @@ def count_line(result: ResultLike) -> str:
     if not is_resampled(result):
         return "" if result.structure == "smooth" else "The intervals take these regions as known."
     chances = result.n_regions_probability.to_series()
-    listed = ", ".join(f"{count}{_TIE}({percent(chance)})" for count, chance in chances.items())
+    listed = ", ".join(f"{count}{TIE}({percent(chance)})" for count, chance in chances.items())
     repeats = result.specification.get("partition_searches") or 0
     line = f"Probability of each number of regions: {listed}."
     if result.structure_weights["smooth"] > 1 - DECIDED:
@@ -338,70 +341,3 @@ def health_line(result: ResultLike) -> str:
             f"{brief['rhat']:.2f}, {plural(int(brief['divergences']), 'divergence')}"
         )
     return f"{line}."
-
-
-def _all_well(result: ResultLike) -> str:
-    if "adjustment" not in result.specification:  # `as_result` does not simulate records.
-        return "No warnings about the margins or the draws. The report also checks the fit itself."
-    return "No warnings: the checks of the margins, the sampler and the fit found nothing."
-
-
-def _short_rows(result: ResultLike) -> tuple[list[list[str]], str]:
-    """The table's first rows, and a sentence on any others."""
-    rows = region_rows(result)
-    rest = len(rows) - 1 - _ROWS
-    return rows[: _ROWS + 1], f"... and {rest} more in result.summary()." if rest > 0 else ""
-
-
-def _filled(*lines: str) -> list[str]:
-    return [textwrap.fill(line, _WIDTH) for line in lines if line]
-
-
-def as_text(result: ResultLike) -> str:
-    rows, rest = _short_rows(result)
-    widths = np.max([[len(cell) for cell in row] for row in rows], axis=0)
-    table = [
-        "  ".join(
-            cell.rjust(width) if k == 1 else cell.ljust(width)
-            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-    verdict = [_all_well(result)]
-    if result.warnings:
-        verdict = [f"{plural(len(result.warnings), 'warning')}:"] + [
-            textwrap.fill(printable(note), _WIDTH, initial_indent="- ", subsequent_indent="  ")
-            for note in result.warnings
-        ]
-    paragraphs = [
-        _filled(headline(result) + ".", data_line(result), *model_lines(result)),
-        _filled(_caption(result)) + table + _filled(rest, " ".join(table_lines(result))),
-        _filled(structure_line(result), count_line(result), health_line(result)),
-        verdict,
-    ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs).replace(_TIE, " ")
-
-
-def as_html(result: ResultLike) -> str:
-    def tag(name: str, text: str) -> str:
-        return f"<{name}>{html.escape(text)}</{name}>"
-
-    (heading, *rows), rest = _short_rows(result)
-    head = "".join(tag("th", cell) for cell in heading)
-    body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
-    lines = [rest, " ".join(table_lines(result)), " ".join(model_lines(result))]
-    lines = [
-        *filter(None, [*lines, structure_line(result), count_line(result), health_line(result)])
-    ]
-    verdict = tag("p", _all_well(result))
-    if result.warnings:
-        notes = "".join(tag("li", note) for note in result.warnings)
-        verdict = f"<p>{tag('b', plural(len(result.warnings), 'warning'))}</p><ul>{notes}</ul>"
-    # The classes keep a notebook from typesetting dollar signs in users' text.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p>{tag('b', headline(result))}<br>{html.escape(data_line(result))}</p>"
-        f"{tag('p', _caption(result)) if _caption(result) else ''}"
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-        f"{''.join(tag('p', line) for line in lines)}{verdict}</div>"
-    )

@@ -8,9 +8,13 @@ import xarray as xr
 
 from bayes_nsbr._diagnostics.replicates import DistanceClasses
 from bayes_nsbr._inference.sampling.sampled import GRID, over_regions
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.prior_draws import draw_prior
 from bayes_nsbr._result.draws import Draws
+from bayes_nsbr._result.records.events import SHORTEST_PERIOD
+from bayes_nsbr._result.records.simulated import SimulatedRecords
+from bayes_nsbr._seeds import whole_seed
 from bayes_nsbr._types import Floats
 
 _PRIOR_DRAWS = 1000
@@ -35,7 +39,16 @@ def prior_group(prior: Prior, names: Floats, rng: np.random.Generator) -> xr.Dat
     return over_regions({name: draws[None] for name, draws in values.items()}, names)
 
 
-def predictive_groups(draws: Draws, z: Floats, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def predictive_groups(
+    draws: Draws, margins: Margins, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """The dependence by distance in the record, and in simulated ones."""
+    if margins.series is None:
+        return _of_maxima(draws, margins.frechet.values, rng)
+    return _of_events(draws, margins, rng)
+
+
+def _of_maxima(draws: Draws, z: Floats, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """Extremal coefficients by distance in the record `z`, and in one like it from each draw."""
     classes = DistanceClasses.of(draws.sites, z, np.zeros(z.shape[1], int), _CLASSES, _SITES, rng)
     if classes is None:
@@ -45,14 +58,30 @@ def predictive_groups(draws: Draws, z: Floats, rng: np.random.Generator) -> dict
         [classes.coefficients(draw.simulate(classes.blocks, rng)) for draw in own]
     )
     filled = classes.counts > 0
+    found = np.vstack([classes.observed, replicates])[:, filled]
+    return _by_distance("extremal_coefficient", found, classes.distance[filled], draws)
+
+
+def _of_events(draws: Draws, margins: Margins, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """The share of a site's 2-year extremes that another has in the same event."""
+    records = SimulatedRecords.of(draws, margins, _SITES, _REPLICATES, whole_seed(rng))
+    if not len(records.pairs):
+        return {}
+    groups = records.pairs_by_distance(_CLASSES)
+    found = records.shares(groups, np.array([SHORTEST_PERIOD]))[..., 0]
+    distance = np.array([records.sites.distance(*group.T).mean() for group in groups])
+    return _by_distance("joint_exceedance", found, distance, draws)
+
+
+def _by_distance(name: str, found: Floats, distance: Floats, draws: Draws) -> dict[str, xr.Dataset]:
+    """The two groups, from a statistic (record, class) whose first record is the real one."""
     units = {"units": "km"} if draws.sites.spherical else {}
-    distance = {"distance": ("distance", classes.distance[filled], units)}
-    grid = {"chain": [0], "draw": np.arange(len(replicates))}
-    name = "extremal_coefficient"
+    classes = {"distance": ("distance", distance, units)}
+    grid = {"chain": [0], "draw": np.arange(len(found) - 1)}
     return {
-        "observed_data": xr.Dataset({name: ("distance", classes.observed[filled])}, distance),
+        "observed_data": xr.Dataset({name: ("distance", found[0])}, classes),
         "posterior_predictive": xr.Dataset(
-            {name: ((*GRID, "distance"), replicates[None][..., filled])}, grid | distance
+            {name: ((*GRID, "distance"), found[None, 1:])}, grid | classes
         ),
     }
 

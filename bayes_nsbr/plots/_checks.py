@@ -6,13 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._checks.madogram_check import groups_of
+from bayes_nsbr._checks.madogram_check import groups_of, require_maxima
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._diagnostics.replicates import pairs_within, some_sites
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.diagnostics import qq_table
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
 from bayes_nsbr._result.text import block_noun, number
 from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._style import (
@@ -46,7 +46,7 @@ def coefficient_fit(
     Parameters
     ----------
     result
-        What `fit` or `load` returned.
+        What `fit` or `load` returned. For a fit to events, use `tail_check`.
     by
         The name of a column of `result.sites`, such as "region", or a label per site.
     ax
@@ -57,7 +57,7 @@ def coefficient_fit(
     matplotlib.figure.Figure
         The figure that holds the axes.
     """
-    require_result(result)
+    require_maxima(result, "coefficient_fit")
     where = sites_of(result)
     z = result.margins.frechet.values
     codes, names = groups_of(result, by)
@@ -128,8 +128,14 @@ def madogram_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
             one.plot(x[outside], y[outside], "D", color=STATIONARY, ms=5, label="data, outside")
         one.set_xlim(left=0)
         one.locator_params(axis="x", nbins=5)
-        finish(one, title, f"distance ({unit})", "mean extremal coefficient")
-        legend(one, loc="lower right")
+        if "period" in check.attrs:  # The report's check of a fit to events.
+            statistic = f"{check.attrs['period']}-year extremes shared in one event"
+            corner = "upper right"
+        else:
+            statistic = "mean extremal coefficient"
+            corner = "lower right"
+        finish(one, title, f"distance ({unit})", statistic)
+        legend(one, loc=corner)
     return figure
 
 
@@ -158,6 +164,7 @@ def tail_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
     record = check.attrs["record"]
     unit = check["distance"].attrs.get("units", "units")
     noun = block_noun(check.attrs.get("block"))
+    sharing = "chance in the same event" if "together" in check.attrs else "chance of sharing"
     for k, one in enumerate(axes):
         own = {name: values.values for name, values in check.isel(distance_class=k).items()}
         band = own["chance_lower"], own["chance_upper"]
@@ -178,7 +185,7 @@ def tail_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
         one.set(xscale="log", ylim=(0, 1))
         plain_log_ticks(one.xaxis, 1, 1e4 if period[-1] > 100 * period[0] else 100)
         title = f"Sites about {number(own['distance'].item(), 2)} {unit} apart"
-        finish(one, title, f"return period ({noun}s)", "chance of sharing")
+        finish(one, title, f"return period ({noun}s)", sharing)
     legend(axes[-1], loc="best")
     return figure
 
@@ -188,7 +195,7 @@ def margins_qq(
 ) -> Figure:
     """The fitted margins' QQ plot on the Gumbel scale, with a pointwise 95% band.
 
-    Rank margins lie on the line by construction.
+    Rank margins lie on the line by construction. For a series, the plot is of its yearly maxima.
 
     Parameters
     ----------
@@ -227,7 +234,8 @@ def margins_qq(
         title = "Margins at all sites"
     else:
         observed = np.sort(np.log(z[np.isfinite(z)]))
-        ax.plot(expected, observed, "o", color=FITTED, markersize=3, label="blocks")
+        points = "blocks" if margins.series is None else "years"
+        ax.plot(expected, observed, "o", color=FITTED, markersize=3, label=points)
         title = f"Margin at site {label(margins.maxima['site'].values[k])}"
     finish(ax, title, "expected (Gumbel scale)", "observed (Gumbel scale)")
     legend(ax, loc="upper left")

@@ -184,7 +184,8 @@ def _scale_name(result: Result, name: str) -> str:
     if name == "shared_chance":
         noun = block_noun(result.margins.maxima.attrs.get("block"))
         distance = f"{result.sites[name].attrs['distance']:g}" + " km" * sites_of(result).spherical
-        return f"{PERIOD}-{noun} extreme, {distance} apart"
+        same = "" if result.margins.series is None else " in one event"
+        return f"{PERIOD}-{noun} extreme{same}, {distance} apart"
     return name if name == "sill" else f"{name.replace('_', ' ')} ({distance_unit(result)})"
 
 

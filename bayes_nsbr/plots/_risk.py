@@ -66,6 +66,8 @@ def risk(table: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         given = f", given {label(table.attrs['given'], 12)}" if "given" in table.attrs else ""
         title = f"{some} of {plural(size, 'site')} past the level{given}"
         y = "probability"
+        if table.attrs.get("together") == "event":
+            y = "chance in the same event" if given else "yearly chance of such an event"
     ax.set_xscale("log")
     plain_log_ticks(ax.xaxis, period[0], period[-1])
     finish(ax, title, f"return period ({block_noun(table.attrs.get('block'))}s)", y)
