@@ -10,7 +10,9 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import bayes_nsbr as nsbr
@@ -232,6 +234,24 @@ def terms_that_change_on_the_first_regions_are_chosen_again_on_the_next():
     assert process.start == pytest.approx(on_truth.start, abs=0.01)
 
 
+@cache
+def storms_that_are_wide_only_while_mild():
+    """Inverted days, with every site's values up to about its yearly level raised on one in 15."""
+    days = pd.date_range("1961-01-01", "2020-12-31")
+    days = days[days.month.isin([6, 7, 8])]
+    z = nsbr.simulate(x=X[:15], y=Y[:15], sill=3, range=0.3, n=len(days), family="inverted", seed=0)
+    rng = np.random.default_rng(0)
+    floor = rng.uniform(15, 70, (len(days), 1)) * rng.lognormal(0, 0.1, z.shape)
+    values = np.maximum(z, floor * (rng.random((len(days), 1)) < 1 / 15))
+    return nsbr.fit_margins(np.log(values).assign_coords(time=days), "pareto", seed=0)
+
+
+@rule("WIDE_LEVEL", math.inf)
+def rare_events_are_not_as_wide_as_the_many_mild_ones():
+    fitted = nsbr.fit_map(storms_that_are_wide_only_while_mild(), ONE[:15], family="auto")
+    assert fitted.family == "inverted" and "wide events" in fitted._problem.surface.process.tail
+
+
 # --- The search
 
 
@@ -372,6 +392,22 @@ def a_lead_counts_as_half_as_many_standard_errors():
 def a_lead_over_the_regions_counts_as_a_quarter():
     sure = stats.norm.cdf(1)
     assert structure_weights(np.array([0.0, 4.0]), 0.0) == pytest.approx([0, sure, 1 - sure])
+
+
+# --- The margins of a series
+
+
+@rule("default_threshold", lambda events_a_year: 0.97)
+def hourly_rain_has_a_threshold_among_its_wet_hours():
+    """It rains in one hour of 50, so a share of 3% would put the threshold at zero."""
+    hours = pd.date_range("2001-01-01", "2010-12-31 23:00", freq="h")
+    rng = np.random.default_rng(0)
+    rain = rng.exponential(size=(len(hours), 3)) * (rng.random((len(hours), 3)) < 0.02)
+    series = xr.DataArray(
+        rain, {"time": hours, "x": ("site", X[:3]), "y": ("site", Y[:3])}, ("time", "site")
+    )
+    margins = nsbr.fit_margins(series, "pareto", seed=0)
+    assert 200 < margins.parameters["exceedances"].max() < 300 and not margins.warnings
 
 
 @pytest.mark.parametrize("name", CHECKS)

@@ -113,6 +113,8 @@ def fit(
     ----------------
     harmonics, covariates, ties
         As in `fit_margins`.
+    threshold, window
+        For `fit_events` alone.
     mixture_weight
         Fixes the mixture's share of Brown-Resnick, from 0 to 1.
     smoothness, nugget, anisotropy, elevation_range : default "auto"
