@@ -55,7 +55,7 @@ def event_series():
 def event_result(event_series):
     """A quick fit of those events, with one region and the family and variogram of their truth."""
     plain = dict.fromkeys(("smoothness", "nugget", "anisotropy"), False)
-    settings = {"regions": "one", "compare": False, "draws": 400, "tune": 200, "chains": 2}
+    settings = {"regions": "one", "compare": False, "draws": 1000, "tune": 300, "chains": 2}
     return nsbr.fit_events(
         event_series, family="brown-resnick", seed=0, executor=1, **plain, **settings
     )
