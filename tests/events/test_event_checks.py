@@ -61,8 +61,9 @@ def test_simulated_records_match_whole_simulated_series(event_result, event_seri
     draws = draws_of(event_result)
     rng = np.random.default_rng(0)
     years = np.repeat(np.arange(25), round(draws.process.per_block))
-    whole = [plain_counts(d.simulate(len(years), rng), years, 2) for d in draws.take(60)]
-    pooled = list(records_of(event_result, 200))[1:]
+    whole = [plain_counts(d.simulate(len(years), rng), years, 2) for d in draws.take(300)]
+    pools = (SimulatedRecords.of(draws, event_result.margins, 12, 100, seed) for seed in range(4))
+    pooled = [record for pool in pools for record in list(pool)[1:]]
     apart = ~np.eye(12, dtype=bool)
     slow = np.array([[together[apart].mean(), widest.mean()] for together, widest in whole])
     fast = np.array([[r.years_together(2)[apart].mean(), r.widest(2, 1).mean()] for r in pooled])
@@ -70,11 +71,20 @@ def test_simulated_records_match_whole_simulated_series(event_result, event_seri
     np.testing.assert_allclose(fast.std(axis=0), slow.std(axis=0), rtol=0.3)
 
 
-def test_a_wrong_tail_of_events_warns_and_the_right_one_does_not(event_result, event_series):
-    sound = {
-        f.sentence.partition(":")[0]: f.sound for f in verdict.checks_of(event_result).findings
-    }
-    assert sound["Extent"] and sound["Joint extremes"] and sound["Dependence by distance"]
+def test_records_from_the_fit_seldom_warn(event_result, event_series):
+    """Each check is a test at 5%, so one record proves nothing."""
+    draws = draws_of(event_result)
+    rng = np.random.default_rng(0)
+    failed = 0
+    for draw in draws.shuffled(6, rng):
+        z = event_series.copy(data=draw.simulate(len(event_series), rng))
+        found = verdict.checks_of(with_record(event_result, z)).findings[-3:]
+        assert found[0].sentence.startswith("Dependence by distance")
+        failed += sum(not finding.sound for finding in found)
+    assert failed <= 4  # of 18: one odd record may fail all three of its checks
+
+
+def test_a_wrong_tail_of_events_warns(event_result, event_series):
     wrong = with_record(event_result, steps_like(event_series, 1, family="inverted"))
     notes = {note.partition(":")[0]: note for note in verdict.with_verdict(wrong).warnings}
     assert "too high" in notes["Extent"] and 'family="mixture"' in notes["Extent"]
