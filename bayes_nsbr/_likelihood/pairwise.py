@@ -167,7 +167,7 @@ class Likelihood:
             own = self.observations.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
-        pairs = np.vstack([self.pairs + layer * data.shape[1] for layer in range(count)])
+        pairs = np.vstack([self.pairs + layer * len(own) for layer in range(count)])
         return data.reshape(-1, *data.shape[2:]), pairs
 
     def forget_tables(self) -> None:

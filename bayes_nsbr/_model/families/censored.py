@@ -44,7 +44,7 @@ def both_below(first: Bytes, second: Bytes) -> int:
     count = np.int32(0)
     for t in range(len(first)):
         count += np.int32((first[t] == BELOW) & (second[t] == BELOW))
-    return count
+    return int(count)
 
 
 @kernel
@@ -80,7 +80,7 @@ def _by_block(data: Floats, states: Bytes, i: int, j: int, a: float) -> Floats:
                 break
             state = partner[np.uint64(data[row, _STEP, t])]
             if state == BELOW:
-                block = np.uint64(data[row, _BLOCK, t])
+                block = int(data[row, _BLOCK, t])
                 out[block, 0] += value[t]
                 out[block, 1] += slope[t]
                 out[block, 2] += by_weight[t]
@@ -92,7 +92,7 @@ def _by_block(data: Floats, states: Bytes, i: int, j: int, a: float) -> Floats:
     for t in range(count):
         value[t], slope[t], by_weight[t] = mixture_term(shared, 0, 1, t, a, per_a, 0)
     for t in range(count):
-        block = np.uint64(shared[0, _BLOCK, t])
+        block = int(shared[0, _BLOCK, t])
         out[block, 0] += value[t]
         out[block, 1] += slope[t]
         out[block, 2] += by_weight[t]
