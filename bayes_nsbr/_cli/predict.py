@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="return periods, in blocks, or for events in years (default: 10 100)",
     )
     saved.add_covariates(parser)
+    saved.add_crs(parser)
     add("--out", metavar="FILE", type=Path, help="CSV file, which adds the dependence's columns")
 
 

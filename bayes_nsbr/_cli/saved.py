@@ -15,8 +15,12 @@ if TYPE_CHECKING:
 
 # A file under one of these names would be taken for that format.
 _FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".nc", ".zarr", ".json", ".geojson", ".html")
+_GIS_FORMATS = (".gpkg", ".shp", ".shx", ".dbf", ".prj")
 _WRITES = {"CSV": (".csv", ".txt"), "NetCDF": (".nc",)}
-PLACES_HELP = "table with a name and lon, lat (or x, y) for each place: CSV, TSV or xlsx"
+PLACES_HELP = (
+    "a table with a name and lon, lat (or x, y) for each place, as CSV, TSV or xlsx; or points as "
+    "GeoJSON, a shapefile or a GeoPackage (FILE:LAYER)"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +44,16 @@ def add_covariates(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_crs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--crs",
+        help="for sites with x and y, their system such as EPSG:2056, to convert a GIS file",
+    )
+
+
 def load(args: argparse.Namespace, other: Path | None, writes: str = "CSV") -> "Result":
     """The result, unless `--out` would replace it or the `other` input, or has a wrong name."""
+    from bayes_nsbr._gis.opening import split_layer
     from bayes_nsbr._result.result import load
     from bayes_nsbr._risk.arguments import record_rows
 
@@ -49,10 +61,11 @@ def load(args: argparse.Namespace, other: Path | None, writes: str = "CSV") -> "
         out = args.out.expanduser()
         if out.is_dir():
             raise InputError(f"--out {args.out} is a folder. Give the name of a file.")
-        for source in filter(None, (args.result, args.result / "result.nc", other)):
+        file = None if other is None else split_layer(other)[0]
+        for source in filter(None, (args.result, args.result / "result.nc", file)):
             if out.exists() and source.expanduser().exists() and out.samefile(source.expanduser()):
                 raise InputError(f"--out would replace the input {source}. Name another file.")
-        if out.suffix.lower() in set(_FORMATS) - set(_WRITES[writes]):
+        if out.suffix.lower() in {*_FORMATS, *_GIS_FORMATS} - set(_WRITES[writes]):
             raise InputError(
                 f"--out {args.out} would hold {writes}. End its name with {_WRITES[writes][0]}."
             )
@@ -71,19 +84,27 @@ def recall_warnings(result: "Result") -> None:
 
 
 def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
-    """The keywords that describe the table `--places`, labelled with its names."""
+    """The keywords that describe the file `--places`, labelled with its names."""
     import pandas as pd
     import xarray as xr
 
     from bayes_nsbr._files.options import Reading
     from bayes_nsbr._files.sources import sites_table
     from bayes_nsbr._files.tables.sites import read_sites
+    from bayes_nsbr._gis.opening import is_gis_file
+    from bayes_nsbr._gis.points import points_table
     from bayes_nsbr._result.result import sites_of
 
     reading = Reading()
     axes = sites_of(result).axes
+    crs = getattr(args, "crs", None)
     try:
-        table = read_sites(sites_table(args.places, reading), reading)
+        if is_gis_file(args.places):
+            table = read_sites(points_table(args.places, result, crs), reading)
+        else:
+            table = read_sites(sites_table(args.places, reading), reading)
+            if crs is not None:
+                raise InputError(f"--crs converts GIS files, and {args.places} is a table.")
     except InputError as error:  # These commands have no flag for gaps.
         raise InputError(re.sub(r", or if it marks a gap.*", ".", str(error))) from None
     if absent := [name for name in (*axes, *args.covariates) if name not in table]:
@@ -105,7 +126,7 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
 def show(table: "pd.DataFrame", out: Path | None, brief: list[str]) -> None:
     """Write the table if there is a file for it, and print the columns `brief` of its top."""
     from bayes_nsbr._atomic import replacing
-    from bayes_nsbr._report.table import safe_csv
+    from bayes_nsbr._result.spreadsheet import safe_csv
     from bayes_nsbr._result.text import number, printable
 
     if out is not None:

@@ -1,6 +1,5 @@
 """Tables that are safe to open in a spreadsheet."""
 
-import re
 import warnings
 from typing import Any
 
@@ -11,10 +10,9 @@ import xarray as xr
 from bayes_nsbr._errors import DataWarning
 from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.spreadsheet import safe_csv
 
 _PERIODS = (2, 5, 10, 20, 50, 100)
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def sites_csv(result: Result) -> str:
@@ -72,18 +70,3 @@ def level_columns(levels: xr.Dataset) -> dict[str, Any]:
         for k, period in enumerate(levels["period"].values)
         for suffix in BOUNDS
     } | {name: value for name, value in levels["level"].attrs.items() if name == "units"}
-
-
-def safe_csv(frame: pd.DataFrame) -> str:
-    frame = frame.copy()
-    for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
-        frame[name] = frame[name].map(spreadsheet_text)
-    # With this line end, the writer quotes a field that holds either of its characters.
-    return frame.rename(columns=spreadsheet_text).to_csv(index=False, lineterminator="\r\n")
-
-
-def spreadsheet_text(value: Any) -> Any:
-    """`value`, behind an apostrophe if a spreadsheet would run it as a formula."""
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return f"'{value}"
-    return value

@@ -71,10 +71,11 @@ def test_polygons_are_brought_to_the_sites_system(small_result, tmp_path):
     convert = pyproj.Transformer.from_crs(2056, 4326, always_xy=True).transform
     degrees = shapely.transform(square, convert, interleaved=False)
     path.write_text(geojson({"a": degrees}))
-    assert read_polygons(path, small_result, None, "EPSG:2056")[0][1].equals_exact(square, 0.01)
+    back = read_polygons(path, small_result, None, "EPSG:2056")[0][1]
+    assert back.hausdorff_distance(square) < 3  # metres, by which the edges bend
     path.write_text(geojson({"a": square}, crs={"properties": {"name": "EPSG:2056"}}))
     globe = on_the_globe(small_result, 0)
-    assert read_polygons(path, globe, None, None)[0][1].equals_exact(degrees, 1e-7)
+    assert read_polygons(path, globe, None, None)[0][1].hausdorff_distance(degrees) < 3e-5
     assert read_polygons(path, small_result, "Name", None) == [("a", square)]
 
 
