@@ -23,6 +23,7 @@ from ._geometry.design import region_neighbours as region_neighbours
 from ._geometry.design import region_polygons as region_polygons
 from ._geometry.design import select_pairs as select_pairs
 from ._gis.geojson import write_geojson as write_geojson
+from ._gis.polygons import read_areas as read_areas
 from ._inference.loglik import pairwise_loglik as pairwise_loglik
 from ._inference.optimise.map import MapFit as MapFit
 from ._inference.optimise.map import fit_map as fit_map
@@ -53,5 +54,6 @@ from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._simulation.blocks import simulate_blocks as simulate_blocks
 from ._simulation.events import simulate_events as simulate_events
+from ._simulation.oasis import write_oasis as write_oasis
 from ._study.example import simulate_example as simulate_example
 from ._version import __version__ as __version__

@@ -2,13 +2,15 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayes_nsbr._cli import running, saved
 from bayes_nsbr._errors import InputError, require_count
 
 if TYPE_CHECKING:
     from bayes_nsbr._result.result import Result
+
+_MOST_CELLS = 5_000_000  # Far more than can be simulated: it catches a STEP in the wrong unit.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group().add_argument
     where("--sites", nargs="+", metavar="ID", help="some of the sites (default: all)")
     where("--places", metavar="FILE", type=Path, help=saved.PLACES_HELP)
+    where(
+        "--grid",
+        nargs=5,
+        type=float,
+        metavar=("WEST", "SOUTH", "EAST", "NORTH", "STEP"),
+        help="a grid of cells, by their outer centres and their spacing in the sites' coordinates",
+    )
     saved.add_covariates(parser)
+    saved.add_crs(parser)
     add(
         "--scale",
         choices=("data", "frechet"),
@@ -37,10 +47,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         type=saved.period,
         help="that level's return period, in blocks; with --years, keep only the events that pass "
-        "it at some site",
+        "it somewhere",
     )
     add("--seed", metavar="N", type=int, help="makes the run repeatable")
     add("--quiet", action="store_true", help="show no progress")
+    add = parser.add_argument_group("with --years").add_argument
+    add("--oasis", metavar="DIR", type=Path, help="also write the set as Oasis model files")
+    add(
+        "--bins",
+        nargs="+",
+        type=float,
+        metavar="EDGE",
+        help="the edges of their intensity bins (default: up to about 200 of one width)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -50,40 +69,83 @@ def run(args: argparse.Namespace) -> None:
         require_count("--years", args.years)
     if args.covariates and not args.places:
         raise InputError("--covariates names columns of --places. Give that too.")
+    if args.crs and not args.places:
+        raise InputError("--crs converts the points of --places. Give that too.")
+    if args.bins and not args.oasis:
+        raise InputError("--bins are those of --oasis. Give that too.")
+    if args.oasis and args.years is None:
+        raise InputError("--oasis goes with --years, not with --blocks.")
     result = saved.load(args, args.places, "NetCDF")
     (_blocks if args.years is None else _events)(result, args)
     saved.recall_warnings(result)
 
 
+def _places(result: "Result", args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `--places` or `--grid`, or none for the sites."""
+    import numpy as np
+
+    from bayes_nsbr._result.result import sites_of
+
+    if args.grid is None:
+        return saved.read_places(args, result) if args.places else {}
+    west, south, east, north, step = args.grid
+    if not (np.isfinite(args.grid).all() and west <= east and south <= north and step > 0):
+        raise InputError(
+            "--grid takes WEST SOUTH EAST NORTH STEP, with WEST up to EAST, SOUTH up to NORTH and "
+            "a positive STEP. Across the date line, let EAST run past 180."
+        )
+    # Rounding must not lose the last cell.
+    columns, rows = np.floor(np.array([east - west, north - south]) / step + 1e-6) + 1
+    if columns * rows > _MOST_CELLS:
+        raise InputError(f"--grid has {columns:,.0f} by {rows:,.0f} cells. Give a larger STEP.")
+    across, up = sites_of(result).axes
+    return {
+        across: np.round(west + step * np.arange(columns), 10),
+        up: np.round(south + step * np.arange(rows), 10),
+        "grid": True,
+    }
+
+
+def _noun(args: argparse.Namespace) -> str:
+    return "cell" if args.grid else "place" if args.places else "site"
+
+
 def _events(result: "Result", args: argparse.Namespace) -> None:
-    from bayes_nsbr._atomic import replacing
     from bayes_nsbr._result.result import require_events
     from bayes_nsbr._result.text import plural
     from bayes_nsbr._simulation.events import plan_events
+    from bayes_nsbr._simulation.oasis import bin_edges, oasis_folder, write_oasis
 
     require_events(result, "--years", "--blocks")
     for flag in ("given", "time"):
         if getattr(args, flag) is not None:
             raise InputError(f"--{flag} goes with --blocks, not with --years.")
+    # Refuse now, and not after the simulation.
+    if args.oasis and oasis_folder(args.oasis).resolve() == args.out.expanduser().resolve():
+        raise InputError("--oasis is a folder and --out is a file. Give them different names.")
+    if args.bins:
+        bin_edges(args.bins)
     simulation = plan_events(
         result,
         args.years,
         args.period,
         args.scale,
         args.sites,
-        saved.read_places(args, result) if args.places else {},
+        _places(result, args),
         not args.no_uncertainty,
         args.draws,
         args.seed,
     )
-    with replacing(args.out) as draft:
-        events = simulation.array()
-        # Coordinates have no gaps, and CF allows them no fill value.
-        plain = {name: {"_FillValue": None} for name in events.coords}
-        events.to_netcdf(draft, engine="h5netcdf", encoding=plain)
-    where = plural(len(simulation.targets.index), "place" if args.places else "site")
-    count = f"{plural(events.sizes['event'], 'event')} of {plural(args.years, 'year')}"
-    print(f"Wrote {count} at {where} to {args.out}; seed {simulation.seed}.")
+    report = running.counter(args, "years")
+    if report is not None:
+        report(0, args.years)
+    events = simulation.write(args.out, None if report is None else lambda n: report(n, args.years))
+    where = plural(len(simulation.targets.index), _noun(args))
+    count = f"{plural(events, 'event')} of {plural(args.years, 'year')}"
+    print(f"Wrote {count} at {where} to {args.out}; seed {simulation.seed}.", flush=True)
+    if args.oasis:
+        write_oasis(args.out, args.oasis, bins=args.bins)
+        print(f"Wrote the Oasis files to {args.oasis}.")
 
 
 def _blocks(result: "Result", args: argparse.Namespace) -> None:
@@ -95,7 +157,7 @@ def _blocks(result: "Result", args: argparse.Namespace) -> None:
         args.blocks,
         args.scale,
         args.sites,
-        saved.read_places(args, result) if args.places else {},
+        _places(result, args),
         not args.no_uncertainty,
         args.draws,
         args.given,
@@ -107,5 +169,5 @@ def _blocks(result: "Result", args: argparse.Namespace) -> None:
     if report is not None:
         report(0, args.blocks)
     simulation.write(args.out, None if report is None else lambda done: report(done, args.blocks))
-    where = plural(len(simulation.targets.index), "place" if args.places else "site")
+    where = plural(len(simulation.targets.index), _noun(args))
     print(f"Wrote {plural(args.blocks, 'block')} at {where} to {args.out}; seed {simulation.seed}.")

@@ -8,14 +8,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._risk.exceeding import given_exceedance
 from bayes_nsbr._seeds import RiskStream, generator
-from bayes_nsbr._simulation.layout import CF_AXES, target_coordinates
+from bayes_nsbr._simulation.layout import target_coordinates
+from bayes_nsbr._simulation.streaming import stream_netcdf
 from bayes_nsbr._types import Floats, Ints
-from bayes_nsbr._version import __version__
 
 _PART = 10_000_000  # values
 
@@ -50,27 +49,16 @@ class BlockSet:
         self, path: str | os.PathLike[str], report: Callable[[int], None] | None = None
     ) -> None:
         """Write CF NetCDF, and `report` how many blocks are done. A failure leaves no file."""
-        import h5netcdf
 
-        table = self._coords.reset_coords()
-        table.attrs = {
-            "Conventions": "CF-1.8",
-            "title": "Simulated block extremes",
-            "source": f"bayes-nsbr {__version__}",
-        }
-        with replacing(path) as draft:
-            plain = {name: {"_FillValue": None} for name in CF_AXES if name in table.variables}
-            table.to_netcdf(draft, engine="h5netcdf", encoding=plain)
-            with h5netcdf.File(draft, "a") as file:
-                for dim, size in self.targets.layout.sizes.items():
-                    if dim not in file.dimensions:
-                        file.dimensions[dim] = size
-                variable = file.create_variable(self._name, self._dims, "f8")
-                variable.attrs.update(self._attrs, coordinates=" ".join(map(str, table.data_vars)))
-                for blocks, part in self._parts():
-                    variable[blocks] = part
-                    if report is not None:
-                        report(blocks.stop)
+        def parts() -> Iterator[dict[str, Floats]]:
+            for blocks, part in self._parts():
+                yield {self._name: part}
+                if report is not None:
+                    report(blocks.stop)
+
+        blank = np.broadcast_to(0.0, (self.n, *self.targets.layout.shape))  # It takes no memory.
+        template = xr.DataArray(blank, self._coords.coords, self._dims, self._name, self._attrs)
+        stream_netcdf(path, "Simulated block extremes", template, parts())
 
     def _parts(self) -> Iterator[tuple[slice, Floats]]:
         targets = self.targets

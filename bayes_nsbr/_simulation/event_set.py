@@ -1,6 +1,7 @@
 """A set of simulated events, made a few years at a time."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._risk.exceeding import exceeding_events
 from bayes_nsbr._seeds import RiskStream, generator
+from bayes_nsbr._simulation.event_file import write_event_file
 from bayes_nsbr._simulation.layout import target_coordinates
 from bayes_nsbr._threads import serial_blas, side_by_side
 from bayes_nsbr._types import Floats, Ints
@@ -53,20 +55,51 @@ class EventSet:
 
     def array(self) -> xr.DataArray:
         try:
-            values, year, draw = map(np.concatenate, zip(*self._parts(), strict=True))
+            events = SomeEvents(*map(np.concatenate, zip(*self._parts(), strict=True)))
         except MemoryError:
             raise InputError(
-                f"{self.years:,} years of events do not fit in memory. Give a period=."
+                f"{self.years:,} years of events do not fit in memory. Give path= or period=."
             ) from None
+        return self._labelled(events, 0)
+
+    def write(
+        self, path: str | os.PathLike[str], report: Callable[[int], None] | None = None
+    ) -> int:
+        """Write CF NetCDF, `report` how many years are done, and return the number of events."""
+        count = 0
+
+        def parts() -> Iterator[xr.DataArray]:
+            nonlocal count
+            for events in self._parts():
+                yield self._labelled(events, count)
+                count += len(events.year)
+                if report is not None and len(events.year) and events.year[-1] < self.years:
+                    report(int(events.year[-1]))
+
+        none = SomeEvents(np.empty(0), np.empty(0, int), np.empty(0, int))
+        write_event_file(path, self._labelled(none, 0), parts())
+        if report is not None:
+            report(self.years)
+        return count
+
+    def _labelled(self, events: SomeEvents, before: int) -> xr.DataArray:
+        """Some events as an array, numbered after the `before` that came earlier."""
         layout = self.targets.layout
+        count = len(events.year)
+        rate = {"long_name": "yearly frequency of the event", "units": "year-1"}
         coords = {
-            "event": ("event", np.arange(1, len(year) + 1), {"long_name": "number of the event"}),
-            "year": ("event", year, {"long_name": "simulated year"}),
-            "draw": ("event", draw, {"long_name": "parameter draw"}),
+            "event": (
+                "event",
+                before + np.arange(1, count + 1),
+                {"long_name": "number of the event"},
+            ),
+            "year": ("event", events.year, {"long_name": "simulated year"}),
+            "frequency": ("event", np.full(count, 1 / self.years), rate),
+            "draw": ("event", events.draw, {"long_name": "parameter draw"}),
             **target_coordinates(self.targets),
         }
-        values = values.reshape(len(year), *layout.shape)
-        return xr.DataArray(values, coords, ("event", *layout.dims), "events", self._attrs)
+        values = events.values.reshape(count, *layout.shape)
+        return xr.DataArray(values, coords, ("event", *layout.dims), "intensity", self._attrs)
 
     def _parts(self) -> Iterator[SomeEvents]:
         with serial_blas():

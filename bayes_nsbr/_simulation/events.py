@@ -1,5 +1,6 @@
 """Simulated years of events, from a fit to a series."""
 
+import os
 import warnings
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
 from bayes_nsbr._result.result import Result, require_events
 from bayes_nsbr._risk.arguments import one_period
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, simulation_limits, targets_of
+from bayes_nsbr._simulation.event_file import EVENT_NAMES, open_event_file
 from bayes_nsbr._simulation.event_set import EventSet
 
 _MOST_YEARS = 10_000_000
@@ -24,11 +27,18 @@ def simulate_events(
     period: float | None = None,
     scale: str = "data",
     sites: ArrayLike | None = None,
+    x: Any = None,
+    y: Any = None,
+    lon: Any = None,
+    lat: Any = None,
+    grid: bool = False,
+    covariates: Any = None,
     uncertainty: bool = True,
     draws: int | None = None,
+    path: str | os.PathLike[str] | None = None,
     seed: Seed = None,
 ) -> xr.DataArray:
-    """Simulate years of independent events from a fit to a series.
+    """Simulate years of independent events from a fit to a series, at its sites or new places.
 
     An event is one step of the series, or one `window`. Where steps cluster, as in a flood that
     lasts for days, one event stands for the cluster. It has a value at every site, also at those
@@ -41,25 +51,32 @@ def simulate_events(
     years
         The number of years.
     period
-        Keep only the events that pass a level with this return period, in years, at some site. By
-        default, those that pass the fit's threshold at some site.
+        Keep only the events that pass a level with this return period, in years, at one of the
+        sites or places. By default, those that pass the fit's threshold at one.
     scale
         "data" for the data's units and sign, or "frechet" for unit Fréchet values of one event.
     sites
         Ids or positions. By default, all sites.
+    x, y, lon, lat, grid, covariates
+        New places instead of the sites, as in `simulate_blocks`.
     uncertainty
         Whether the dependence and the margins vary over their posterior, or stay at one estimate.
     draws
         How many posterior draws share the years. By default 20,000 over the number of sites, but
         from 4 to 200.
+    path
+        A CF NetCDF file to which the events are streamed in single precision, so that they need
+        not fit in memory. CLIMADA's ``Hazard.from_xarray_raster`` reads it.
     seed
         Makes the events repeatable. Without one, a seed is drawn and kept in the attributes.
 
     Returns
     -------
     xarray.DataArray
-        Over (event, site), with each event's `year` from 1. A year may have no event, so take
-        their number from ``attrs["years"]``. Consecutive years share a `draw`.
+        Over (event, site), or over `event` and the places' dimensions. Each event has its `year`
+        from 1, and its `frequency`, which is 1 / `years`. A year may have no event, so take their
+        number from ``attrs["years"]``. Consecutive years share a `draw`. With `path`, the array
+        reads from the file as needed, until its `close()`.
 
     Examples
     --------
@@ -75,8 +92,13 @@ def simulate_events(
     >>> events.mean("site").groupby("year").max().shape  # each year's worst mean over the sites
     (100,)
     """
-    simulation = plan_events(result, years, period, scale, sites, {}, uncertainty, draws, seed)
-    return simulation.array()
+    file = None if path is None else as_path(path)
+    places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
+    simulation = plan_events(result, years, period, scale, sites, places, uncertainty, draws, seed)
+    if file is None:
+        return simulation.array()
+    simulation.write(file)
+    return open_event_file(file)
 
 
 def plan_events(
@@ -97,6 +119,8 @@ def plan_events(
         raise InputError(f"One set holds at most {_MOST_YEARS:,} years, not {years:,}.")
     require_choice("scale", scale, ("data", "frechet"))
     targets = targets_of(result, sites, places)
+    if taken := set(EVENT_NAMES) & set(targets.layout.dims):
+        raise InputError(f"The places have a dimension named {taken.pop()}. Rename it.")
     count = count_draws(uncertainty, draws, years, targets)
     chance = 1 - events.threshold
     if period is not None:

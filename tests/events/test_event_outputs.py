@@ -115,11 +115,11 @@ def test_risk_and_predict_on_events(saved, event_result, capsys):
 def test_simulate_writes_years_of_events(saved, event_result):
     assert run("simulate events.nc --years 20 --period 5 --draws 2 --seed 1 --out some.nc") == 0
     expected = nsbr.simulate_events(event_result, 20, period=5, draws=2, seed=1)
-    xr.testing.assert_allclose(xr.load_dataarray("some.nc"), expected)
+    np.testing.assert_allclose(xr.load_dataarray("some.nc"), expected, rtol=1e-6)
     assert run("simulate events.nc --years 4 --places places.csv --draws 2 --out there.nc") == 0
     assert xr.load_dataarray("there.nc")["site"].values.tolist() == ["mill", "weir"]
     assert run("simulate events.nc --years 1 --period 1e9 --seed 1 --out none.nc") == 0
-    assert xr.load_dataarray("none.nc").sizes["event"] == 0
+    assert xr.load_dataarray("none.nc").sizes["time"] == 0
 
 
 @pytest.mark.parametrize(
