@@ -170,7 +170,8 @@ def test_bad_exports_are_refused(made, tmp_path, change, bins, message):
 @pytest.fixture
 def saved(event_result, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    event_result.save("result.nc")
+    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: event_result)
+    (tmp_path / "result.nc").touch()
 
 
 def test_the_command_writes_a_grid_and_its_oasis_files(saved, event_result, tmp_path, capsys):
@@ -198,6 +199,7 @@ def test_the_command_writes_a_grid_and_its_oasis_files(saved, event_result, tmp_
         ("--years 5 --bins 1 2", "those of --oasis"),
         ("--years 5 --oasis model --bins 2 1", "must rise"),
         ("--years 5 --oasis result.nc", "is a file"),
+        ("--years 5 --oasis set.nc", "different names"),
         ("--years 5 --crs EPSG:2056", "--places"),
         ("--blocks 5 --oasis model", "goes with --years"),
     ],

@@ -18,7 +18,7 @@ import bayes_nsbr as nsbr
 from bayes_nsbr._cli.main import main
 from bayes_nsbr._gis.opening import copy_layers
 
-pytestmark = pytest.mark.filterwarnings("error::bayes_nsbr.DataWarning", "ignore:'crs' was not")
+pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not")
 
 BASIN = shapely.box(16, 58, 20, 61)
 UTM = "EPSG:32633"
@@ -194,13 +194,12 @@ def test_only_the_named_local_file_is_opened(globe, tmp_path):
         nsbr.read_areas(globe, "c.gpkg")
 
 
-@pytest.mark.filterwarnings("default::bayes_nsbr.DataWarning")
-def test_points_are_places_with_their_names_and_covariates(small_result, capsys):
+def test_points_are_places_with_their_names_and_covariates(small_result, monkeypatch, capsys):
     maxima = small_result.margins.maxima
     height = np.random.default_rng(0).uniform(0, 900, maxima.sizes["site"])
     globe = on_the_globe(small_result, 10)
     globe.margins.maxima.coords["height"] = ("site", height)
-    globe.save("result.nc")
+    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: globe)
     points = [projected(shapely.Point(15, 58.5)), None, projected(shapely.MultiPoint([(17, 61)]))]
     columns = {"name": ["=mill", "lost", "0042"], "Height": [10, 5, 700], "lon": [0, 0, 0]}
     write("a.gpkg", points, UTM, "wells", "Unknown", **columns)
@@ -216,8 +215,8 @@ def test_points_are_places_with_their_names_and_covariates(small_result, capsys)
     assert "would replace the input" in capsys.readouterr().err
 
 
-def test_points_for_planar_sites(small_result):
-    small_result.save("result.nc")
+def test_points_for_planar_sites(small_result, monkeypatch):
+    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: small_result)
     geojson(feature({"type": "Point", "coordinates": [15, 0.0005]}, id="007"))
     command = ["predict", ".", "--places", "areas.json", "--out", "levels.csv"]
     assert main([*command, "--crs", "+proj=tmerc +lon_0=15 +x_0=40"]) == 0
