@@ -54,6 +54,8 @@ from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._simulation.blocks import simulate_blocks as simulate_blocks
 from ._simulation.events import simulate_events as simulate_events
+from ._simulation.footprints.simulate import simulate_footprint as simulate_footprint
+from ._simulation.footprints.validation import cross_validate_footprint as cross_validate_footprint
 from ._simulation.oasis import write_oasis as write_oasis
 from ._study.example import simulate_example as simulate_example
 from ._version import __version__ as __version__

@@ -42,6 +42,7 @@ class RiskStream(IntEnum):
     CHECKS = 41
     WORKFLOW = 42
     SIMULATED_EVENTS = 43
+    FOOTPRINTS = 50
 
 
 def whole_seed(seed: Seed) -> int:

@@ -18,6 +18,7 @@ _COMMANDS = {
     "risk": "give the joint risk of named sites, or return levels over polygons",
     "predict": "give return levels and the dependence at a table of places",
     "simulate": "simulate blocks, or years of events, from a saved result into a NetCDF file",
+    "footprint": "simulate fields between the gauges, given one event or block of the record",
     "compare": "compare the stationary, base and merged models in a table",
     "study": "rerun the paper's simulation study",
     "calibrate": "measure the coverage of the intervals on simulated data",

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".nc", ".zarr", ".json", ".geojson", ".html")
 _GIS_FORMATS = (".gpkg", ".shp", ".shx", ".dbf", ".prj")
 _WRITES = {"CSV": (".csv", ".txt"), "NetCDF": (".nc",)}
+_MOST_CELLS = 5_000_000  # Far more than can be simulated: it catches a STEP in the wrong unit.
 PLACES_HELP = (
     "a table with a name and lon, lat (or x, y) for each place, as CSV, TSV or xlsx; or points as "
     "GeoJSON, a shapefile or a GeoPackage (FILE:LAYER)"
@@ -31,6 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="LABEL",
         help="for margins that change with time, the blocks of the record to use (default: all)",
+    )
+
+
+def add_places(where: Callable[..., Any]) -> None:
+    """`where` adds an argument to a group whose members exclude each other."""
+    where("--places", metavar="FILE", type=Path, help=PLACES_HELP)
+    where(
+        "--grid",
+        nargs=5,
+        type=float,
+        metavar=("WEST", "SOUTH", "EAST", "NORTH", "STEP"),
+        help="a grid of cells, by their outer centres and their spacing in the sites' coordinates",
     )
 
 
@@ -121,6 +135,32 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     labels = {"site": names.to_numpy(str)}
     where = {name: xr.DataArray(table[name].to_numpy(), labels, "site") for name in axes}
     return where | {"covariates": {name: table[name].to_numpy() for name in args.covariates}}
+
+
+def chosen_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
+    """The keywords for `--places` or `--grid`, or none for the sites."""
+    import numpy as np
+
+    from bayes_nsbr._result.result import sites_of
+
+    if args.grid is None:
+        return read_places(args, result) if args.places else {}
+    west, south, east, north, step = args.grid
+    if not (np.isfinite(args.grid).all() and west <= east and south <= north and step > 0):
+        raise InputError(
+            "--grid takes WEST SOUTH EAST NORTH STEP, with WEST up to EAST, SOUTH up to NORTH and "
+            "a positive STEP. Across the date line, let EAST run past 180."
+        )
+    # Rounding must not lose the last cell.
+    columns, rows = np.floor(np.array([east - west, north - south]) / step + 1e-6) + 1
+    if columns * rows > _MOST_CELLS:
+        raise InputError(f"--grid has {columns:,.0f} by {rows:,.0f} cells. Give a larger STEP.")
+    across, up = sites_of(result).axes
+    return {
+        across: np.round(west + step * np.arange(columns), 10),
+        up: np.round(south + step * np.arange(rows), 10),
+        "grid": True,
+    }
 
 
 def show(table: "pd.DataFrame", out: Path | None, brief: list[str]) -> None:

@@ -2,15 +2,13 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayes_nsbr._cli import running, saved
 from bayes_nsbr._errors import InputError, require_count
 
 if TYPE_CHECKING:
     from bayes_nsbr._result.result import Result
-
-_MOST_CELLS = 5_000_000  # Far more than can be simulated: it catches a STEP in the wrong unit.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FILE", type=Path, required=True, help="the NetCDF file to write")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--sites", nargs="+", metavar="ID", help="some of the sites (default: all)")
-    where("--places", metavar="FILE", type=Path, help=saved.PLACES_HELP)
-    where(
-        "--grid",
-        nargs=5,
-        type=float,
-        metavar=("WEST", "SOUTH", "EAST", "NORTH", "STEP"),
-        help="a grid of cells, by their outer centres and their spacing in the sites' coordinates",
-    )
+    saved.add_places(where)
     saved.add_covariates(parser)
     saved.add_crs(parser)
     add(
@@ -80,32 +71,6 @@ def run(args: argparse.Namespace) -> None:
     saved.recall_warnings(result)
 
 
-def _places(result: "Result", args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `--places` or `--grid`, or none for the sites."""
-    import numpy as np
-
-    from bayes_nsbr._result.result import sites_of
-
-    if args.grid is None:
-        return saved.read_places(args, result) if args.places else {}
-    west, south, east, north, step = args.grid
-    if not (np.isfinite(args.grid).all() and west <= east and south <= north and step > 0):
-        raise InputError(
-            "--grid takes WEST SOUTH EAST NORTH STEP, with WEST up to EAST, SOUTH up to NORTH and "
-            "a positive STEP. Across the date line, let EAST run past 180."
-        )
-    # Rounding must not lose the last cell.
-    columns, rows = np.floor(np.array([east - west, north - south]) / step + 1e-6) + 1
-    if columns * rows > _MOST_CELLS:
-        raise InputError(f"--grid has {columns:,.0f} by {rows:,.0f} cells. Give a larger STEP.")
-    across, up = sites_of(result).axes
-    return {
-        across: np.round(west + step * np.arange(columns), 10),
-        up: np.round(south + step * np.arange(rows), 10),
-        "grid": True,
-    }
-
-
 def _noun(args: argparse.Namespace) -> str:
     return "cell" if args.grid else "place" if args.places else "site"
 
@@ -131,7 +96,7 @@ def _events(result: "Result", args: argparse.Namespace) -> None:
         args.period,
         args.scale,
         args.sites,
-        _places(result, args),
+        saved.chosen_places(args, result),
         not args.no_uncertainty,
         args.draws,
         args.seed,
@@ -157,7 +122,7 @@ def _blocks(result: "Result", args: argparse.Namespace) -> None:
         args.blocks,
         args.scale,
         args.sites,
-        _places(result, args),
+        saved.chosen_places(args, result),
         not args.no_uncertainty,
         args.draws,
         args.given,

@@ -56,7 +56,9 @@ def margins_at(margins: Margins, places: Places) -> Transform:
     if margins.kind == "frechet":
         return margins._values
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
-    return partial(_transform_at(margins, places, found), found.scale.coefficients(found.point))
+    return partial(
+        _transform_at(margins, places.points, found), found.scale.coefficients(found.point)
+    )
 
 
 def draw_margins_at(
@@ -71,9 +73,26 @@ def draw_margins_at(
         yield from repeat(margins._values, n)
         return
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
-    transform = _transform_at(margins, places, found)
+    transform = _transform_at(margins, places.points, found)
     for coefficients in islice(found.coefficients(rng), n):
         yield partial(transform, coefficients)
+
+
+def draw_margins_left_out(
+    margins: Margins, covariate_names: tuple[str, ...], n: int, rng: np.random.Generator
+) -> Iterator[Transform]:
+    """As `draw_margins`, with each site's margin interpolated from the other sites.
+
+    A draw is not joint: the sites' errors are independent.
+    """
+    if margins.kind == "frechet":
+        yield from repeat(margins._values, n)
+        return
+    found = surface_of(margins, covariate_names).left_out
+    transform = _transform_at(margins, None, found)
+    for _ in range(n):
+        error = np.einsum("sij,sj->si", found.root, rng.standard_normal(found.point.shape))
+        yield partial(transform, found.scale.coefficients(found.point + error))
 
 
 def _body(margins: Margins) -> EventBody:
@@ -82,12 +101,12 @@ def _body(margins: Margins) -> EventBody:
     return margins._memo.get("body", lambda: EventBody.of(events, tails))
 
 
-def _transform_at(margins: Margins, places: Places, found: Interpolated) -> Transform:
-    """A transform at `places` that takes their coefficients as its first argument."""
+def _transform_at(margins: Margins, points: Floats | None, found: Interpolated) -> Transform:
+    """A transform at `points`, or else at left-out sites, that takes their coefficients first."""
     if margins._events is None:
         return partial(_values_at, margins._sign, found)
     sites = coordinates.points(margins.maxima)
-    return _body(margins).between(found.model.coefficients, sites, places.points).values
+    return _body(margins).between(found.model.coefficients, sites, points).values
 
 
 def _values_at(

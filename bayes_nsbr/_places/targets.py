@@ -53,10 +53,10 @@ class Targets:
         """What the `transforms` take as their sites."""
         return self.index if self.places is None else np.arange(len(self.index))
 
-    def draws(self, model: str = "fitted", also: int | None = None) -> Draws:
-        """The dependence at the targets, and then at the site `also`."""
+    def draws(self, model: str = "fitted", also: int | Ints | None = None) -> Draws:
+        """The dependence at the targets, and then at the site or sites `also`."""
         draws = draws_of(self.result, model)
-        extra = np.array([] if also is None else [also], int)
+        extra = np.array([] if also is None else also, int).ravel()
         index = np.append(self.index, extra)
         if self.places is None:
             return draws.at(index)

@@ -1,6 +1,7 @@
 """Plots of a result. Each returns its matplotlib figure, and draws in `ax` if that is given."""
 
 from bayes_nsbr.plots._checks import coefficient_fit, madogram_check, margins_qq, tail_check
+from bayes_nsbr.plots._footprint import footprint
 from bayes_nsbr.plots._levels import return_level
 from bayes_nsbr.plots._maps import (
     boundary_probability,
@@ -18,6 +19,7 @@ __all__ = [
     "boundary_probability",
     "coefficient_fit",
     "extremal_coefficient",
+    "footprint",
     "local_rand_index",
     "madogram_check",
     "margins_qq",

@@ -27,6 +27,7 @@ DRAWINGS = {
     "coefficient_fit": plots.coefficient_fit,
     "margins_qq": lambda r, **k: plots.margins_qq(r, 0, **k),
     "return_level": lambda r, **k: plots.return_level(r, 100, **k),
+    "footprint": lambda r, **k: plots.footprint(r, 0, **k),
     "search_path": plots.search_path,
     "n_regions": plots.n_regions,
     "risk": lambda r, **k: plots.risk(nsbr.exceedance_probability(r, [1], [5, 50], given=0), **k),

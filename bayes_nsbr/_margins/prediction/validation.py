@@ -87,7 +87,7 @@ def cross_validate_return_level(
         raise InputError(
             "Unit Fréchet data have the same levels everywhere: nothing is interpolated."
         )
-    surface = surface_of(margins, _names(margins, covariates))
+    surface = surface_of(margins, chosen_covariates(margins, covariates))
     found = surface.left_out.levels(period, slice(None), probability)
     own = _own_levels(surface, period, probability)
 
@@ -119,7 +119,8 @@ def cross_validate_return_level(
     return table.assign_coords(period=period).assign_attrs(probability=probability)
 
 
-def _names(margins: Margins, covariates: Any) -> tuple[str, ...]:
+def chosen_covariates(margins: Margins, covariates: Any) -> tuple[str, ...]:
+    """The names that a cross-validation is given, or else those of the fit."""
     if covariates is None:
         return tuple(fitted_covariates(margins))
     names = [covariates] if isinstance(covariates, str) else covariates

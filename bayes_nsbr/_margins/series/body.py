@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_nsbr._compiled import cached_njit
+from bayes_nsbr._margins.empirical.ties import nearest_others
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.ranks import each_column
@@ -113,15 +114,23 @@ class EventBody:
         np.negative(values, out=values)
         return np.maximum(values, 0, out=values) if self.never_negative else values
 
-    def between(self, coefficients: Floats, sites: Floats, places: Floats) -> "EventBody":
-        """The body at `places`, from the nearest `sites`, whose yearly GEVs have `coefficients`."""
+    def between(self, coefficients: Floats, sites: Floats, places: Floats | None) -> "EventBody":
+        """The body at `places`, from the nearest `sites`, whose yearly GEVs have `coefficients`.
+
+        Without `places`, it is each site's body from the other sites.
+        """
         z = np.exp(np.linspace(_LOWEST, self.join, _KNOTS))
         every = np.arange(len(sites))
         joined = self.sign * self.values(coefficients, np.tile(z[:, None], len(sites)), every).T
         span = np.maximum(joined[:, -1] - self.least, 1e-9 * (self.level - self.least))
         standard = (joined - self.least[:, None]) / span[:, None]
 
-        distance, near = KDTree(sites).query(places, [*range(1, min(_NEIGHBOURS, len(sites)) + 1)])
+        if places is None:
+            places = sites
+            near = nearest_others(sites, min(_NEIGHBOURS, len(sites) - 1))
+        else:
+            near = KDTree(sites).query(places, [*range(1, min(_NEIGHBOURS, len(sites)) + 1)])[1]
+        distance = np.linalg.norm(sites[near] - places[:, None], axis=2)
         weight = 1 / (distance + 1e-9 * np.ptp(sites, axis=0).max()) ** 2
         weight /= weight.sum(axis=1, keepdims=True)
         quantiles = np.zeros((len(places), _KNOTS))

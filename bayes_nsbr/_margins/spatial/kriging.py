@@ -20,13 +20,15 @@ _TILE, _NEAR, _EVERYWHERE = 50, 140, 60
 _DRAWS_AT_ONCE = 25
 
 
-def _tiles(points: Floats, sites: Ints) -> list[Ints]:
-    if len(sites) <= _TILE:
+def split_into_tiles(points: Floats, sites: Ints, most: int) -> list[Ints]:
+    """The `sites`, halved along their longest axis until no tile has more than `most`."""
+    if len(sites) <= most:
         return [sites]
     ordered = sites[
         np.argsort(points[sites, np.ptp(points[sites], axis=0).argmax()], kind="stable")
     ]
-    return [tile for half in np.array_split(ordered, 2) for tile in _tiles(points, half)]
+    halves = np.array_split(ordered, 2)
+    return [tile for half in halves for tile in split_into_tiles(points, half, most)]
 
 
 def _neighbourhoods(sites: Floats, places: Floats) -> Iterator[tuple[Ints, Ints]]:
@@ -38,7 +40,7 @@ def _neighbourhoods(sites: Floats, places: Floats) -> Iterator[tuple[Ints, Ints]
     tree = KDTree(sites)
     everywhere = sample_of_sites(len(sites), _EVERYWHERE)
     nearest = tree.query(places)[1]
-    for tile in _tiles(sites, every):
+    for tile in split_into_tiles(sites, every, _TILE):
         group = np.flatnonzero(np.isin(nearest, tile))
         if group.size:
             around = tree.query(sites[tile].mean(axis=0), _NEAR)[1]

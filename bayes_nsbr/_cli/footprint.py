@@ -1,0 +1,58 @@
+"""`bayes-nsbr footprint`: fields between the gauges in one event or block, in a NetCDF file."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_nsbr._cli import saved
+from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", type=Path, help="a result.nc, or the folder that holds it")
+    add("--event", metavar="LABEL", required=True, help="a time of the record, such as 2013-09-12")
+    add("--out", metavar="FILE", type=Path, required=True, help="the NetCDF file to write")
+    add("--fields", metavar="N", type=int, default=100, help="how many fields (default: 100)")
+    saved.add_places(parser.add_mutually_exclusive_group().add_argument)
+    saved.add_covariates(parser)
+    saved.add_crs(parser)
+    add("--seed", metavar="N", type=int, help="makes the run repeatable")
+    parser.set_defaults(time=None)  # An event of the record has its own margins.
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_nsbr._result.text import plural
+    from bayes_nsbr._simulation.footprints.simulate import simulate_footprint
+
+    require_count("--fields", args.fields)
+    if args.covariates and not args.places:
+        raise InputError("--covariates names columns of --places. Give that too.")
+    if args.crs and not args.places:
+        raise InputError("--crs converts the points of --places. Give that too.")
+    result = saved.load(args, args.places, "NetCDF")
+    places = saved.chosen_places(args, result)
+    fields = simulate_footprint(result, args.event, args.fields, seed=args.seed, **places)
+    _write(fields, args.out)
+    what = f"{plural(args.fields, 'field')} of {fields.attrs['observed']}"
+    where = plural(fields[0].size, "place" if places else "site")
+    print(f"Wrote {what} at {where} to {args.out}; seed {fields.attrs['seed']}.")
+    saved.recall_warnings(result)
+
+
+def _write(fields: "xr.DataArray", path: Path) -> None:
+    from bayes_nsbr._atomic import replacing
+
+    table = fields.to_dataset().assign_attrs(
+        Conventions="CF-1.8",
+        title=f"Simulated footprints of {fields.attrs['observed']}",
+        source=f"bayes-nsbr {__version__}",
+    )
+    # Coordinates have no gaps, and CF allows them no fill value.
+    plain = {name: {"_FillValue": None} for name in table.coords}
+    with replacing(path) as draft:
+        table.to_netcdf(draft, engine="h5netcdf", encoding=plain)
