@@ -50,6 +50,7 @@ from ._result.result import load as load
 from ._result.score import score as score
 from ._risk.exceedance import exceedance_probability as exceedance_probability
 from ._risk.levels import areal_return_level as areal_return_level
+from ._risk.rarity import return_period as return_period
 from ._search.find import find_partition as find_partition
 from ._search.partition import Partition as Partition
 from ._simulation.blocks import simulate_blocks as simulate_blocks

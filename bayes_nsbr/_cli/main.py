@@ -16,6 +16,7 @@ _COMMANDS = {
     "fit": "find the regions, their parameters and the uncertainty of both",
     "report": "rebuild the HTML report from a saved result",
     "risk": "give the joint risk of named sites, or return levels over polygons",
+    "rarity": "give the return period of an observed event or block",
     "predict": "give return levels and the dependence at a table of places",
     "simulate": "simulate blocks, or years of events, from a saved result into a NetCDF file",
     "footprint": "simulate fields between the gauges, given one event or block of the record",

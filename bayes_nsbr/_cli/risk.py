@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_nsbr._cli import running, saved
+from bayes_nsbr._cli import areas, saved
 from bayes_nsbr._errors import DataWarning, InputError
 
 if TYPE_CHECKING:
@@ -47,15 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--given", metavar="ID", help="a site that is known to pass its level")
     add = parser.add_argument_group("with --areas").add_argument
     add("--statistic", choices=("mean", "max", "min"), help="over each area (default: mean)")
-    add(
-        "--points",
-        metavar="N",
-        type=int,
-        help="use about N points of each area's ground (default: its sites, if it has any)",
-    )
-    add("--max-sites", metavar="N", type=int, help="thin an area's sites to N (default: 200)")
-    add("--name", metavar="PROPERTY", help="the property that names an area (default: name, or id)")
-    add("--crs", help="for sites with x and y, their system such as EPSG:2056, if FILE has lon/lat")
+    areas.add_arguments(add)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -69,7 +61,16 @@ def run(args: argparse.Namespace) -> None:
     options = {"seed": result.seed if args.seed is None else args.seed}
     options |= {} if args.simulations is None else {"simulations": args.simulations}
     table = (_at_sites if args.sites else _over_areas)(result, args, options)
-    hidden = ("stationary", "mc_error", "sites", "at_least", "given", "statistic", "together")
+    hidden: tuple[str, ...] = (
+        "stationary",
+        "mc_error",
+        "sites",
+        "at_least",
+        "given",
+        "statistic",
+        "together",
+    )
+    hidden += ("reduction_factor_", "size")
     saved.show(table, args.out, [name for name in table if not name.startswith(hidden)])
     if caution := block_caution(result):
         print(f"note: {caution}", file=sys.stderr)
@@ -117,52 +118,51 @@ def _at_sites(
 def _over_areas(
     result: "Result", args: argparse.Namespace, options: dict[str, Any]
 ) -> "pd.DataFrame":
-    import pandas as pd
-
-    from bayes_nsbr._gis.polygons import read_polygons
-    from bayes_nsbr._places.area import OutsideError
-    from bayes_nsbr._result.text import block_noun, plural, printable
+    from bayes_nsbr._result.scope import event_words
+    from bayes_nsbr._result.text import block_noun, plural
     from bayes_nsbr._risk.levels import areal_return_level
 
-    areas = read_polygons(args.areas, result, args.name, args.crs)
     statistic = args.statistic or "mean"
-    report = running.counter(args, "areas")
-    tables: list[pd.DataFrame] = []
     options |= {"statistic": statistic, "points": args.points, "time": args.time}
     options |= {} if args.max_sites is None else {"max_sites": args.max_sites}
-    for done, (name, area) in enumerate(areas, 1):
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
-            try:
-                answer = areal_return_level(result, area, args.period, **options)
-            except OutsideError as error:
-                if done == len(areas) and not tables:
-                    raise
-                warnings.warn(f"{error} It is left out.", DataWarning, stacklevel=1)
-            else:
-                rows = _rows(answer, "level").assign(**answer["level"].attrs, statistic=statistic)
-                size = answer["weight"].size
-                noun = str(answer["weight"].dims[0])
-                rows["from"] = plural(size, noun)
-                if noun == "site" and size < _FEW:
-                    warnings.warn(
-                        f"The level rests on {plural(size, noun)}. To use the ground of the whole "
-                        "area, add --points 40.",
-                        DataWarning,
-                        stacklevel=1,
-                    )
-                rows.insert(0, "area", name)
-                tables.append(rows)
-        for note in notes:
-            warnings.warn(f"{printable(name)}: {note.message}", note.category, stacklevel=1)
-        if report is not None:
-            report(done, len(areas))
-    noun = block_noun(result.margins.maxima.attrs.get("block"))
-    print(
-        f"Return levels of the {statistic} over each area, with 95% bounds. The extremes of one "
-        f"{noun} need not\nfall on one day, so these are not the levels of a single event.\n"
-    )
-    return pd.concat(tables)
+    events = result.margins._events
+
+    def rows_for(area: Any) -> "pd.DataFrame":
+        answer = areal_return_level(result, area, args.period, **options)
+        rows = _rows(answer, "level")
+        if events is not None:
+            rows["record"] = answer["record"].values
+            for name in answer.data_vars:
+                if str(name).startswith("reduction_factor"):
+                    rows[name] = answer[name].sel(model="fitted").values
+        rows = rows.assign(**answer["level"].attrs, statistic=statistic)
+        size = answer["weight"].size
+        noun = str(answer["weight"].dims[0])
+        rows["from"] = plural(size, noun)
+        if noun == "site" and size < _FEW and args.points is None:
+            warnings.warn(
+                f"The level rests on {plural(size, noun)}. To use the ground of the whole "
+                "area, add --points 40.",
+                DataWarning,
+                stacklevel=1,
+            )
+        return rows if events is None else rows.assign(size=answer.attrs["area"], together="event")
+
+    table = areas.for_each(result, args, rows_for)
+    if events is None:
+        noun = block_noun(result.margins.maxima.attrs.get("block"))
+        print(
+            f"Return levels of the {statistic} over each area, with 95% bounds. The extremes of "
+            f"one {noun} need not\nfall on one day, so these are not the levels of a single "
+            "event.\n"
+        )
+    else:
+        print(
+            f"Return levels of the {statistic} over each area in {event_words(events)}, with 95% "
+            "bounds. Periods count years.\n'record' is from the area's own sites, and nan if it "
+            "has none or their record is too short.\n"
+        )
+    return table
 
 
 def _rows(answer: "xr.Dataset", name: str) -> "pd.DataFrame":

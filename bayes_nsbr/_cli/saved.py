@@ -65,8 +65,10 @@ def add_crs(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load(args: argparse.Namespace, other: Path | None, writes: str = "CSV") -> "Result":
-    """The result, unless `--out` would replace it or the `other` input, or has a wrong name."""
+def load(
+    args: argparse.Namespace, other: Path | None, writes: str = "CSV", also: Path | None = None
+) -> "Result":
+    """The result, unless `--out` would replace it or another input, or has a wrong name."""
     from bayes_nsbr._gis.opening import split_layer
     from bayes_nsbr._result.result import load
     from bayes_nsbr._risk.arguments import record_rows
@@ -76,7 +78,7 @@ def load(args: argparse.Namespace, other: Path | None, writes: str = "CSV") -> "
         if out.is_dir():
             raise InputError(f"--out {args.out} is a folder. Give the name of a file.")
         file = None if other is None else split_layer(other)[0]
-        for source in filter(None, (args.result, args.result / "result.nc", file)):
+        for source in filter(None, (args.result, args.result / "result.nc", file, also)):
             if out.exists() and source.expanduser().exists() and out.samefile(source.expanduser()):
                 raise InputError(f"--out would replace the input {source}. Name another file.")
         if out.suffix.lower() in {*_FORMATS, *_GIS_FORMATS} - set(_WRITES[writes]):

@@ -8,7 +8,7 @@ from scipy.cluster.vq import kmeans
 from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._geometry.sites import on_sphere
+from bayes_nsbr._geometry.sites import EARTH_RADIUS_KM, on_sphere
 from bayes_nsbr._result.result import Result, cells_of, sites_of
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -16,7 +16,7 @@ _GRID = 200  # points along each side, at which areas are measured
 
 
 class OutsideError(InputError):
-    """An area that lies wholly outside the ground that the sites cover."""
+    """An area that misses the ground that the sites cover, or holds none where it needs one."""
 
 
 def checked_polygon(area: Any) -> shapely.Geometry:
@@ -68,6 +68,27 @@ def _grid(area: shapely.Geometry, spherical: bool) -> tuple[Floats, Floats]:
         shrink = np.cos(np.radians(y[inside])) if spherical else np.ones(inside.sum())
         sizes.append((east - west) * (north - south) * shrink)
     return np.vstack(points), np.concatenate(sizes)
+
+
+def covered_grid(result: Result, area: shapely.Geometry, count: int) -> tuple[Floats, Floats]:
+    """About `count` points of that grid, less those that the sites do not cover."""
+    grid, size = _grid(area, sites_of(result).spherical)
+    covered = np.flatnonzero(cells_of(result).covers(grid))
+    # Steps of the golden ratio never fall in line with the grid's rows.
+    chosen = covered[np.arange(len(covered)) * (np.sqrt(5) - 1) / 2 % 1 * len(covered) < count]
+    return grid[chosen], size[chosen]
+
+
+def area_size(result: Result, area: shapely.Geometry) -> float:
+    """In square km for longitudes and latitudes, and otherwise in the square of their unit."""
+    if not sites_of(result).spherical:
+        return float(area.area)
+
+    def equal_area(lon_lat: Floats) -> Floats:
+        lon, lat = np.radians(lon_lat).T
+        return EARTH_RADIUS_KM * np.column_stack([lon, np.sin(lat.clip(-np.pi / 2, np.pi / 2))])
+
+    return float(shapely.transform(shapely.segmentize(area, area.length / 400), equal_area).area)
 
 
 def ground_points(

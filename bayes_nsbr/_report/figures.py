@@ -139,9 +139,7 @@ def _examples(result: Result, examples: Examples, ax: Axes) -> None:
     else:
         canvas.outline(ax, "0.5", facecolors=region_colours(canvas), alpha=0.45)
     west, south, east, north = examples.box
-    if result.margins.series is None:  # The report of events has no example of an area.
-        box = Rectangle((west, south), east - west, north - south, fill=False, ls="--", ec=INK)
-        ax.add_patch(box)
+    ax.add_patch(Rectangle((west, south), east - west, north - south, fill=False, ls="--", ec=INK))
     ax.plot(*canvas.points[examples.group].T, "^", color="white", mec=INK, ms=6)
     for letter, pair in zip(ascii_uppercase, examples.pairs, strict=False):
         ends = canvas.points[list(pair)]

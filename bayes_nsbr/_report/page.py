@@ -18,6 +18,7 @@ from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 from bayes_nsbr._report.figures import picture
 from bayes_nsbr._report.table import mapped_period
+from bayes_nsbr._report.widespread import widest_events
 from bayes_nsbr._result import scope, text
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.records.simulated import RECORDS
@@ -159,6 +160,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "axes": sites_of(result).axes,
         "box": [f"{edge + 0.0:.12g}" for edge in examples.box],
         "area": risk.area_levels(result, examples) if many_sites else {},
+        "widest": widest_events(result) if many_sites else {},
         "comparison": [] if comparison is None else list(comparison.itertuples()),
         "model_names": _MODEL_NAMES,
         "replicates": RECORDS,

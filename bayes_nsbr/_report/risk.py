@@ -12,16 +12,19 @@ from bayes_nsbr import plots
 from bayes_nsbr._errors import DataWarning, FitWarning
 from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.figures import picture
+from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
 from bayes_nsbr._result.text import number, printable
 from bayes_nsbr._risk.arguments import summarise
 from bayes_nsbr._risk.exceedance import event_tables
 from bayes_nsbr._risk.levels import areal_return_level
 from bayes_nsbr._risk.storms import Event
+from bayes_nsbr.plots._levels import interpolates
 
 PERIOD = 50
 _PERIODS = np.array([5, 10, 20, 50, 100])
 _DRAWS = 200
+_EVENT_DRAWS = 64  # for an area, whose events are costly
 _SIMULATIONS = 2000  # for each draw. The page gives the error that is left.
 _NOISY = "Simulation noise makes some of these intervals too wide."
 
@@ -88,10 +91,11 @@ def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
 
 
 def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
-    """Return levels of the mean over the box, or nothing for events or too short a record."""
+    """Return levels of the mean over the box, or nothing for too short a record."""
     margins, periods = result.margins, _PERIODS
-    if margins.series is not None:
-        return {}
+    of_events = margins.series is not None
+    if of_events:
+        periods = np.append(2, periods)
     if margins.kind == "rank":
         record = int(margins.maxima.count("time").min())
         periods = np.append(2, periods)
@@ -106,22 +110,34 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
             result,
             shapely.box(*examples.box),
             periods,
+            # Where the sites differ as rivers do, the ground between them means nothing.
+            points=0 if of_events and not interpolates(result) else None,
             max_sites=40,
-            draws=_DRAWS // 2 if slow else _DRAWS,
-            # With known margins the posterior is narrow, and the same error matters more.
-            simulations=_SIMULATIONS * (2 if margins.kind == "frechet" else 1),
+            draws=_EVENT_DRAWS if of_events else _DRAWS // 2 if slow else _DRAWS,
+            # With known margins or a series the posterior is narrow, and an error matters more.
+            simulations=_SIMULATIONS * (2 if margins.kind == "frechet" or of_events else 1),
             seed=result.seed,
         )
     # Enough digits to tell a level from its bounds, as in kelvin.
     width = max((table["upper"] - table["lower"]).min().item(), 1e-300)
     digits = int(np.clip(2.7 + np.log10(max(abs(table["level"]).max().item() / width, 1)), 3, 6))
-    rows = [
-        (period, _cells(table.sel(period=period), "level", lambda v: number(v, digits)))
-        for period in periods.tolist()
-    ]
+    rows = []
+    for period in periods.tolist():
+        own = table.sel(period=period)
+        cells = _cells(own, "level", lambda v: number(v, digits))
+        if of_events:
+            record = own["record"].item()
+            cells.append(("" if np.isnan(record) else number(record, digits), ""))
+        if "reduction_factor" in own:
+            fitted = own.sel(model="fitted")
+            middle, low, high = (f"{fitted['reduction_factor' + s].item():.2f}" for s in BOUNDS)
+            cells.append((middle, f"{low} to {high}"))
+        rows.append((period, cells))
     return {
         "rows": rows,
-        "sites": table.sizes["site"],
+        "count": table["weight"].size,
+        "on_ground": "point" in table.dims,
+        "factor": "reduction_factor" in table,
         "error": number(table["mc_error"].max().item(), 1),
         "picture": picture(lambda ax: plots.risk(table, ax=ax)),
         "notes": [str(note.message) for note in notes if note.category is DataWarning]

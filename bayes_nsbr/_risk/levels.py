@@ -1,8 +1,6 @@
 """Return levels of a mean or a maximum over an area."""
 
-import warnings
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,18 +8,10 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import DataWarning, InputError, require_count
-from bayes_nsbr._margins.prediction.levels import check_places
-from bayes_nsbr._margins.prediction.places import Places
-from bayes_nsbr._places.area import (
-    area_weights,
-    checked_polygon,
-    ground_points,
-    sites_inside,
-    spread_out,
-)
-from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.draws import Draws
+from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._places.area import area_size, area_weights, checked_polygon, sites_inside
+from bayes_nsbr._places.support import Support, spread_sites, support_of
+from bayes_nsbr._result.draws import BOUNDS, Draws
 from bayes_nsbr._result.result import MODELS, Result, require_result, sites_of
 from bayes_nsbr._risk.arguments import (
     checked_periods,
@@ -30,14 +20,17 @@ from bayes_nsbr._risk.arguments import (
     summarise,
     warn_if_noisy,
 )
+from bayes_nsbr._risk.observed import record_of
 from bayes_nsbr._risk.rare_blocks import upper_quantiles, weighted_blocks
+from bayes_nsbr._risk.rare_events import Weighted, weighted_halves
+from bayes_nsbr._risk.recorded import over_sites, recorded_levels
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._threads import serial_blas, side_by_side
 from bayes_nsbr._types import Floats, Ints
 
-_SHARED = 4  # draws of the margins that share one draw of the dependence
-_POINTS = 40
+_SHARED = 4  # draws of the margins of maxima that share one draw of the dependence
 _REUSED = 8  # weighted blocks for each exact one
+_NEAR_ZERO = 0.2  # of a typical yearly maximum
 
 
 def areal_return_level(
@@ -53,30 +46,34 @@ def areal_return_level(
     simulations: int = 4000,
     seed: Seed = None,
 ) -> xr.Dataset:
-    """The level that the block maxima over `area` exceed once in `period` blocks, in data units.
+    """The level that a mean or a maximum over `area` exceeds once in `period`, in data units.
 
-    For minima it is the level that they fall below. Extremes in one block need not be simultaneous.
+    After `fit_events` it is that of one event, such as a catchment's rain on one day. After `fit`
+    it is that of the block maxima, which need not be simultaneous. For minima it is the level that
+    they fall below.
 
     Parameters
     ----------
     result
-        What `fit` or `load` returned.
+        What `fit`, `fit_events` or `load` returned.
     area
-        A shapely polygon in the sites' coordinates. By default the sites in it stand for it.
+        A shapely polygon in the sites' coordinates.
     period
-        In blocks. A list adds a `period` dimension.
+        In blocks, or for events in years. A list adds a `period` dimension.
     statistic
-        "mean", with each site weighted by the area nearest to it, or the most extreme site:
-        "max" for maxima and "min" for minima.
+        "mean", with each site or point weighted by the area nearest to it, or the most extreme
+        one: "max" for maxima and "min" for minima.
     time
         For margins that change with time, the blocks to average the chance over; by default all.
     points
         Let about so many evenly spread points stand for the area, with margins interpolated as in
-        `predict_return_level`. An area that holds no site gets 40 by default.
+        `predict_return_level`; or with 0, the sites in it. The default is 40 for events. For maxima
+        it is the sites, or 40 if the area holds none.
     max_sites
         More sites than this are thinned evenly, with a warning.
     draws, simulations, seed
-        Posterior draws, weighted blocks simulated for each, and what makes them repeatable.
+        Posterior draws, weighted replicates simulated for each, and what makes them repeatable.
+        Events take half as many replicates, each of which costs more and tells more.
 
     Returns
     -------
@@ -84,6 +81,11 @@ def areal_return_level(
         Over `model` ("fitted", "stationary"): the posterior median `level`, 95% bounds `lower`
         and `upper` that include the margins' uncertainty, and `mc_error`, the standard error
         that simulation adds to each draw. `weight` is over the sites or points that were used.
+
+        For events, `record` is the same level from the yearly maxima of the area's own sites, and
+        NaN beyond their record. A mean of something with a true zero, such as rain, also has the
+        `reduction_factor`, with `reduction_factor_lower` and `reduction_factor_upper`: the level
+        over the area's mean point level. The attribute `area` is the covered area's size.
 
     Examples
     --------
@@ -97,110 +99,122 @@ def areal_return_level(
     ({'model': 2, 'period': 2}, 'mm')
     """
     require_result(result)
-    if result.margins.series is not None:
-        raise InputError(
-            "Areal levels are not given for a fit to single events. Take the mean over the area's "
-            "sites in simulate_events."
-        )
     area = checked_polygon(area)
     periods = checked_periods(period)
     seed = whole_seed(seed)
-    require_count("max_sites", max_sites)
-    if points is not None:
-        require_count("points", points)
     require_count("draws", draws, 10)
     require_count("simulations", simulations, 400)
-    margins, sign = result.margins, result.margins._sign
-    extreme = "max" if sign > 0 else "min"
+    margins = result.margins
+    extreme = "max" if margins._sign > 0 else "min"
     if statistic not in ("mean", extreme):
+        kind = "block" if margins.series is None else "events of"
         raise InputError(
-            f'statistic must be "mean" or "{extreme}" for block {extreme}ima, not {statistic!r}.'
+            f'statistic must be "mean" or "{extreme}" for {kind} {extreme}ima, not {statistic!r}.'
         )
     rows = record_rows(result, time)
-    inside = sites_inside(result, area)
-    if points is None and len(inside):
-        targets, weight, covered = _at_sites(result, area, inside, max_sites, statistic)
-    else:
-        targets, weight, covered = _on_ground(result, area, points or _POINTS)
-    if covered < 0.9:
-        warnings.warn(
-            f"The sites cover {covered:.0%} of the area, and the level describes that part alone.",
-            DataWarning,
-            stacklevel=2,
-        )
-    record = int(margins.maxima.isel(site=targets.index).count("time").min())
-    if margins.kind == "rank" and targets.places is None and periods.max() > record + 1:
+    support = support_of(result, area, points, max_sites)
+    record = int(margins.maxima.isel(site=support.targets.index).count("time").min())
+    if margins.kind == "rank" and support.targets.places is None and periods.max() > record + 1:
         raise InputError(
             f"Rank margins give no level beyond the record, which has {record} blocks here. Ask "
             'for a shorter period, or fit with margins="gev".'
         )
 
-    levels = np.empty((len(MODELS), draws, 2, len(periods)))
-    count = -(-draws // _SHARED)
-    rng = generator(seed, RiskStream.BLOCK_TIMES)
-    transforms = targets.transforms(draws, generator(seed, RiskStream.MARGIN_DRAWS))
-    streams = [
-        _blocks(
-            targets.draws(m).take(count), periods.max(), simulations // 2, model_generator(seed, m)
-        )
-        for m in MODELS
-    ]
-    with serial_blas():
-        # The two models have generators of their own, so they can be simulated side by side.
-        for number in range(count):
-            samples = list(side_by_side(next, streams))
-            for draw, transform in enumerate(islice(transforms, _SHARED), number * _SHARED):
-                for model, half in np.ndindex(len(MODELS), 2):
-                    z, chance = samples[model][half]
-                    when = rng.choice(rows, len(z)) if margins._varies else None
-                    values = sign * transform(z, targets.positions, when)
-                    values = values @ weight if statistic == "mean" else values.max(axis=1)
-                    levels[model, draw, half] = sign * upper_quantiles(values, chance, 1 / periods)
+    levels, at_points = _drawn_levels(support, statistic, periods, rows, draws, simulations, seed)
     table = summarise("level", list(levels), periods)
     warn_if_noisy(table, 0.05 * abs(table["level"]) if margins.kind == "frechet" else 0.0)
-    for column in table.values():
-        column.attrs = margins._units
-    table["weight"] = xr.DataArray(weight, targets.layout.coords, targets.layout.dims)
     table.attrs = {"statistic": statistic}
     table.attrs |= {k: v for k, v in margins.maxima.attrs.items() if k == "block"}
+    if margins.series is not None:
+        table["record"] = ("period", _own_levels(result, area, statistic, periods, max_sites))
+        table.attrs["together"] = "event"
+        table.attrs["area"] = support.covered * area_size(result, area)
+        table.attrs |= {"area_units": "km²"} if sites_of(result).spherical else {}
+    for column in table.values():
+        column.attrs = margins._units
+    if statistic == "mean" and _has_true_zero(result):
+        factors = np.quantile(levels.mean(axis=2) / at_points, list(BOUNDS.values()), axis=1)
+        for suffix, values in zip(BOUNDS, factors, strict=True):
+            table[f"reduction_factor{suffix}"] = (("model", "period"), values)
+    table["weight"] = support.labelled_weight
     return table if np.ndim(period) else table.isel(period=0)
 
 
-def _on_ground(result: Result, area: shapely.Geometry, count: int) -> tuple[Targets, Floats, float]:
-    """The points to simulate, their weights, and the share of the area that is covered."""
-    coords, weight, covered = ground_points(result, area, count)
-    if sites_of(result).spherical:
-        coords[:, 0] = np.where(abs(coords[:, 0]) > 360, coords[:, 0] % 360, coords[:, 0])
-    axes = zip(sites_of(result).axes, coords.T, strict=True)
-    where: dict[str, Any] = {name: xr.DataArray(values, dims="point") for name, values in axes}
-    places = Places.of(result.margins, **where)
-    for note in check_places(result.margins, places)[1]:
-        warnings.warn(note.removesuffix(" Give it with covariates=."), DataWarning, stacklevel=3)
-    return Targets.at(result, places), weight, covered
+def _drawn_levels(
+    support: Support,
+    statistic: str,
+    periods: Floats,
+    rows: Ints,
+    draws: int,
+    simulations: int,
+    seed: int,
+) -> tuple[Floats, Floats]:
+    """Two estimates of each level, (model, draw, 2, period).
 
-
-def _at_sites(
-    result: Result, area: shapely.Geometry, index: Ints, max_sites: int, statistic: str
-) -> tuple[Targets, Floats, float]:
-    """As `_on_ground`, for the sites at `index`."""
-    if len(index) > max_sites:
-        effect = "a little too extreme" if statistic == "mean" else "too mild"
-        warnings.warn(
-            f"The area holds {len(index):,} sites, and {max_sites:,} stand for them, so the "
-            f"level may be {effect}. Raise max_sites to use more.",
-            DataWarning,
-            stacklevel=3,
-        )
-        index = np.sort(index[spread_out(sites_of(result).points[index], max_sites)])
-    return Targets(result, index), *area_weights(result, area, index)
+    For events also the mean of the points' own levels, (draw, period).
+    """
+    targets, weight, _ = support
+    margins = targets.result.margins
+    sign = margins._sign
+    chances = targets.result._process.chance(periods)
+    streams = []
+    for model in MODELS:
+        dependence = targets.draws(model)
+        own_rng = model_generator(seed, model)
+        if margins.series is None:
+            streams.append(_blocks(dependence, draws, periods.max(), simulations // 2, own_rng))
+        else:
+            # The largest of many points passes its level when one of them passes a far rarer one.
+            rarest = chances.min() / (3 if statistic == "mean" else 3 * len(weight))
+            streams.append(weighted_halves(dependence, draws, rarest, simulations // 4, own_rng))
+    levels = np.empty((len(MODELS), draws, 2, len(periods)))
+    at_points = np.full((draws, len(periods)), np.nan)
+    point_z = np.tile(-1 / np.log1p(-chances[:, None]), len(weight))
+    rng = generator(seed, RiskStream.BLOCK_TIMES)
+    transforms = targets.transforms(draws, generator(seed, RiskStream.MARGIN_DRAWS))
+    with serial_blas():
+        for draw, transform in enumerate(transforms):
+            # The two models have generators of their own, so they can be simulated side by side.
+            samples = list(side_by_side(next, streams))
+            for index, half in np.ndindex(len(MODELS), 2):
+                z, chance = samples[index][half]
+                when = rng.choice(rows, len(z)) if margins._varies else None
+                values = sign * transform(z, targets.positions, when)
+                values = values @ weight if statistic == "mean" else values.max(axis=1)
+                levels[index, draw, half] = sign * upper_quantiles(values, chance, chances)
+            if margins.series is not None:
+                at_points[draw] = transform(point_z, targets.positions, None) @ weight
+    return levels, at_points
 
 
 def _blocks(
-    draws: Draws, longest: float, n: int, rng: np.random.Generator
-) -> Iterator[list[tuple[Floats, Floats]]]:
-    """For each draw, two independent sets of `n` weighted blocks."""
-    for draw in draws:
+    draws: Draws, count: int, longest: float, n: int, rng: np.random.Generator
+) -> Iterator[list[Weighted]]:
+    """For each of `count` draws of the margins, two independent sets of `n` weighted blocks."""
+    for draw in draws.take(-(-count // _SHARED)):
         share = draw.mixture_share("areal return levels")
         exact = draw.brown_resnick().simulate(2 * (n // _REUSED), rng)
         matrix = draw.covariance()
-        yield [weighted_blocks(pool, matrix, share, longest, n, rng) for pool in np.split(exact, 2)]
+        pools = np.split(exact, 2)
+        yield from [[weighted_blocks(p, matrix, share, longest, n, rng) for p in pools]] * _SHARED
+
+
+def _own_levels(
+    result: Result, area: shapely.Geometry, statistic: str, periods: Floats, max_sites: int
+) -> Floats:
+    """The record's levels at the sites in the area."""
+    index = spread_sites(result, sites_inside(result, area), max_sites)
+    if not len(index):
+        return np.full(len(periods), np.nan)
+    weight = area_weights(result, area, index)[0]
+    found = over_sites(record_of(result).values[:, index].astype(float), weight, statistic)
+    return result.margins._sign * recorded_levels(result, found, periods)
+
+
+def _has_true_zero(result: Result) -> bool:
+    """Whether a ratio of events' levels means anything, as for rain or wind but not for heat."""
+    margins = result.margins
+    if margins.series is None or margins._sign < 0:
+        return False
+    lowest = np.nanmin(margins.series.values)
+    return bool(0 <= lowest < _NEAR_ZERO * np.nanmedian(margins.maxima.values))

@@ -106,7 +106,7 @@ def values_by_site(result: Result, by_site: Any, name: str) -> Floats:
     ids = sites_of(result).ids
     labels, given = _labels_and_values(by_site)
     try:
-        numbers = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+        numbers: Floats = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold one number for each site, with NaN at gaps.") from None
     if numbers.ndim != 1 or (labels is None and len(numbers) != len(ids)):

@@ -11,6 +11,7 @@ from bayes_nsbr.plots._maps import (
     regions,
     same_region_probability,
 )
+from bayes_nsbr.plots._reduction import reduction_factor
 from bayes_nsbr.plots._risk import risk
 from bayes_nsbr.plots._search import n_regions, search_path
 from bayes_nsbr.plots._threshold import threshold_stability
@@ -25,6 +26,7 @@ __all__ = [
     "margins_qq",
     "n_regions",
     "parameter",
+    "reduction_factor",
     "regions",
     "return_level",
     "risk",

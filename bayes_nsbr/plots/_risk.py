@@ -9,6 +9,7 @@ from bayes_nsbr._result.result import MODELS
 from bayes_nsbr._result.text import block_noun, plural
 from bayes_nsbr.plots._style import (
     FITTED,
+    INK,
     MUTED,
     STATIONARY,
     finish,
@@ -21,6 +22,8 @@ from bayes_nsbr.plots._style import (
 
 def risk(table: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """A joint risk against the return period, under the fitted and the stationary model.
+
+    Areal levels of events are shown with the record's own.
 
     Parameters
     ----------
@@ -50,6 +53,9 @@ def risk(table: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     if name == "level":
         statistic = table.attrs["statistic"]
         title = f"Return level of the area's {statistic}{'' if statistic == 'mean' else 'imum'}"
+        title += " in one event" if table.attrs.get("together") == "event" else ""
+        if "record" in table and table["record"].notnull().any():
+            ax.plot(period, table["record"].values, "x", color=INK, label="record, at its sites")
         units = table[name].attrs.get("units")
         y = f"level ({label(units) if units else 'units of the data'})"
     else:

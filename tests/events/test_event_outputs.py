@@ -89,7 +89,8 @@ def test_fit_events_writes_the_folder_and_its_model_repeats_it(saved, monkeypatc
     assert (margins.threshold, margins._events.window) == (0.93, 2)
     page = (saved / "out" / "report.html").read_text()
     assert "hit in the same event" in page and "against the threshold" in page
-    assert "same year" not in page and "An area" not in page and "DATA --events --model" in page
+    assert "same year" not in page and "DATA --events --model" in page
+    assert "An area" in page and "tion factor" in page and "most widespread events" in page
     assert set(pd.read_csv("out/sites.csv")["together"]) == {"event"}
     assert json.loads((saved / "out" / "regions.geojson").read_text())["together"] == "event"
     levels = pd.read_csv("out/return_levels.csv")["level_100"]
