@@ -10,7 +10,7 @@ from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import printable
 from bayes_nsbr._risk.arguments import record_rows
 from bayes_nsbr._risk.extent import extents, site_levels
-from bayes_nsbr._risk.observed import record_of, time_label
+from bayes_nsbr._risk.observed import record_of, row_label
 from bayes_nsbr._risk.periods import passing_chances, period_table, period_text
 from bayes_nsbr._types import Bools, Floats
 
@@ -50,7 +50,7 @@ def widest_events(result: Result) -> dict[str, Any]:
         )
         listed.append(
             {
-                "time": printable(time_label(result, row)),
+                "time": printable(row_label(result, row)),
                 "count": f"{counts[case]} of {reporting[case].sum()}",
                 "cells": [(period, f"{lower} to {upper}")],
             }

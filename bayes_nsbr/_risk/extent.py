@@ -8,7 +8,7 @@ import numpy as np
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._result.result import Result, sites_of
 from bayes_nsbr._risk.observed import values_by_site
-from bayes_nsbr._risk.recorded import over_sites
+from bayes_nsbr._risk.recorded import site_statistic
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -43,4 +43,4 @@ def _default_period(result: Result) -> int:
 def extents(values: Floats, levels: Floats) -> Floats:
     """The share of each row's `values` (row, site) above the `levels`; NaN if most are gaps."""
     past = np.where(np.isnan(values), np.nan, values > levels)
-    return over_sites(past, np.full(len(levels), 1 / len(levels)), "mean")
+    return site_statistic(past, np.full(len(levels), 1 / len(levels)), "mean")

@@ -23,7 +23,7 @@ from bayes_nsbr._risk.arguments import (
 from bayes_nsbr._risk.observed import record_of
 from bayes_nsbr._risk.rare_blocks import upper_quantiles, weighted_blocks
 from bayes_nsbr._risk.rare_events import Weighted, weighted_halves
-from bayes_nsbr._risk.recorded import over_sites, recorded_levels
+from bayes_nsbr._risk.recorded import recorded_levels, site_statistic
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._threads import serial_blas, side_by_side
 from bayes_nsbr._types import Floats, Ints
@@ -207,7 +207,7 @@ def _own_levels(
     if not len(index):
         return np.full(len(periods), np.nan)
     weight = area_weights(result, area, index)[0]
-    found = over_sites(record_of(result).values[:, index].astype(float), weight, statistic)
+    found = site_statistic(record_of(result).values[:, index].astype(float), weight, statistic)
     return result.margins._sign * recorded_levels(result, found, periods)
 
 

@@ -33,12 +33,12 @@ def observed_values(result: Result, observed: Any) -> tuple[Floats, int | None]:
         row = _row_of(result, observed)
         values = result.margins._sign * record_of(result).values[row].astype(float)
     if np.isnan(values).all():
-        where = "among the observed values" if row is None else f"at {time_label(result, row)}"
+        where = "among the observed values" if row is None else f"at {row_label(result, row)}"
         raise InputError(f"No site has a value {where}.")
     return values, row
 
 
-def time_label(result: Result, row: int) -> str:
+def row_label(result: Result, row: int) -> str:
     """The time of a row of the record, as text that `observed_values` takes."""
     return str(record_of(result).indexes["time"][row]).removesuffix(" 00:00:00")
 
@@ -53,13 +53,13 @@ def _row_of(result: Result, label: Any) -> int:
     if not len(rows):
         raise InputError(
             f"observed={label!r} is no {noun} of the record, which runs from "
-            f"{time_label(result, 0)} to {time_label(result, -1)}. Give one of its times, or "
+            f"{row_label(result, 0)} to {row_label(result, -1)}. Give one of its times, or "
             "values by site."
         )
     if len(rows) > 1:
         raise InputError(
             f"observed={label!r} matches {len(rows):,} {noun}s of the record. Name one, such as "
-            f"{time_label(result, rows[0])!r}."
+            f"{row_label(result, rows[0])!r}."
         )
     return int(rows[0])
 

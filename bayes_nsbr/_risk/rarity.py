@@ -17,9 +17,9 @@ from bayes_nsbr._result.result import Result, require_result
 from bayes_nsbr._result.text import block_noun, number
 from bayes_nsbr._risk.arguments import record_rows
 from bayes_nsbr._risk.extent import extents, site_levels
-from bayes_nsbr._risk.observed import observed_values, record_of, time_label
+from bayes_nsbr._risk.observed import observed_values, record_of, row_label
 from bayes_nsbr._risk.periods import LONGEST, passing_chances, period_table
-from bayes_nsbr._risk.recorded import block_of_rows, over_sites
+from bayes_nsbr._risk.recorded import block_of_rows, site_statistic
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._types import Floats
 
@@ -152,7 +152,7 @@ def return_period(
     # The largest of a record is expected to have a period of about the record's length.
     is_beyond = period > max(_BY_FAR * next_period, margins.maxima.sizes["time"])
     attrs["decisive"] = int(row is not None and is_beyond)
-    attrs |= {} if row is None else {"time": time_label(result, row)}
+    attrs |= {} if row is None else {"time": row_label(result, row)}
     table.attrs = attrs | {k: v for k, v in margins.maxima.attrs.items() if k == "block"}
     for doubt in _doubts(result, table, next_period):
         warnings.warn(doubt, FitWarning, stacklevel=2)
@@ -175,7 +175,7 @@ def _mean(
     return _Question(
         gauges,
         support.targets,
-        lambda found: over_sites(found, gauges.weight, "mean"),
+        lambda found: site_statistic(found, gauges.weight, "mean"),
         lambda simulated: simulated @ support.weight,
     )
 

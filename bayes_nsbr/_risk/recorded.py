@@ -8,7 +8,7 @@ from bayes_nsbr._risk.observed import record_of
 from bayes_nsbr._types import Floats, Ints
 
 
-def over_sites(values: Floats, weight: Floats, statistic: str) -> Floats:
+def site_statistic(values: Floats, weight: Floats, statistic: str) -> Floats:
     """The weighted "mean", or else the largest, of the `values` (row, site) that each row has.
 
     It is NaN where those have under half of the weight.

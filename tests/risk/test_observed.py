@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._risk.observed import observed_values, time_label
+from bayes_nsbr._risk.observed import observed_values, row_label
 
 
 def with_events(result, series, **changes):
@@ -20,7 +20,7 @@ def test_a_date_may_be_given_in_any_form(event_result, event_series):
     day = pd.Timestamp("1991-06-03")
     for label in ("1991-06-03", day, day.date(), day.to_datetime64(), event_series["time"][2]):
         values, row = observed_values(event_result, label)
-        assert row == 2 and time_label(event_result, row) == "1991-06-03"
+        assert row == 2 and row_label(event_result, row) == "1991-06-03"
         np.testing.assert_allclose(values, event_series[2], rtol=1e-6)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._result.result import Result, memo_of, sites_of
 from bayes_nsbr._risk.arguments import record_rows
-from bayes_nsbr._risk.observed import observed_values, record_of, time_label
+from bayes_nsbr._risk.observed import observed_values, record_of, row_label
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -28,7 +28,7 @@ class Observation:
     def of(cls, result: Result, observed: Any, time: Any) -> Observation:
         """From the arguments of `simulate_footprint`."""
         values, row = observed_values(result, observed)
-        label = None if row is None else time_label(result, row)
+        label = None if row is None else row_label(result, row)
         return cls(values, _margin_rows(result, row, time), label, _floor(result, values))
 
 
@@ -43,7 +43,7 @@ def _margin_rows(result: Result, row: int | None, time: Any) -> Ints | None:
     if len(rows) != 1:
         raise InputError(
             "These margins change with time, so name the one block of the record whose margins "
-            f"the values have, such as time={time_label(result, -1)!r}."
+            f"the values have, such as time={row_label(result, -1)!r}."
         )
     return rows
 

@@ -12,7 +12,7 @@ from bayes_nsbr._margins.margins import require_probability
 from bayes_nsbr._margins.prediction.validation import chosen_covariates
 from bayes_nsbr._margins.scores import values_of_scores
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
-from bayes_nsbr._risk.observed import record_of, time_label
+from bayes_nsbr._risk.observed import record_of, row_label
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._simulation.footprints.copula import Copula
 from bayes_nsbr._simulation.footprints.fields import CHAINS
@@ -114,7 +114,7 @@ def _largest_events(result: Result, count: int) -> list[str]:
     present = np.isfinite(values).sum(axis=1)
     rows = np.flatnonzero(present >= max(np.median(present) / 2, 2))
     means = np.nansum(values, axis=1)[rows] / present[rows]
-    return [time_label(result, row) for row in rows[np.argsort(-means, kind="stable")[:count]]]
+    return [row_label(result, row) for row in rows[np.argsort(-means, kind="stable")[:count]]]
 
 
 def _judge(
