@@ -6,7 +6,6 @@ first drawn at a few such sites, and completed by kriging only for the proposals
 """
 
 import math
-from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -17,12 +16,13 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.linalg import lapack
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, require_count, require_flag
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import require_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.special import kernel
+from bayes_nsbr._model.storm_stock import Known, StormStock
 from bayes_nsbr._model.terms import check_keywords, describe, takes_terms, theta_of
 from bayes_nsbr._seeds import Seed, generator
 from bayes_nsbr._threads import serial_blas
@@ -49,6 +49,7 @@ def simulate(
     n: int = 100,
     family: str = "brown-resnick",
     seed: Seed = None,
+    exact: bool = True,
     **terms: Any,
 ) -> xr.DataArray:
     """Draw independent replicates of the process, exactly, on unit Fréchet margins.
@@ -60,7 +61,7 @@ def simulate(
         a^2 = s_i + s_j - 2 sqrt(s_i s_j) r_i r_j / m exp(-h / sqrt(m))
 
     and under Brown-Resnick the extremal coefficient ``2 Phi(a / 2)``, which runs from 1 for
-    complete dependence to 2 for none. There can be up to 20,000 sites.
+    complete dependence to 2 for none.
 
     Parameters
     ----------
@@ -81,6 +82,9 @@ def simulate(
         are ever more local. "mixture" lies between the two, and needs a `mixture_weight`.
     seed
         A whole number or a NumPy generator, which makes the call repeatable.
+    exact
+        Exact simulation takes up to 20,000 sites, and is slow beyond a few thousand. False takes
+        up to 250,000, from a stock of storms whose dependence is approximate.
     **terms
         The shared terms below.
 
@@ -100,7 +104,13 @@ def simulate(
     sites = Sites.at(x, y, lon, lat)
     require_count("n", n)
     process = describe(sites, {}, family, terms, fits=False)
-    z = simulate_sites(process, theta_of(process, sill, range), n, generator(seed))
+    require_flag("exact", exact)
+    theta = theta_of(process, sill, range)
+    rng = generator(seed)
+    if exact:
+        z = simulate_sites(process, theta, n, rng)
+    else:
+        z = StormStock.of(process, theta, rng).simulate(n, rng)
     coords = {
         name: ("site", values) for name, values in zip(sites.axes, sites.coords.T, strict=True)
     }
@@ -116,7 +126,7 @@ def simulate_sites(
     theta: Floats,
     n: int,
     rng: np.random.Generator,
-    known: tuple[int | Ints, Sequence[Floats]] | None = None,
+    known: Known | None = None,
 ) -> Floats:
     """Replicates (n, site) of a process with nothing learned, from theta with a column per site.
 
@@ -134,7 +144,7 @@ def simulate_sites(
     if len(distinct) > MAX_SITES:
         raise InputError(
             f"Exact simulation holds a sites x sites covariance, so it takes at most "
-            f"{MAX_SITES:,} sites, not {len(distinct):,}. Thin the sites."
+            f"{MAX_SITES:,} sites, not {len(distinct):,}. Thin the sites, or pass exact=False."
         )
     # In a random order the first sites spread over the domain, and settle most extremal functions.
     shuffle = rng.permutation(len(distinct))

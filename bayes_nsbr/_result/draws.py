@@ -19,6 +19,7 @@ from bayes_nsbr._model.families.base import require_method
 from bayes_nsbr._model.families.max_mixture import MaxMixture, as_max_mixture
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.simulation import simulate_sites
+from bayes_nsbr._model.storm_stock import Known, StormStock
 from bayes_nsbr._model.variograms.base import Values
 from bayes_nsbr._types import Floats, Ints
 
@@ -28,10 +29,17 @@ _AVERAGED = 200  # draws, for a point estimate
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """One draw: a `process` with nothing left to learn, and theta with a column per site."""
+    """One draw: a `process` with nothing left to learn, and theta with a column per site.
+
+    It simulates exactly, unless it has a `stock` of storms.
+    """
 
     process: Process
     theta: Floats
+    stock: StormStock | None = None
+
+    def with_stock(self, rng: np.random.Generator) -> Draw:
+        return replace(self, stock=StormStock.of(self.process, self.theta, rng))
 
     def mixture_share(self, purpose: str) -> float:
         """Brown-Resnick's share. A family that is no max-mixture is refused for this `purpose`."""
@@ -44,9 +52,11 @@ class Draw:
         """The covariance (site, site) of the Gaussian field behind the storms."""
         return geometry.covariance(self.process, self.theta)
 
-    def simulate(self, n: int, rng: np.random.Generator) -> Floats:
-        """Exact unit Fréchet blocks (n, site)."""
-        return simulate_sites(self.process, self.theta, n, rng)
+    def simulate(self, n: int, rng: np.random.Generator, known: Known | None = None) -> Floats:
+        """Unit Fréchet replicates (n, site). `known` is as in `simulate_sites`."""
+        if self.stock is not None:
+            return self.stock.simulate(n, rng, known)
+        return simulate_sites(self.process, self.theta, n, rng, known)
 
     def brown_resnick(self) -> Draw:
         """The max-stable process with this variogram."""

@@ -1,8 +1,7 @@
-"""Exact replicates in which a given site, or any site, passes a level."""
+"""Replicates in which a given site, or any site, passes a level."""
 
 import numpy as np
 
-from bayes_nsbr._model.simulation import simulate_sites
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._risk.storms import part_chances
 from bayes_nsbr._types import Floats, Ints
@@ -30,7 +29,7 @@ def given_exceedance(
     if share < 1:  # It is high where the Brown-Resnick process behind it is low.
         heights.append(-1 / np.log(np.where(struck, second, second * calm)))
     # A mixture whose weight is at an end still simulates the part that it then ignores.
-    return simulate_sites(draw.process, draw.theta, n, rng, (site, heights * 2))
+    return draw.simulate(n, rng, (site, heights * 2))
 
 
 def exceeding_events(
