@@ -12,7 +12,7 @@ import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.speed import fits, ratios
+from benchmarks.speed import fits, ratios, simulations
 from benchmarks.speed.meter import Meter
 
 BENCHMARKS = {
@@ -31,6 +31,8 @@ BENCHMARKS = {
         fits.franconia,
         fits.events,
         fits.scaling,
+        simulations.event_sets,
+        simulations.block_sets,
     )
 }
 
