@@ -62,7 +62,7 @@ WEIGHT_CURVATURE = True
 # Times that the regions are searched for and the terms chosen again on them. On real data the first
 # search, under terms from one region, finds regions that leave the terms poorly estimated.
 TERM_ROUNDS = 2
-# Standard errors by which the wide events of a series must differ from the fit, for them to set the
+# Standard errors by which a fit must overstate the wide events of a series, for them to set the
 # mixture weight in the likelihood's place. On real rain the likelihood's storms are far too wide.
 WIDE_LEVEL = 2.0
 

@@ -142,7 +142,7 @@ class _Tail(NamedTuple):
 
 
 def _tail_of_wide_events(fit: _TermFit) -> _Tail | None:
-    """Another mixture weight, if the wide events of a series clearly ask for one."""
+    """A lower mixture weight, if the fit clearly has too many wide events for its series."""
     observations = fit.surface.likelihood.observations
     if not isinstance(observations, Exceedances) or fit.process.per_block == 1:
         return None
@@ -155,18 +155,20 @@ def _tail_of_wide_events(fit: _TermFit) -> _Tail | None:
 
     here = excess(fit)
     weight = as_max_mixture(fit.process.family, "a weight").share(*fit.process.family_values)
-    end = float(here.ratio < 1)
-    if abs(here.lead) < rules.WIDE_LEVEL or weight == end:
+    # Too few is no sign of a wrong tail. A flood of several days joins more pairs than its worst
+    # day does, and a weight that matched those would make single events too wide.
+    if here.lead < rules.WIDE_LEVEL or weight == 0:
         return None
-    mixture = fit.process.as_mixture().without(WEIGHT, end)
+    inverted = fit.process.as_mixture().without(WEIGHT, 0.0)
     fields = fit.process.split(fit.theta)[0]
-    there = excess(_climbed(fit.surface.likelihood, mixture, fit.surface.design, fit.prior, fields))
-    # The count is about linear in the weight. The end itself is taken unless it clearly overshoots.
-    overshoots = there.lead * here.lead < 0 and abs(there.lead) > 1
-    share = (here.ratio - 1) / (here.ratio - there.ratio) if overshoots else 1.0
-    if here.lead**2 - there.lead**2 * (not overshoots) < rules.WIDE_LEVEL**2:
+    surface = fit.surface
+    there = excess(_climbed(surface.likelihood, inverted, surface.design, fit.prior, fields))
+    if there.lead < -1:  # The end clearly overshoots. The count is about linear in the weight.
+        chosen = round(weight * (1 - there.ratio) / (here.ratio - there.ratio), 3)
+    elif here.lead**2 - there.lead**2 >= rules.WIDE_LEVEL**2:
+        chosen = 0.0
+    else:
         return None  # No weight mends it.
-    chosen = round(weight + share * (end - weight), 3)
     reason = (
         f"The tail was set by the record's wide events. The likelihood's own mixture weight of "
         f"{weight:.2g} has sites pass their 2-year levels together {here.ratio:.2f} times as often "

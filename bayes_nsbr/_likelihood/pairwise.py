@@ -138,6 +138,12 @@ class Likelihood:
         """Each pair's sum as a polynomial in log a. Its panels are built as they are needed."""
         return self._tables.get((self.process.family, self._layer_values), self._new_table)
 
+    @property
+    def is_built_at_once(self) -> bool:
+        """Whether the table has all its panels from the start."""
+        is_series = self.observations.states.size > 0
+        return is_series and self._ranks_at(self._layer_values[0]) is not None
+
     def complete_table(self) -> PairTable:
         """The table with every panel built, which threads can then share."""
         whole = self.table()

@@ -68,10 +68,13 @@ class Surface:
     def grouped(self, group: Ints, rank: Floats, theta: Floats) -> "Surface":
         """An approximation, in which each `group` of pairs has the a of its first in `rank`.
 
-        It takes over only the panels at `theta`, so that its rounding has no history.
+        Of a table that grows with use it takes over only the panels at `theta`, so that its
+        rounding has no history.
         """
         self.value_and_gradient(theta)  # which builds them
-        known = table.only_at(self.table, np.tile(self.log_a(theta), self.rows.layers))
+        known = self.table
+        if not self.likelihood.is_built_at_once:
+            known = table.only_at(known, np.tile(self.log_a(theta), self.rows.layers))
         other = Surface(self.likelihood, self.design)
         order = np.lexsort([rank, group])
         other._sum_rows(known, order, np.flatnonzero(np.diff(group[order], prepend=-1)))

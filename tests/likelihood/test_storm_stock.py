@@ -66,7 +66,9 @@ def test_many_places_get_a_stock_unless_exact_blocks_are_asked_for(small_result,
         return nsbr.simulate_blocks(small_result, 5, draws=1, seed=0, **options)
 
     assert blocks().identical(blocks(exact=False)) and blocks().attrs["method"] == "stock of storms"
-    assert not np.allclose(blocks(), blocks(exact=True)) and "method" not in blocks(exact=True).attrs
+    assert (
+        not np.allclose(blocks(), blocks(exact=True)) and "method" not in blocks(exact=True).attrs
+    )
 
 
 def test_events_from_a_stock_have_the_sizes_of_exact_ones(event_result):

@@ -100,7 +100,16 @@ def make_posterior(
             scaled = replace(
                 prior.at(lam / weight), strength=ratios[2:], level_strength=ratios[:2] ** moving
             )
-            theta = _uphill(surface, scaled, theta)
+            moved = _uphill(surface, scaled, theta)
+            # A stiff field can escape its penalty by going further up the ridge, where the same
+            # change in a needs smaller differences. It then comes down under a loose one.
+            if (
+                ridge
+                and prior.learned
+                and _log_sill(prior, moved) > _log_sill(prior, theta) + _MISLED
+            ):
+                moved = _uphill(surface, scaled.at(np.array(pilot.lam) / weight), theta)
+            theta = moved
             local = expand(theta)
             # Under an enormous sill, the slightest difference between regions is ruled out. So the
             # scales that were learned far up the ridge may be much too small for this centre.
@@ -112,6 +121,11 @@ def make_posterior(
     if adjustment == "curvature":
         adjusted = local.curvature(gaussian.smoothing)
     return Posterior(surface, prior, adjusted, Gaussian(adjusted, prior), noise)
+
+
+def _log_sill(prior: Prior, theta: Floats) -> float:
+    """Its mean over the regions or the knots."""
+    return float(prior.process.split(theta)[0][0, : prior.knots].mean())
 
 
 def _uphill(surface: Surface, prior: Prior, start: Floats) -> Floats:
