@@ -28,7 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where(
         "--sites", nargs="+", metavar="ID", help="the chance that these pass their levels at once"
     )
-    where("--areas", metavar="FILE", type=Path, help="return levels over a GeoJSON file's polygons")
+    where(
+        "--areas",
+        metavar="FILE",
+        type=Path,
+        help="return levels over the polygons of GeoJSON, a shapefile or a GeoPackage (FILE:LAYER)",
+    )
     add = parser.add_argument
     add(
         "--period",

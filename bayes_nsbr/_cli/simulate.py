@@ -32,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     how = parser.add_mutually_exclusive_group().add_argument
     how("--draws", metavar="N", type=int, help="posterior draws that share the blocks or years")
     how("--no-uncertainty", action="store_true", help="keep the parameters at one estimate")
+    add(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help="simulate exactly, or from a stock of storms (default: the stock for many places)",
+    )
     add("--given", metavar="ID", help="a site that passes its --period level in every block")
     add(
         "--period",
@@ -100,6 +105,7 @@ def _events(result: "Result", args: argparse.Namespace) -> None:
         not args.no_uncertainty,
         args.draws,
         args.seed,
+        args.exact,
     )
     report = running.counter(args, "years")
     if report is not None:
@@ -129,6 +135,7 @@ def _blocks(result: "Result", args: argparse.Namespace) -> None:
         args.period,
         args.time,
         args.seed,
+        args.exact,
     )
     report = running.counter(args, "blocks")
     if report is not None:

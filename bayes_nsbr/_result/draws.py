@@ -16,7 +16,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.basis import bumps
 from bayes_nsbr._model.families.base import require_method
-from bayes_nsbr._model.families.max_mixture import MaxMixture, as_max_mixture
+from bayes_nsbr._model.families.max_mixture import MaxMixture, as_max_mixture, part_chances
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.simulation import simulate_sites
 from bayes_nsbr._model.storm_stock import Known, StormStock
@@ -57,6 +57,27 @@ class Draw:
         if self.stock is not None:
             return self.stock.simulate(n, rng, known)
         return simulate_sites(self.process, self.theta, n, rng, known)
+
+    def given_exceedance(
+        self, site: int | Ints, chance: float, n: int, rng: np.random.Generator
+    ) -> Floats:
+        """`n` replicates in which `site`, or each one's own, passes the level with this `chance`.
+
+        The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes the
+        level, or failing that the inverted one does. Each field is then completed given its value.
+        """
+        share = self.mixture_share("blocks in which a given site exceeds")
+        stormy, calm = part_chances(chance, share)
+        pick, first, second = rng.uniform(np.finfo(float).eps, 1, (3, n))
+        struck = pick * chance < stormy if calm else np.ones(n, bool)
+        heights = []
+        if share > 0:
+            above = np.where(struck, first * stormy, stormy + first * (1 - stormy))
+            heights.append(-1 / np.log1p(-above))
+        if share < 1:  # It is high where the Brown-Resnick process behind it is low.
+            heights.append(-1 / np.log(np.where(struck, second, second * calm)))
+        # A mixture whose weight is at an end still simulates the part that it then ignores.
+        return self.simulate(n, rng, (site, heights * 2))
 
     def brown_resnick(self) -> Draw:
         """The max-stable process with this variogram."""

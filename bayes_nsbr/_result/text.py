@@ -23,6 +23,7 @@ DISPUTES = {
     "varying": "Treat the change that was found with caution.",
 }
 USED = 0.01  # the weight from which a structure's draws count
+_MOST_RISE = 1000  # in the example of an elevation range, which can be huge
 _SLIGHT = 0.05  # a spread of the shared chance
 _ENOUGH_REPEATS = 30
 TIE = "\xa0"  # a space at which no line breaks
@@ -173,7 +174,7 @@ def _elevation_words(result: ResultLike) -> str:
     terms = result.terms
     unit = " km" * ("lon" in result.sites.coords)
     ratio = result.sites["range"].median().item() / terms["median"]["elevation_range"]
-    rise = 10.0 ** math.floor(math.log10(terms["median"]["elevation_range"] / 30))
+    rise = 10.0 ** math.floor(math.log10(min(terms["median"]["elevation_range"] / 30, _MOST_RISE)))
     name = printable(terms.attrs["elevation"])
     return (
         f"a range of {{}} in {name}, so a difference of {number(rise, 1)} counts like a distance "

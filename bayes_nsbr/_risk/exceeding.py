@@ -1,35 +1,12 @@
-"""Replicates in which a given site, or any site, passes a level."""
+"""Years of the events that pass a level at some site."""
 
 import numpy as np
 
 from bayes_nsbr._result.draws import Draw
-from bayes_nsbr._risk.storms import part_chances
 from bayes_nsbr._types import Floats, Ints
 
 # What a replicate with a given exceedance costs, in plain ones. It changes only the speed.
 _COST_OF_GIVEN = 2
-
-
-def given_exceedance(
-    draw: Draw, site: int | Ints, chance: float, n: int, rng: np.random.Generator
-) -> Floats:
-    """`n` replicates in which `site`, or each one's own, passes the level with this `chance`.
-
-    The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes the
-    level, or failing that the inverted one does. Each field is then completed given its value.
-    """
-    share = draw.mixture_share("blocks in which a given site exceeds")
-    stormy, calm = part_chances(chance, share)
-    pick, first, second = rng.uniform(np.finfo(float).eps, 1, (3, n))
-    struck = pick * chance < stormy if calm else np.ones(n, bool)
-    heights = []
-    if share > 0:
-        above = np.where(struck, first * stormy, stormy + first * (1 - stormy))
-        heights.append(-1 / np.log1p(-above))
-    if share < 1:  # It is high where the Brown-Resnick process behind it is low.
-        heights.append(-1 / np.log(np.where(struck, second, second * calm)))
-    # A mixture whose weight is at an end still simulates the part that it then ignores.
-    return draw.simulate(n, rng, (site, heights * 2))
 
 
 def exceeding_events(
@@ -52,6 +29,6 @@ def exceeding_events(
         total = int(counts.sum())
         if not total:
             return np.empty((0, sites)), np.empty(0, int)
-        z = given_exceedance(draw, rng.integers(sites, size=total), chance, total, rng)
+        z = draw.given_exceedance(rng.integers(sites, size=total), chance, total, rng)
         kept = rng.uniform(size=total) * (z > level).sum(axis=1) < 1
     return z[kept], np.repeat(np.arange(years), counts)[kept]

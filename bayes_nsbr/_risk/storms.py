@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr, owens_t
 
+from bayes_nsbr._model.families.max_mixture import part_chances
 from bayes_nsbr._model.simulation import square_root
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -26,12 +27,6 @@ class Event:
     count: int
     given: bool
     chance: Floats  # that one site exceeds, (period,)
-
-
-def part_chances(chance: Floats | float, weight: Floats | float) -> tuple[Floats, Floats]:
-    """The chances that a max-mixture's Brown-Resnick part and its inverted part pass the level."""
-    log_below = np.log1p(-chance)
-    return -np.expm1(weight * log_below), -np.expm1((1 - weight) * log_below)
 
 
 def log_storms(covariance: Floats, anchor: Ints, rng: np.random.Generator) -> Floats:

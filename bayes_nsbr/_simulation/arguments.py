@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, require_count, require_flag
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.targets import Targets
@@ -25,6 +25,12 @@ def count_draws(uncertainty: bool, draws: int | None, blocks: int, targets: Targ
     if not uncertainty:
         return None
     return min(blocks, draws or int(np.clip(_SITE_DRAWS // len(targets.index), 4, 200)))
+
+
+def is_exact(exact: bool | None, targets: Targets, most: int) -> bool:
+    """Whether to simulate exactly. By default, at up to `most` targets."""
+    require_flag("exact", exact)
+    return len(targets.index) <= most if exact is None else bool(exact)
 
 
 def targets_of(result: Result, sites: ArrayLike | None, places: dict[str, Any]) -> Targets:

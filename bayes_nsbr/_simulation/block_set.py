@@ -10,9 +10,8 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._risk.exceeding import given_exceedance
 from bayes_nsbr._seeds import RiskStream, generator
-from bayes_nsbr._simulation.layout import target_coordinates
+from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._simulation.streaming import stream_netcdf
 from bayes_nsbr._types import Floats, Ints
 
@@ -34,6 +33,7 @@ class BlockSet:
     rows: Ints
     given: tuple[int, float] | None
     seed: int
+    exact: bool
 
     def array(self) -> xr.DataArray:
         shape = self.targets.layout.shape
@@ -77,6 +77,7 @@ class BlockSet:
         draws = posterior.shuffled(self.draws, rng) if self.draws else [posterior.point_estimate()]
         ends = np.cumsum(np.bincount(self._coords["draw"])).tolist()
         for draw, first, last in zip(draws, [0, *ends], ends, strict=False):
+            draw = draw if self.exact else draw.with_stock(rng)
             transform = None
             if self.scale == "data":
                 transform = next(transforms) if self.draws else targets.best_transform()
@@ -85,7 +86,7 @@ class BlockSet:
                 if self.given is None or anchor is None:
                     z = draw.simulate(count, rng)
                 else:
-                    z = given_exceedance(draw, anchor, 1 / self.given[1], count, rng)[:, :size]
+                    z = draw.given_exceedance(anchor, 1 / self.given[1], count, rng)[:, :size]
                 if transform is not None:
                     rows = self.rows[np.arange(start, start + count) % len(self.rows)]
                     z = transform(z, targets.positions, rows)
@@ -121,6 +122,7 @@ class BlockSet:
             about = {key: maxima.attrs[key] for key in ("units", "extreme") if key in maxima.attrs}
             about["long_name"] = f"simulated block {self._name}"
         about |= {k: v for k, v in maxima.attrs.items() if k == "block"} | {"seed": str(self.seed)}
+        about |= {} if self.exact else STOCK_METHOD
         if self.given is not None:
             site, period = self.given
             about |= {"given": str(maxima["site"].values[site]), "period": period}

@@ -12,10 +12,11 @@ from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_
 from bayes_nsbr._result.result import Result, require_result
 from bayes_nsbr._risk.arguments import one_period, one_site, record_rows
 from bayes_nsbr._seeds import Seed, whole_seed
-from bayes_nsbr._simulation.arguments import count_draws, simulation_limits, targets_of
+from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
 from bayes_nsbr._simulation.block_set import BlockSet
 
 _MOST_BLOCKS = 100_000_000  # Their labels are held in memory.
+_MOST_EXACT = 2000  # places, by default
 
 
 def simulate_blocks(
@@ -37,8 +38,9 @@ def simulate_blocks(
     time: Any = None,
     path: str | os.PathLike[str] | None = None,
     seed: Seed = None,
+    exact: bool | None = None,
 ) -> xr.DataArray:
-    """Simulate independent blocks from the fit, exactly, at its sites or at new places.
+    """Simulate independent blocks from the fit, at its sites or at new places.
 
     Extremes in one block need not be simultaneous.
 
@@ -69,6 +71,9 @@ def simulate_blocks(
         A CF NetCDF file to which the blocks are streamed, so that they need not fit in memory.
     seed
         Makes the blocks repeatable. Without one, a seed is drawn and kept in the attributes.
+    exact
+        By default the simulation is exact at up to 2,000 sites or places. Beyond that it takes its
+        storms from a stock, at a cost that is about linear in them. True or False chooses.
 
     Returns
     -------
@@ -94,7 +99,7 @@ def simulate_blocks(
     """
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
     simulation = plan_blocks(
-        result, n, scale, sites, places, uncertainty, draws, given, period, time, seed
+        result, n, scale, sites, places, uncertainty, draws, given, period, time, seed, exact
     )
     if path is None:
         return simulation.array()
@@ -114,6 +119,7 @@ def plan_blocks(
     period: float | None,
     time: Any,
     seed: Seed,
+    exact: bool | None,
 ) -> BlockSet:
     """Check the arguments of `simulate_blocks`, and warn of what the blocks cannot show."""
     require_result(result)
@@ -138,4 +144,13 @@ def plan_blocks(
     count = count_draws(uncertainty, draws, n, targets)
     for note in simulation_limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
-    return BlockSet(targets, int(n), scale, count, rows, condition, whole_seed(seed))
+    return BlockSet(
+        targets,
+        int(n),
+        scale,
+        count,
+        rows,
+        condition,
+        whole_seed(seed),
+        is_exact(exact, targets, _MOST_EXACT),
+    )

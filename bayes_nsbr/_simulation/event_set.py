@@ -15,7 +15,7 @@ from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._risk.exceeding import exceeding_events
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.event_file import write_event_file
-from bayes_nsbr._simulation.layout import target_coordinates
+from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._threads import serial_blas, side_by_side
 from bayes_nsbr._types import Floats, Ints
 
@@ -52,6 +52,7 @@ class EventSet:
     scale: str
     draws: int | None
     seed: int
+    exact: bool
 
     def array(self) -> xr.DataArray:
         try:
@@ -116,6 +117,7 @@ class EventSet:
         values_a_year = size * posterior.process.per_block * min(1, size * self.chance)
         step = max(1, int(_PART / values_a_year))
         for number, draw in enumerate(draws):
+            draw = draw if self.exact else draw.with_stock(rng)
             transform = None
             if self.scale == "data":
                 transform = next(transforms) if self.draws else targets.best_transform()
@@ -141,6 +143,7 @@ class EventSet:
             about = {key: own[key] for key in kept if key in own}
             about["long_name"] = "simulated events"
         about |= {"years": self.years, "seed": str(self.seed)}
+        about |= {} if self.exact else STOCK_METHOD
         if self.period is None:
             return about | {"threshold": margins._events.threshold}
         return about | {"period": self.period}

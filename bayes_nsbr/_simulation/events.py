@@ -13,11 +13,12 @@ from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_
 from bayes_nsbr._result.result import Result, require_events
 from bayes_nsbr._risk.arguments import one_period
 from bayes_nsbr._seeds import Seed, whole_seed
-from bayes_nsbr._simulation.arguments import count_draws, simulation_limits, targets_of
+from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
 from bayes_nsbr._simulation.event_file import EVENT_NAMES, open_event_file
 from bayes_nsbr._simulation.event_set import EventSet
 
 _MOST_YEARS = 10_000_000
+_MOST_EXACT = 250  # places, by default. A year has hundreds of events.
 
 
 def simulate_events(
@@ -37,6 +38,7 @@ def simulate_events(
     draws: int | None = None,
     path: str | os.PathLike[str] | None = None,
     seed: Seed = None,
+    exact: bool | None = None,
 ) -> xr.DataArray:
     """Simulate years of independent events from a fit to a series, at its sites or new places.
 
@@ -69,6 +71,9 @@ def simulate_events(
         not fit in memory. CLIMADA's ``Hazard.from_xarray_raster`` reads it.
     seed
         Makes the events repeatable. Without one, a seed is drawn and kept in the attributes.
+    exact
+        By default the simulation is exact at up to 250 sites or places. Beyond that it takes its
+        storms from a stock, at a cost that is about linear in them. True or False chooses.
 
     Returns
     -------
@@ -94,7 +99,9 @@ def simulate_events(
     """
     file = None if path is None else as_path(path)
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
-    simulation = plan_events(result, years, period, scale, sites, places, uncertainty, draws, seed)
+    simulation = plan_events(
+        result, years, period, scale, sites, places, uncertainty, draws, seed, exact
+    )
     if file is None:
         return simulation.array()
     simulation.write(file)
@@ -111,6 +118,7 @@ def plan_events(
     uncertainty: bool,
     draws: int | None,
     seed: Seed,
+    exact: bool | None,
 ) -> EventSet:
     """Check the arguments of `simulate_events`, and warn of what the events cannot show."""
     events = require_events(result, "simulate_events", "simulate_blocks")
@@ -128,4 +136,13 @@ def plan_events(
         chance = float(np.ravel(result._process.chance(period))[0])
     for note in simulation_limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
-    return EventSet(targets, int(years), chance, period, scale, count, whole_seed(seed))
+    return EventSet(
+        targets,
+        int(years),
+        chance,
+        period,
+        scale,
+        count,
+        whole_seed(seed),
+        is_exact(exact, targets, _MOST_EXACT),
+    )

@@ -5,6 +5,7 @@ from typing import Any
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.result import sites_of
 
+STOCK_METHOD = {"method": "stock of storms"}  # the attribute of a set that is not exact
 CF_AXES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},

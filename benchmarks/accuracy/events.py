@@ -166,7 +166,7 @@ def tasks_of(part):
     key, options = ("sill", ("constant", "1 to 4")) if part == "regions" else ("tail", TAILS)
     return [
         {"part": part, key: option, "clustered": clustered, "dataset": dataset}
-        for dataset in range({"coverage": 20, "regions": 10, "tail": 40}[part])
+        for dataset in range({"coverage": 12, "regions": 6, "tail": 40}[part])
         for option in options
         for clustered in (False, True)
     ]

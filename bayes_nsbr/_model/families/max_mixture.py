@@ -6,8 +6,11 @@ family without it is refused those, since the mixture's answer would be wrong fo
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import Family
+from bayes_nsbr._types import Floats
 
 
 class MaxMixture(Family):
@@ -27,3 +30,9 @@ def as_max_mixture(family: Family, purpose: str) -> MaxMixture:
             "do. Ask about pairs of sites, or use the blocks of simulate_blocks."
         )
     return family
+
+
+def part_chances(chance: Floats | float, weight: Floats | float) -> tuple[Floats, Floats]:
+    """The chances that a max-mixture's Brown-Resnick part and its inverted part pass the level."""
+    log_below = np.log1p(-chance)
+    return -np.expm1(weight * log_below), -np.expm1((1 - weight) * log_below)

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_nsbr._margins.series.events import SeriesEvents
-from bayes_nsbr._model.simulation import simulate_sites
-from bayes_nsbr._result.draws import Draw, Draws
+from bayes_nsbr._result.draws import Draws
 from bayes_nsbr._result.records.record import Record
 from bayes_nsbr._types import Bools, Floats, Ints
 
@@ -91,7 +90,7 @@ class EventPool:
         size = np.clip(_POOL_VALUES / sites, *np.multiply(_POOL_RECORDS, in_record))
         each = int(np.ceil(size / len(draws) / sites))
         anchors = np.tile(np.arange(sites), each)
-        z = np.vstack([_given_exceedance(draw, anchors, chance, rng) for draw in draws])
+        z = np.vstack([draw.given_exceedance(anchors, chance, len(anchors), rng) for draw in draws])
         heights = np.maximum(1 + np.expm1(-1 / z) / chance, 0) / 2
         return cls(calendar, _real_record(events.top[index], calendar), heights, len(z) / a_year)
 
@@ -129,21 +128,3 @@ def _real_record(top: Ints, calendar: _Calendar) -> Record:
     heights = np.zeros((len(steps), len(top)))
     heights[event, site] = 1 / (rank + 2)
     return calendar.record(heights, steps)
-
-
-def _given_exceedance(draw: Draw, sites: Ints, chance: float, rng: np.random.Generator) -> Floats:
-    """An event for each of `sites`, in which that site passes the level with this `chance`.
-
-    There the mixture's Brown-Resnick part passes the level, or failing that its inverted part.
-    """
-    share = draw.mixture_share("events in which a given site exceeds")
-    stormy, calm = -np.expm1(np.log1p(-chance) * np.array([share, 1 - share]))
-    pick, first, second = rng.uniform(np.finfo(float).eps, 1, (3, len(sites)))
-    struck = pick * chance < stormy if calm else np.ones(len(sites), bool)
-    heights = []
-    if share > 0:
-        above = np.where(struck, first * stormy, stormy + first * (1 - stormy))
-        heights.append(-1 / np.log1p(-above))
-    if share < 1:
-        heights.append(-1 / np.log(np.where(struck, second, second * calm)))
-    return simulate_sites(draw.process, draw.theta, len(sites), rng, (sites, heights * 2))
