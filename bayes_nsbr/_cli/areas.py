@@ -24,7 +24,7 @@ def add_arguments(add: Callable[..., Any]) -> None:
     )
     add("--max-sites", metavar="N", type=int, help="thin an area's sites to N (default: 200)")
     add("--name", metavar="PROPERTY", help="the property that names an area (default: name, or id)")
-    add("--crs", help="for sites with x and y, their system such as EPSG:2056, if FILE has lon/lat")
+    add("--crs", help="for sites with x and y, their system such as EPSG:2056, to convert FILE")
 
 
 def for_each(

@@ -63,8 +63,8 @@ class Draw:
     ) -> Floats:
         """`n` replicates in which `site`, or each one's own, passes the level with this `chance`.
 
-        The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes the
-        level, or failing that the inverted one does. Each field is then completed given its value.
+        The site's values in the mixture's two parts are drawn first. The Brown-Resnick part passes
+        the level, or failing that the inverted one does. Each field is then completed given that.
         """
         share = self.mixture_share("blocks in which a given site exceeds")
         stormy, calm = part_chances(chance, share)
