@@ -69,3 +69,13 @@ def test_nothing_in_an_old_file_is_lost_on_saving_it_again(path, tmp_path):
         for node in old.subtree:
             for name, values in node.variables.items():
                 assert values.equals(new[node.path].variables[name]), (node.path, name)
+
+
+def test_a_fit_of_events_in_format_3_opens_with_its_series():
+    result = nsbr.load(FOLDER / "result-3-events.nc")
+    assert (result.specification["window"], result.margins.series.shape) == (2, (400, 6))
+    assert result.margins.threshold == pytest.approx(0.9)
+    assert result.margins.return_level(50)["level"][2] == pytest.approx(79.493, rel=1e-3)
+    both = nsbr.exceedance_probability(result, [0, 1], 50)["probability"]
+    assert both.values == pytest.approx([0.00167549, 0.00171891], rel=1e-4)
+    assert nsbr.simulate_events(result, 3, seed=0).attrs["units"] == "mm"
