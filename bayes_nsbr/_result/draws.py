@@ -199,10 +199,7 @@ class Draws:
         fixed = {name: np.full(len(self), value) for name, value in self.process.values.items()}
         terms = fixed | {p.name: self._gather(p.name) for p in self.process.free}
         if "anisotropy" in self.process.learned:
-            # An axis at 179 degrees is next to one at 1, and each run names its own near its start.
-            angles = terms["anisotropy_angle"]
-            middle = np.quantile(angles, 0.5, method="lower")
-            terms["anisotropy_angle"] = angles - 180 * np.round((angles - middle) / 180)
+            terms["anisotropy_angle"] = _on_one_side(terms["anisotropy_angle"])
         return terms
 
     @property
@@ -269,6 +266,18 @@ class Draws:
         if isinstance(self.process.family, MaxMixture):
             return 2 * ndtr(self.a(i, j) / 2)
         return self.madogram_coefficient(i, j)
+
+
+def _on_one_side(angles: Floats) -> Floats:
+    """Draws of an axis in degrees, joined if they are one cluster that is split across 180.
+
+    An axis at 179 is next to one at 1, and each run names its own near its start. Draws that point
+    every way have no better naming, and stay as they are.
+    """
+    middle = np.quantile(angles, 0.5, method="lower")
+    joined = angles - 180 * np.round((angles - middle) / 180)
+    before, after = (np.ptp(np.quantile(own, [0.025, 0.975])) for own in (angles, joined))
+    return joined if after < before / 2 else angles
 
 
 def averaged(

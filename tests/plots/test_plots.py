@@ -38,6 +38,19 @@ DRAWINGS = {
         nsbr.madogram_check(r, max_sites=8, draws=20, seed=0), **k
     ),
 }
+# These need a fit to a series.
+OF_EVENTS = {
+    "threshold_stability": plots.threshold_stability,
+    "reduction_factor": lambda r, **k: plots.reduction_factor(
+        [
+            nsbr.areal_return_level(
+                r, shapely.box(40, 40, edge, edge), 2, points=4, draws=12, seed=0
+            )
+            for edge in (50, 70)
+        ],
+        **k,
+    ),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -47,11 +60,12 @@ def _close():
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_every_plot_draws_in_given_axes_and_shows_text_literally(small_result, name):
+def test_every_plot_draws_in_given_axes_and_shows_text_literally(small_result, event_result, name):
     result = renamed(small_result, [r"$\nonsense$"], [r"$\a$", "_b\n"])
+    result = event_result if name in OF_EVENTS else result
     figure = Figure()
     ax = figure.add_subplot()
-    assert DRAWINGS[name](result, ax=ax) is figure
+    assert (DRAWINGS | OF_EVENTS)[name](result, ax=ax) is figure
     assert ax.has_data() and ax.get_title("left") and ax.get_xlabel() and not plt.get_fignums()
     figure.savefig(io.BytesIO(), dpi=30)  # This fails on text that is read as mathematics.
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from variants import gradual, renamed
@@ -66,3 +67,12 @@ def test_the_structure_is_the_one_that_weighs_most(small_result, weights, struct
     result = gradual(small_result, weights)
     assert result.n_regions == 2 and result.structure == structure
     assert headline(result).endswith("undecided")
+
+
+def test_an_axis_that_straddles_east_has_a_narrow_interval():
+    from bayes_nsbr._result.draws import _on_one_side
+
+    near_east = np.random.default_rng(0).normal(0, 5, 1000)
+    assert np.ptp(_on_one_side(near_east % 180)) == pytest.approx(np.ptp(near_east))
+    anywhere = np.linspace(0, 179, 1000)
+    assert np.array_equal(_on_one_side(anywhere), anywhere)

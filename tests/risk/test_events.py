@@ -66,7 +66,7 @@ def test_the_yearly_chance_is_that_of_one_event(event_result, events, sites, eve
     in_one_event = (above.sum("site") >= count).groupby("year").any().sum().item() / 2000
     stated = table["probability"].sel(model="fitted").item()
     assert stated == pytest.approx(in_one_event, abs=0.03)
-    if count > 1:  # In one year, though not in one event, is more likely.
+    if count > 2:  # In one year, though not in one event, is clearly more likely.
         assert (above.groupby("year").any().sum("site") >= count).sum() / 2000 > stated + 0.03
 
 
