@@ -68,7 +68,7 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
 
 def independent_chance(result: Result) -> str:
     """What `pair_rows` would give for independent sites."""
-    chance = result._process.chance(PERIOD)
+    chance = draws_of(result).process.chance(PERIOD)
     return f"{100 / PERIOD:g}%" if result.margins.series is None else _percent(chance)
 
 
@@ -77,7 +77,9 @@ def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
     size = len(examples.group)
     periods = np.array([PERIOD])
     counts = {"At least one": 1, **({"At least two": 2} if size > 2 else {}), "All": size}
-    events = [Event(count, False, result._process.chance(periods)) for count in counts.values()]
+    events = [
+        Event(count, False, draws_of(result).process.chance(periods)) for count in counts.values()
+    ]
     tables = event_tables(result, examples.group, events, periods, None, _SIMULATIONS, result.seed)
     return [
         {

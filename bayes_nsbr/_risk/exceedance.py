@@ -88,11 +88,11 @@ def exceedance_probability(
     index = _positions(result, sites, given)
     counted = index[given is not None :]
     asked = storms.Event(
-        _count(event, len(counted)), given is not None, result._process.chance(periods)
+        _count(event, len(counted)), given is not None, draws_of(result).process.chance(periods)
     )
     (table,) = event_tables(result, index, [asked], periods, draws, simulations, seed)
     warn_if_noisy(table, 0.03 * table["probability"])
-    if (table["probability"] < 1e-14 * result._process.per_block).any() and len(index) > 2:
+    if (table["probability"] < 1e-14 * draws_of(result).process.per_block).any() and len(index) > 2:
         warnings.warn(
             "This event is too rare to resolve, and its probability may show as 0. Ask about "
             "fewer sites or a shorter period, or raise simulations.",
@@ -157,8 +157,8 @@ def event_tables(
         alone = bdtrc(event.count - 1, len(index) - event.given, event.chance)
         halves = [own[k] for own in found]
         if not event.given:
-            alone = result._process.in_a_block(alone)
-            halves = [result._process.in_a_block(own) for own in halves]
+            alone = draws_of(result).process.in_a_block(alone)
+            halves = [draws_of(result).process.in_a_block(own) for own in halves]
         table = summarise("probability", halves, periods)
         tables.append(table.assign(independent=("period", alone)))
     return tables

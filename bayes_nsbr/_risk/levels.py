@@ -12,7 +12,7 @@ from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._places.area import area_size, area_weights, checked_polygon, sites_inside
 from bayes_nsbr._places.support import Support, spread_sites, support_of
 from bayes_nsbr._result.draws import BOUNDS, Draws
-from bayes_nsbr._result.result import MODELS, Result, require_result, sites_of
+from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
 from bayes_nsbr._risk.arguments import (
     checked_periods,
     model_generator,
@@ -156,7 +156,7 @@ def _drawn_levels(
     targets, weight, _ = support
     margins = targets.result.margins
     sign = margins._sign
-    chances = targets.result._process.chance(periods)
+    chances = draws_of(targets.result).process.chance(periods)
     streams = []
     for model in MODELS:
         dependence = targets.draws(model)

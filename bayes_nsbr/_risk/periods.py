@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._result.text import number
 from bayes_nsbr._risk.arguments import model_generator
 from bayes_nsbr._risk.rare_events import weighted_halves
@@ -31,7 +31,7 @@ def passing_chances(
     which cases (replicate, case) they meet. `rows` are the blocks whose margins are used.
     """
     margins = targets.result.margins
-    rarest = targets.result._process.chance(LONGEST)
+    rarest = draws_of(targets.result).process.chance(LONGEST)
     sets = weighted_halves(
         targets.draws(), draws, rarest, simulations // 2, model_generator(seed, "fitted")
     )
@@ -51,7 +51,7 @@ def passing_chances(
 
 def period_table(result: Result, chances: Floats) -> xr.Dataset:
     """The period with its 95% bounds and its Monte Carlo error, over `case`."""
-    process = result._process
+    process = draws_of(result).process
     of_replicate = np.minimum(chances, 1 - 1e-15)
     bounds = np.quantile(of_replicate.mean(axis=1), [0.5, 0.975, 0.025], axis=0)
     of_block = process.in_a_block(bounds)

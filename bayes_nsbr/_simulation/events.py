@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
-from bayes_nsbr._result.result import Result, require_events
+from bayes_nsbr._result.result import Result, draws_of, require_events
 from bayes_nsbr._risk.arguments import one_period
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
@@ -133,7 +133,7 @@ def plan_events(
     chance = 1 - events.threshold
     if period is not None:
         period = one_period(period)
-        chance = float(np.ravel(result._process.chance(period))[0])
+        chance = float(np.ravel(draws_of(result).process.chance(period))[0])
     for note in simulation_limits(targets, scale):
         warnings.warn(note, DataWarning, stacklevel=3)
     return EventSet(
