@@ -64,8 +64,9 @@ def test_every_plot_draws_in_given_axes_and_shows_text_literally(small_result, e
     result = renamed(small_result, [r"$\nonsense$"], [r"$\a$", "_b\n"])
     result = event_result if name in OF_EVENTS else result
     figure = Figure()
-    ax = figure.add_subplot()
-    assert (DRAWINGS | OF_EVENTS)[name](result, ax=ax) is figure
+    axes = figure.subplots(1, 2 if name == "threshold_stability" else 1)
+    assert (DRAWINGS | OF_EVENTS)[name](result, ax=axes) is figure
+    ax = np.ravel(axes)[0]
     assert ax.has_data() and ax.get_title("left") and ax.get_xlabel() and not plt.get_fignums()
     figure.savefig(io.BytesIO(), dpi=30)  # This fails on text that is read as mathematics.
 
