@@ -36,16 +36,26 @@ class NeighbourField:
 
     @classmethod
     def of(
-        cls, points: Floats, half_variance: HalfVariance, rng: np.random.Generator, given: int = 0
+        cls,
+        points: Floats,
+        half_variance: HalfVariance,
+        rng: np.random.Generator,
+        given: int = 0,
+        *,
+        hub: bool = False,
     ) -> NeighbourField:
         """At `points` (place, axis), of which the first so many are to be `given`.
 
         `half_variance(i, j)` is half the variance of the difference between two places, for flat
-        arrays of their positions.
+        arrays of their positions. With a `hub`, the first place is a neighbour of all the others.
         """
         order = np.append(np.arange(given), given + rng.permutation(len(points) - given))
         first = max(given, 1)
         near, used = _earlier_neighbours(points[order], first)
+        if hub:
+            lacks = ~((near == 0) & used).any(axis=1)
+            near[lacks, -1] = 0
+            used[lacks, -1] = True
         near = order[near]
         order = order[first:]
         weights = np.zeros(near.shape)

@@ -21,7 +21,7 @@ from scipy.spatial import KDTree
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import require_method
-from bayes_nsbr._model.neighbour_field import NeighbourField
+from bayes_nsbr._model.neighbour_field import HalfVariance, NeighbourField
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._types import Floats, Ints
@@ -65,7 +65,8 @@ class StormStock:
         def half_variance(i: Ints, j: Ints) -> Floats:
             return np.exp(2 * geometry.log_a(process, theta, np.column_stack([i, j]))) / 2
 
-        field = NeighbourField.of(points, half_variance, rng)
+        variance = process.variogram._variance(process.values | process.decode(theta))
+        field = _field_at(points, half_variance, variance, rng)
         order = KDTree(points).indices  # in which near sites are together
         # Rows that stay unused take no memory.
         shapes = np.empty((most, _TILE * math.ceil(len(points) / _TILE)), np.int16)
@@ -78,7 +79,7 @@ class StormStock:
             own = anchors[first : first + step]
             drifts = half_variance(own.repeat(len(order)), np.tile(order, len(own)))
             drifts = drifts.reshape(len(own), -1) * (own[:, None] != order)
-            fields = field.draw(len(own), rng)
+            fields = field.draw(len(own), rng, np.zeros((field.given, 1)))[field.given :]
             steps = fields[order].T - fields[own, np.arange(len(own)), None]
             for sign in (1, -1):  # A field and its negative are equally likely.
                 logs = (sign * steps - drifts).astype(np.float32)
@@ -111,6 +112,25 @@ class StormStock:
             return np.exp(logs[:, place], dtype=float)
 
         return self.process.family.simulate(brown_resnick, rng, *self.process.family_values)
+
+
+def _field_at(
+    points: Floats, half_variance: HalfVariance, variance: Floats | None, rng: np.random.Generator
+) -> NeighbourField:
+    """The field behind the storms. With a `variance`, its mean of 0 is one more place in front.
+
+    Near places alone would let it drift, so that distant ones differed by more than the sill.
+    """
+    if variance is None:
+        return NeighbourField.of(points, half_variance, rng)
+    own = np.broadcast_to(variance, len(points))
+
+    def with_mean(i: Ints, j: Ints) -> Floats:
+        between = half_variance(np.maximum(i - 1, 0), np.maximum(j - 1, 0))
+        return np.where(np.minimum(i, j) == 0, own[np.maximum(i, j) - 1] / 2, between)
+
+    remote = points.max(axis=0) + 10 * np.ptp(points, axis=0).max() + 1
+    return NeighbourField.of(np.vstack([remote, points]), with_mean, rng, given=1, hub=True)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The arguments that simulated blocks and simulated events share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayes_nsbr._errors import InputError, require_count, require_flag
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.draws import Draw, Draws
 from bayes_nsbr._result.result import Result, cells_of, sites_of
 
 _SITE_DRAWS = 20_000  # sites x draws by default, as each draw factorises a covariance
@@ -25,6 +27,21 @@ def count_draws(uncertainty: bool, draws: int | None, blocks: int, targets: Targ
     if not uncertainty:
         return None
     return min(blocks, draws or int(np.clip(_SITE_DRAWS // len(targets.index), 4, 200)))
+
+
+def chosen_draws(
+    posterior: Draws, count: int | None, exact: bool, rng: np.random.Generator
+) -> Iterable[Draw]:
+    """So many draws, or for None one estimate, each ready to simulate.
+
+    Large sets have few draws. Taken at random, their mean mixture weight would be far from the
+    posterior's, so they are spread evenly over it.
+    """
+    if count is None:
+        draws: Iterable[Draw] = [posterior.point_estimate()]
+    else:
+        draws = posterior.shuffled(count, rng) if exact else posterior.take(count)
+    return draws if exact else (draw.with_stock(rng) for draw in draws)
 
 
 def is_exact(exact: bool | None, targets: Targets, most: int) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._seeds import RiskStream, generator
+from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._simulation.streaming import stream_netcdf
 from bayes_nsbr._types import Floats, Ints
@@ -74,10 +75,9 @@ class BlockSet:
         transforms = targets.transforms(
             self.draws or 1, generator(self.seed, RiskStream.MARGIN_DRAWS)
         )
-        draws = posterior.shuffled(self.draws, rng) if self.draws else [posterior.point_estimate()]
+        draws = chosen_draws(posterior, self.draws, self.exact, rng)
         ends = np.cumsum(np.bincount(self._coords["draw"])).tolist()
         for draw, first, last in zip(draws, [0, *ends], ends, strict=False):
-            draw = draw if self.exact else draw.with_stock(rng)
             transform = None
             if self.scale == "data":
                 transform = next(transforms) if self.draws else targets.best_transform()

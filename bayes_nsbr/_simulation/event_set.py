@@ -14,6 +14,7 @@ from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._risk.exceeding import exceeding_events
 from bayes_nsbr._seeds import RiskStream, generator
+from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.event_file import write_event_file
 from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._threads import serial_blas, side_by_side
@@ -111,13 +112,12 @@ class EventSet:
         posterior = targets.draws()
         count = self.draws or 1
         rng = generator(self.seed, RiskStream.SIMULATED_EVENTS)
-        draws = posterior.shuffled(count, rng) if self.draws else [posterior.point_estimate()]
+        draws = chosen_draws(posterior, self.draws, self.exact, rng)
         transforms = targets.transforms(count, generator(self.seed, RiskStream.MARGIN_DRAWS))
         size = len(targets.index)
         values_a_year = size * posterior.process.per_block * min(1, size * self.chance)
         step = max(1, int(_PART / values_a_year))
         for number, draw in enumerate(draws):
-            draw = draw if self.exact else draw.with_stock(rng)
             transform = None
             if self.scale == "data":
                 transform = next(transforms) if self.draws else targets.best_transform()

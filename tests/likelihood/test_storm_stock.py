@@ -78,3 +78,11 @@ def test_events_from_a_stock_have_the_sizes_of_exact_ones(event_result):
     )
     assert len(quick) == pytest.approx(len(exact), rel=0.08) and not exact[:5].equals(quick[:5])
     assert stats.ks_2samp(exact.mean("site")[::5], quick.mean("site")[::5]).pvalue > 0.001
+
+
+def test_distant_sites_keep_the_dependence_of_the_sill():
+    """The domain is 50 ranges wide, over which a field drawn from near sites alone would drift."""
+    x, y = np.divmod(np.arange(1600), 40)
+    z = nsbr.simulate(x=x, y=y, sill=1, range=0.8, n=4000, seed=4, exact=False).values
+    theta = 1 / np.mean(1 / np.maximum(z[:, :400], z[:, -400:])) * np.mean(1 / z)
+    assert theta == pytest.approx(2 * stats.norm.cdf(np.sqrt(2) / 2), abs=0.02)
