@@ -70,8 +70,8 @@ def load(
 ) -> "Result":
     """The result, unless `--out` would replace it or another input, or has a wrong name."""
     from bayes_nsbr._gis.opening import split_layer
+    from bayes_nsbr._result.climate import climate_named
     from bayes_nsbr._result.result import load
-    from bayes_nsbr._risk.arguments import record_rows
 
     if args.out is not None:
         out = args.out.expanduser()
@@ -86,7 +86,8 @@ def load(
                 f"--out {args.out} would hold {writes}. End its name with {_WRITES[writes][0]}."
             )
     result = load(args.result)
-    record_rows(result, args.time)
+    if args.time is not None:
+        climate_named(result, args.time)
     return result
 
 

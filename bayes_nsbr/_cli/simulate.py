@@ -87,9 +87,8 @@ def _events(result: "Result", args: argparse.Namespace) -> None:
     from bayes_nsbr._simulation.oasis import bin_edges, oasis_folder, write_oasis
 
     require_events(result, "--years", "--blocks")
-    for flag in ("given", "time"):
-        if getattr(args, flag) is not None:
-            raise InputError(f"--{flag} goes with --blocks, not with --years.")
+    if args.given is not None:
+        raise InputError("--given goes with --blocks, not with --years.")
     # Refuse now, and not after the simulation.
     if args.oasis and oasis_folder(args.oasis).resolve() == args.out.expanduser().resolve():
         raise InputError("--oasis is a folder and --out is a file. Give them different names.")
@@ -104,6 +103,7 @@ def _events(result: "Result", args: argparse.Namespace) -> None:
         saved.chosen_places(args, result),
         not args.no_uncertainty,
         args.draws,
+        args.time,
         args.seed,
         args.exact,
     )

@@ -29,7 +29,7 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
     """`n` plausible transforms from unit Fréchet values to the data's units and sign.
 
     Each is called as `transform(z, sites, rows)`: `z` is (row, site), `sites` holds the sites'
-    positions, and `rows` the position in the record of one block, or of one block a row. `rows`
+    positions, and `rows` the position in the climate of one block, or of one block a row. `rows`
     matters only for margins that change with time. A draw is joint over all sites.
 
     For the margins of a series, here and below, `z` is that of one event and not of a year.
@@ -104,7 +104,7 @@ def _body(margins: Margins) -> EventBody:
 def _transform_at(margins: Margins, points: Floats | None, found: Interpolated) -> Transform:
     """A transform at `points`, or else at left-out sites, that takes their coefficients first."""
     if margins._events is None:
-        return partial(_values_at, margins._sign, found)
+        return partial(_values_at, margins._sign, found.in_climate_of(margins))
     sites = coordinates.points(margins.maxima)
     return _body(margins).between(found.model.coefficients, sites, points).values
 

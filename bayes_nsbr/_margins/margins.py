@@ -1,18 +1,27 @@
 """Fitted margins, as users see them."""
 
+import copy
 import warnings
 from dataclasses import dataclass, field
-from numbers import Real
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._errors import DataWarning, InputError, list_some
+from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._margins import diagnostics
+from bayes_nsbr._margins.arguments import (
+    as_periods,
+    flat_labels,
+    labelled_frechet,
+    require_probability,
+    site_positions,
+)
+from bayes_nsbr._margins.climate import Climate, rows_in_record, unknown_times
 from bayes_nsbr._margins.empirical import ranks
 from bayes_nsbr._margins.parametric import gev
+from bayes_nsbr._margins.parametric.design import Columns, Design
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel
@@ -48,6 +57,7 @@ class Margins:
     _model: GevModel | None = field(default=None, kw_only=True)
     _events: SeriesEvents | None = field(default=None, kw_only=True)
     _tails: SiteTails | None = field(default=None, kw_only=True)
+    _asked: Climate | None = field(default=None, init=False)  # see `_seen_in`
     _memo: Memo = field(default_factory=Memo, init=False)  # what interpolation has learned
 
     @property
@@ -125,17 +135,18 @@ class Margins:
         time
             For margins that change with time, the block whose margin is used: one time label,
             or one for each step of the first axis (of `time`, in a DataArray). The default is
-            the time labels of `z`.
+            the time labels of `z`. It may lie beyond the record, or hold covariates' values, as
+            in `return_level`.
 
         Returns
         -------
         xarray.DataArray
             Of the shape of `z`, with the sites' coordinates.
         """
-        z = self._labelled(z)
+        z = labelled_frechet(z)
         if sites is None and "site" in z.coords:
             sites = z["site"].values.astype(str)
-        positions = self._site_positions(sites)
+        positions = site_positions(self.maxima, sites)
         if len(positions) != z.sizes["site"]:
             raise InputError(
                 f"z has {z.sizes['site']} sites where {len(positions)} are expected. "
@@ -147,11 +158,18 @@ class Margins:
             if "time" not in z.coords:
                 raise InputError("These margins change with time. Name a block with time=.")
             time = z["time"].values
-        rows = None if time is None else self._rows(time)
+            # Simulated blocks are numbered from 0, and those numbers are no years.
+            if rows_in_record(self.maxima, flat_labels("time", time)) is None:
+                raise unknown_times(self.maxima, time)
+        seen = self._at(time)
+        climate = seen._climate
+        rows = None if time is None else np.arange(len(climate))
+        if climate.covariates and len(seen._design.distinct()) == 1:
+            rows = np.zeros(1, int)
         ordered = z.transpose(..., *(["time"] if "time" in z.dims else []), "site")
         if rows is not None and len(rows) not in (1, z.sizes.get("time")):
             raise InputError(f"time has {len(rows)} labels. Give one, or one for each row of z.")
-        values = self._values(ordered.values, positions, rows)
+        values = seen._values(ordered.values, positions, rows)
         result = ordered.copy(data=values).transpose(*z.dims).rename(self.maxima.name)
         result.attrs = self._units
         return result.assign_coords(self._over_sites({}).isel(site=positions).coords)
@@ -166,8 +184,9 @@ class Margins:
         period
             In blocks, so 100 years of monthly maxima are 1200. A list adds a `period` dimension.
         time
-            For margins that change with time, one or more time labels. The chance of exceeding
-            the level is averaged over these blocks; by default, over the whole record.
+            For margins that change with time, the climate: one or more times, also beyond the
+            record, or covariates' values such as ``{"warming": 1.5}``. The chance is averaged
+            over its blocks; by default, over the whole record.
         probability
             Of the interval.
 
@@ -175,7 +194,8 @@ class Margins:
         -------
         xarray.Dataset
             `level`, `lower` and `upper` over `site`. For minima, the level is the one that the data
-            fall below. Rank margins give NaN for a level beyond the record.
+            fall below. Rank margins give NaN for a level beyond the record. The attribute
+            `climate` says which climate the levels are for.
 
         Examples
         --------
@@ -186,8 +206,8 @@ class Margins:
         """
         require_probability(probability)
         periods = as_periods(period)
-        rows = slice(None) if time is None else self._rows(time)
-        levels = np.stack([self._levels(p, rows, probability) for p in periods.flat], axis=1)
+        seen = self._at(time)
+        levels = np.stack([seen._levels(p, probability) for p in periods.flat], axis=1)
         if np.isnan(levels[0]).any():
             warnings.warn(
                 "Rank margins cannot give a level beyond the length of a site's record, so "
@@ -198,7 +218,8 @@ class Margins:
         table = self._over_sites({}).assign_coords(period=periods.ravel())
         for name, value in zip(self._bound_names, self._sign * levels, strict=True):
             table[name] = (("period", "site"), value, self._units)
-        table = table[["level", "lower", "upper"]].assign_attrs(probability=probability)
+        table = table[["level", "lower", "upper"]]
+        table.attrs = {"probability": probability, "climate": seen._climate_words}
         return table if periods.ndim else table.isel(period=0)
 
     def diagnostics(self) -> xr.Dataset:
@@ -313,6 +334,46 @@ class Margins:
     def _varies(self) -> bool:
         return self._model is not None and self._model.design.varies
 
+    @property
+    def _covariates(self) -> Columns:
+        """The covariates over time, by block of the record."""
+        return {} if self._model is None else self._model.design.covariates()
+
+    @cached_property
+    def _climate(self) -> Climate:
+        return self._asked or Climate.of_record(self.maxima)
+
+    @cached_property
+    def _design(self) -> Design:
+        """The GEV's terms in the blocks of the climate."""
+        assert self._model is not None
+        climate = self._climate
+        return self._model.design.changed(climate.rows, climate.moved, climate.covariates)
+
+    @property
+    def _climate_words(self) -> str:
+        """Which climate a level is for."""
+        label = self._climate.label
+        if not self._varies:
+            return f"{label}, taken as steady" if self._asked is None else label
+        return f"{label}, on average" if len(self._design.distinct()) > 1 else label
+
+    def _seen_in(self, climate: Climate) -> "Margins":
+        """A copy whose levels and transforms are for the `climate`. It shares the memo."""
+        seen = copy.copy(self)
+        vars(seen).pop("_climate", None)
+        vars(seen).pop("_design", None)
+        object.__setattr__(seen, "_asked", climate)
+        return seen
+
+    def _at(self, time: Any) -> "Margins":
+        """In the climate that a public function's `time` names, with any warning."""
+        if time is None:
+            return self
+        climate = Climate.named(self.maxima, time, self._covariates, self._varies)
+        climate.warn(stacklevel=3)
+        return self._seen_in(climate)
+
     def _over_sites(self, columns: dict[str, Floats]) -> xr.Dataset:
         coords = {k: v.variable for k, v in self.maxima.coords.items() if v.dims == ("site",)}
         return xr.Dataset({name: ("site", value) for name, value in columns.items()}, coords)
@@ -322,103 +383,24 @@ class Margins:
     ) -> Floats:
         """`to_data` without labels or checks, for `z` (..., row, site).
 
-        `rows` holds the position of one block, or of one a row. `draw` comes from `draw_margins`.
+        `rows` holds the position in the climate of one block, or of one a row. `draw` comes from
+        `draw_margins`.
         """
         model = self._model
         if self.kind == "frechet":
             return self._sign * z
         if model is None:
             return self._sign * ranks.empirical_values(self.maxima.values[:, sites], z, draw)
-        design = model.design.take(rows) if model.design.varies else model.design
+        design = self._design.take(rows) if model.design.varies else model.design
         coefficients = model.coefficients if draw is None else draw
         values = model.lower_tail.take(sites).values(z, design.evaluate(coefficients[sites]))
         return self._sign * values.reshape(z.shape)
 
-    def _levels(self, period: float, rows: Any, probability: float) -> Floats:
+    def _levels(self, period: float, probability: float) -> Floats:
         model = self._model
         if self.kind == "frechet":
             return np.full((3, self.maxima.sizes["site"]), np.exp(gev.log_level(period)))
         if model is None:
             return ranks.empirical_levels(self.maxima.values, period, probability)
-        fit = model.design.take(rows), model.coefficients, model.covariance
+        fit = self._design, model.coefficients, model.covariance
         return levels_with_bounds(*fit, period, probability, model.lower_tail)
-
-    @staticmethod
-    def _labelled(z: Any) -> xr.DataArray:
-        try:
-            if z is None or np.iscomplexobj(z):
-                raise TypeError
-            values = np.asarray(z, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"z must be an array of unit Fréchet numbers, which this {type(z).__name__} is not."
-            ) from None
-        if not isinstance(z, xr.DataArray):
-            z = np.atleast_1d(values)
-            leading = ["time", *(f"dim_{axis}" for axis in range(1, z.ndim))][: z.ndim - 1]
-            return xr.DataArray(z, dims=[*leading, "site"])
-        z = z.copy(data=values)
-        if "site" not in z.dims:
-            if "site" not in z.coords:
-                raise InputError(f"z needs a 'site' dimension, but has {z.dims}.")
-            return z.expand_dims("site", axis=-1)
-        return z
-
-    def _site_positions(self, sites: Any) -> Ints:
-        index = self.maxima.indexes["site"]
-        if sites is None:
-            return np.arange(len(index))
-        sites = _flat("sites", sites)
-        by_position = sites.dtype.kind in "iu"
-        positions = sites if by_position else index.get_indexer(sites.astype(str))
-        unknown = (positions < 0) | (positions >= len(index))
-        if unknown.any():
-            raise InputError(
-                f"These margins have no site {list_some(sites[unknown])}. Give ids as text or "
-                "positions as whole numbers with sites=."
-            )
-        return positions
-
-    def _rows(self, time: Any) -> Ints:
-        """Positions of time labels. Dates may be text, and "2001" means all blocks of that year."""
-        index = self.maxima.indexes["time"]
-        labels = _flat("time", time)
-        if labels.dtype.kind == "U" and index.dtype.kind in "iu":
-            index = index.astype(str)
-        try:
-            rows = index.get_indexer(labels) if labels.dtype.kind != "U" else np.array([-1])
-            if (rows < 0).any():
-                every = np.arange(len(index))
-                rows = np.hstack([every[index.get_loc(label)] for label in labels.tolist()])
-        except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
-            rows = np.array([], dtype=int)
-        if not len(rows) or len(rows) < len(labels):
-            raise InputError(
-                f"The time labels {list_some(labels, 3)} are not all blocks of the record, which "
-                f"runs from {index[0]} to {index[-1]}. Name its blocks with time=."
-            )
-        return rows
-
-
-def _flat(name: str, labels: Any) -> Any:
-    try:
-        return np.ravel(labels)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be one label or a list of them, not {labels!r}.") from None
-
-
-def as_periods(period: Any) -> Floats:
-    """One return period or a list of them, checked."""
-    try:
-        periods = np.asarray(period)
-    except ValueError:
-        periods = np.array([])
-    valid = periods.dtype.kind in "iuf" and periods.ndim < 2 and periods.size
-    if not valid or not (np.isfinite(periods) & (periods > 1)).all():
-        raise InputError(f"period must be a number of blocks above 1, not {period!r}.")
-    return periods
-
-
-def require_probability(probability: Any) -> None:
-    if not isinstance(probability, Real) or not 0 < float(probability) < 1:
-        raise InputError(f"probability must lie between 0 and 1, not {probability!r}.")

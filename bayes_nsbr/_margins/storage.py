@@ -5,6 +5,7 @@ Names, types and attributes are kept as JSON, so that no reader's decoding can c
 GEV margins add the group `gev`, and Max-and-Smooth the group `smoothing`. Version 2 adds the group
 `pooling` and the variables `gev/dry` and `gev/threshold`, all optional. Version 3 adds the group
 `events` and the variable `gev/influence`, for margins of a series. Others are still saved as 2.
+The attribute `covariate_means` of `gev` is optional in every version.
 """
 
 import json
@@ -188,6 +189,8 @@ def to_tree(margins: Margins) -> xr.DataTree:
             },
             attrs={"coefficient_names": _json(model.design.names)},
         )
+        if model.design.centres:
+            groups["gev"].attrs["covariate_means"] = _json(model.design.centres)
         for name, values in (("dry", model.dry), ("threshold", model.threshold)):
             if values is not None:
                 groups["gev"][name] = ("site", values)
@@ -237,8 +240,9 @@ def from_tree(tree: xr.DataTree) -> Margins:
     if "gev" in tree.children:
         group = tree["gev"].to_dataset()
         names = tuple(json.loads(group.attrs["coefficient_names"]))
+        terms = group["location_terms"].values, group["log_scale_terms"].values
         model = GevModel(
-            design=Design(group["location_terms"].values, group["log_scale_terms"].values, names),
+            design=Design(*terms, names, json.loads(group.attrs.get("covariate_means", "{}"))),
             coefficients=group["coefficients"].values,
             covariance=group["covariance"].values,
             shape_centre=float(group["shape_centre"]),

@@ -8,7 +8,6 @@ from bayes_nsbr._places.support import spread_sites
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import printable
-from bayes_nsbr._risk.arguments import record_rows
 from bayes_nsbr._risk.extent import extents, site_levels
 from bayes_nsbr._risk.observed import record_of, row_label
 from bayes_nsbr._risk.periods import passing_chances, period_table, period_text
@@ -23,8 +22,7 @@ _SAME_STORM = 3  # steps, beyond those of a running total
 
 def widest_events(result: Result) -> dict[str, Any]:
     """The list and what it rests on; or nothing, if no site ever passes its level."""
-    blocks = record_rows(result, None)
-    levels, about = site_levels(result, None, None, blocks)
+    levels, about = site_levels(result, None, None)
     index = spread_sites(result, np.flatnonzero(~np.isnan(levels)), _SITES)
     if not len(index):
         return {}
@@ -41,7 +39,7 @@ def widest_events(result: Result) -> dict[str, Any]:
         return (simulated > levels) @ reporting.T.astype(float) >= counts
 
     targets = Targets(result, index)
-    chances = passing_chances(targets, passes, blocks, _DRAWS, _SIMULATIONS, result.seed)
+    chances = passing_chances(targets, passes, _DRAWS, _SIMULATIONS, result.seed)
     table = period_table(result, chances)
     listed = []
     for case, row in enumerate(rows):

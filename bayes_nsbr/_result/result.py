@@ -109,9 +109,9 @@ class Result:
         record = self._model or _PAPER | {"family": self.specification["family"]}
         return restore(Sites.of(self.sites), self.margins.maxima.coords, record)
 
-    @cached_property
+    @property
     def _cells(self) -> Cells:
-        return Cells(self._process.sites)
+        return self._memo.get("cells", lambda: Cells(self._process.sites))
 
     @cached_property
     def _draws(self) -> Draws:

@@ -1,13 +1,15 @@
 """Arguments that the risk functions share, and the summary of their draws."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning, InputError
+from bayes_nsbr._result.climate import (
+    climate_of,
+)
 from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import MODELS, Result, sites_of
 from bayes_nsbr._seeds import RiskStream, generator
@@ -38,12 +40,9 @@ def one_site(result: Result, site: ArrayLike, name: str) -> int:
     return int(position.item())
 
 
-def record_rows(result: Result, time: Any) -> Ints:
-    """The positions in the record of the blocks that `time` names; by default, all."""
-    margins = result.margins
-    if time is not None and not margins._varies:
-        raise InputError("These margins do not change with time. Leave time= out.")
-    return np.arange(margins.maxima.sizes["time"]) if time is None else margins._rows(time)
+def random_blocks(result: Result, n: int, rng: np.random.Generator) -> Ints | None:
+    """For `n` replicates, the blocks of the result's climate whose margins they take."""
+    return rng.choice(len(climate_of(result)), n) if result.margins._varies else None
 
 
 def model_generator(seed: int, model: str) -> np.random.Generator:

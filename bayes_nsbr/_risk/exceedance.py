@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,9 @@ from scipy.special import bdtrc
 
 from bayes_nsbr._errors import FitWarning, InputError, list_some, require_count
 from bayes_nsbr._model.families.max_mixture import as_max_mixture
+from bayes_nsbr._result.climate import in_climate
 from bayes_nsbr._result.draws import Draws
-from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
 from bayes_nsbr._risk import storms
 from bayes_nsbr._risk.arguments import (
     checked_periods,
@@ -35,6 +37,7 @@ def exceedance_probability(
     *,
     event: str | int = "all",
     given: str | int | None = None,
+    time: Any = None,
     draws: int | None = None,
     simulations: int = 4000,
     seed: Seed = None,
@@ -57,6 +60,8 @@ def exceedance_probability(
     given
         A site that is known to exceed its level. The event then concerns the other sites. For
         events, the chance is then that in the same event, and not a yearly one.
+    time
+        For a fit that changes with time, the climate, as in `areal_return_level`.
     draws
         How many posterior draws to use. By default all of them for up to three sites, where the
         answer has a closed form, and otherwise 200.
@@ -79,7 +84,7 @@ def exceedance_probability(
     >>> bool(both["independent"] < both["lower"] < both["probability"] < both["upper"] < 1 / 50)
     True
     """
-    require_result(result)
+    result = in_climate(result, time)
     periods = checked_periods(period)
     seed = whole_seed(seed)
     require_count("simulations", simulations, 100)

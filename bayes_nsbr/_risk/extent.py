@@ -9,15 +9,13 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._result.result import Result, sites_of
 from bayes_nsbr._risk.observed import values_by_site
 from bayes_nsbr._risk.recorded import site_statistic
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Floats
 
 
-def site_levels(
-    result: Result, site_period: Any, levels: Any, rows: Ints
-) -> tuple[Floats, dict[str, float]]:
+def site_levels(result: Result, site_period: Any, levels: Any) -> tuple[Floats, dict[str, float]]:
     """Each site's level, negated for minima and NaN if it has none, and attributes that say so.
 
-    A level of `site_period` is passed that often on average over the blocks in `rows`.
+    A level of `site_period` is passed that often on average in the result's climate.
     """
     margins = result.margins
     if levels is not None:
@@ -30,7 +28,7 @@ def site_levels(
         site_period = _default_period(result)
     if not isinstance(site_period, Real) or not 1 < float(site_period) < np.inf:
         raise InputError(f"site_period must be one number above 1, not {site_period!r}.")
-    return margins._levels(float(site_period), rows, 0.95)[0], {"site_period": float(site_period)}
+    return margins._levels(float(site_period), 0.95)[0], {"site_period": float(site_period)}
 
 
 def _default_period(result: Result) -> int:

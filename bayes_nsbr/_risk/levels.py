@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import InputError, require_count
 from bayes_nsbr._places.area import area_size, area_weights, checked_polygon, sites_inside
 from bayes_nsbr._places.support import Support, spread_sites, support_of
+from bayes_nsbr._result.climate import (
+    in_climate,
+)
 from bayes_nsbr._result.draws import BOUNDS, Draws
-from bayes_nsbr._result.result import MODELS, Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
 from bayes_nsbr._risk.arguments import (
     checked_periods,
     model_generator,
-    record_rows,
+    random_blocks,
     summarise,
     warn_if_noisy,
 )
@@ -26,7 +29,7 @@ from bayes_nsbr._risk.rare_events import Weighted, weighted_halves
 from bayes_nsbr._risk.recorded import recorded_levels, site_statistic
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._threads import serial_blas, side_by_side
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Floats
 
 _SHARED = 4  # draws of the margins of maxima that share one draw of the dependence
 _REUSED = 8  # weighted blocks for each exact one
@@ -64,7 +67,9 @@ def areal_return_level(
         "mean", with each site or point weighted by the area nearest to it, or the most extreme
         one: "max" for maxima and "min" for minima.
     time
-        For margins that change with time, the blocks to average the chance over; by default all.
+        For a fit that changes with time, the climate: one or more times, also beyond the record,
+        or covariates' values such as ``{"warming": 1.5}``. The chance is averaged over its
+        blocks; by default, over the whole record.
     points
         Let about so many evenly spread points stand for the area, with margins interpolated as in
         `predict_return_level`; or with 0, the sites in it. The default is 40 for events. For maxima
@@ -81,6 +86,7 @@ def areal_return_level(
         Over `model` ("fitted", "stationary"): the posterior median `level`, 95% bounds `lower`
         and `upper` that include the margins' uncertainty, and `mc_error`, the standard error
         that simulation adds to each draw. `weight` is over the sites or points that were used.
+        The attribute `climate` says which climate the levels are for.
 
         For events, `record` is the same level from the yearly maxima of the area's own sites, and
         NaN beyond their record. A mean of something with a true zero, such as rain, also has the
@@ -98,7 +104,7 @@ def areal_return_level(
     >>> dict(levels["level"].sizes), levels["level"].attrs["units"]
     ({'model': 2, 'period': 2}, 'mm')
     """
-    require_result(result)
+    result = in_climate(result, time)
     area = checked_polygon(area)
     periods = checked_periods(period)
     seed = whole_seed(seed)
@@ -111,7 +117,6 @@ def areal_return_level(
         raise InputError(
             f'statistic must be "mean" or "{extreme}" for {kind} {extreme}ima, not {statistic!r}.'
         )
-    rows = record_rows(result, time)
     support = support_of(result, area, points, max_sites)
     record = int(margins.maxima.isel(site=support.targets.index).count("time").min())
     if margins.kind == "rank" and support.targets.places is None and periods.max() > record + 1:
@@ -120,10 +125,10 @@ def areal_return_level(
             'for a shorter period, or fit with margins="gev".'
         )
 
-    levels, at_points = _drawn_levels(support, statistic, periods, rows, draws, simulations, seed)
+    levels, at_points = _drawn_levels(support, statistic, periods, draws, simulations, seed)
     table = summarise("level", list(levels), periods)
     warn_if_noisy(table, 0.05 * abs(table["level"]) if margins.kind == "frechet" else 0.0)
-    table.attrs = {"statistic": statistic}
+    table.attrs = {"statistic": statistic, "climate": margins._climate_words}
     table.attrs |= {k: v for k, v in margins.maxima.attrs.items() if k == "block"}
     if margins.series is not None:
         table["record"] = ("period", _own_levels(result, area, statistic, periods, max_sites))
@@ -144,7 +149,6 @@ def _drawn_levels(
     support: Support,
     statistic: str,
     periods: Floats,
-    rows: Ints,
     draws: int,
     simulations: int,
     seed: int,
@@ -178,7 +182,7 @@ def _drawn_levels(
             samples = list(side_by_side(next, streams))
             for index, half in np.ndindex(len(MODELS), 2):
                 z, chance = samples[index][half]
-                when = rng.choice(rows, len(z)) if margins._varies else None
+                when = random_blocks(targets.result, len(z), rng)
                 values = sign * transform(z, targets.positions, when)
                 values = values @ weight if statistic == "mean" else values.max(axis=1)
                 levels[index, draw, half] = sign * upper_quantiles(values, chance, chances)

@@ -8,11 +8,11 @@ import xarray as xr
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._result.text import number
-from bayes_nsbr._risk.arguments import model_generator
+from bayes_nsbr._risk.arguments import model_generator, random_blocks
 from bayes_nsbr._risk.rare_events import weighted_halves
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._threads import serial_blas
-from bayes_nsbr._types import Bools, Floats, Ints
+from bayes_nsbr._types import Bools, Floats
 
 LONGEST = 1_000_000  # A longer period is given as infinite.
 
@@ -20,7 +20,6 @@ LONGEST = 1_000_000  # A longer period is given as infinite.
 def passing_chances(
     targets: Targets,
     passes: Callable[[Floats], Bools],
-    rows: Ints,
     draws: int,
     simulations: int,
     seed: int,
@@ -28,7 +27,7 @@ def passing_chances(
     """Two independent estimates for each draw, (draw, 2, case), under the fitted model.
 
     `passes` takes values (replicate, target) in the data's units, with minima negated, and says
-    which cases (replicate, case) they meet. `rows` are the blocks whose margins are used.
+    which cases (replicate, case) they meet.
     """
     margins = targets.result.margins
     rarest = draws_of(targets.result).process.chance(LONGEST)
@@ -41,7 +40,7 @@ def passing_chances(
     with serial_blas():
         for halves, transform in zip(sets, transforms, strict=True):
             for z, weight in halves:
-                when = rng.choice(rows, len(z)) if margins._varies else None
+                when = random_blocks(targets.result, len(z), rng)
                 met = passes(margins._sign * transform(z, targets.positions, when))
                 # The weights add up to 1 only roughly, so the smaller side is the precise one.
                 hit, missed = weight @ met, weight @ ~met

@@ -13,9 +13,11 @@ from bayes_nsbr._places.area import checked_polygon
 from bayes_nsbr._places.ground_mean import gauges_for_ground
 from bayes_nsbr._places.support import Support, support_of
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.climate import (
+    in_climate,
+)
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import block_noun, number
-from bayes_nsbr._risk.arguments import record_rows
 from bayes_nsbr._risk.extent import extents, site_levels
 from bayes_nsbr._risk.observed import observed_values, record_of, row_label
 from bayes_nsbr._risk.periods import LONGEST, passing_chances, period_table
@@ -75,7 +77,9 @@ def return_period(
     levels
         In place of `site_period`, a level in the data's units: one number, or values by site.
     time
-        For margins that change with time, the blocks to average the chance over; by default all.
+        For a fit that changes with time, the climate: one or more times, also beyond the record,
+        or covariates' values such as ``{"warming": 1.5}``. The chance is averaged over its
+        blocks; by default, over the whole record.
     points
         For the mean over an `area`, as in `areal_return_level`. The observed mean of the ground
         is estimated from the sites in and around it. 0 asks about the area's sites alone.
@@ -103,14 +107,13 @@ def return_period(
     >>> bool(1 <= found["lower"] < found["period"] < found["upper"])
     True
     """
-    require_result(result)
+    result = in_climate(result, time)
     require_choice("statistic", statistic, ("mean", "extent"))
     require_count("draws", draws, 10)
     require_count("simulations", simulations, 400)
     seed = whole_seed(seed)
     area = None if area is None else checked_polygon(area)
     margins = result.margins
-    rows = record_rows(result, time)
     values, row = observed_values(result, observed)
     values = margins._sign * values
     reporting = ~np.isnan(values)
@@ -123,7 +126,7 @@ def return_period(
     else:
         if points:
             raise InputError("The extent counts sites, not the ground. Leave points out.")
-        heights, about = site_levels(result, site_period, levels, rows)
+        heights, about = site_levels(result, site_period, levels)
         attrs |= about
         if not (reporting := reporting & ~np.isnan(heights)).any():
             raise InputError("No site has both an observed value and a level.")
@@ -141,7 +144,7 @@ def return_period(
         # A mean of equal values may round to just below the observed one.
         return question.simulate(simulated)[:, None] >= np.array([value, rival]) - 1e-9 * abs(value)
 
-    chances = passing_chances(question.targets, passes, rows, draws, simulations, seed)
+    chances = passing_chances(question.targets, passes, draws, simulations, seed)
     both = period_table(result, chances)
     table = both.isel(case=0)
     table["value"] = margins._sign * value if statistic == "mean" else value

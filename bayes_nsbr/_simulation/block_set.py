@@ -10,11 +10,14 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.climate import (
+    climate_of,
+)
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._simulation.streaming import stream_netcdf
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._types import Floats
 
 _PART = 10_000_000  # values
 
@@ -23,15 +26,14 @@ _PART = 10_000_000  # values
 class BlockSet:
     """Checked arguments of `simulate_blocks`. With no `draws`, all blocks are at one estimate.
 
-    `rows` are the record's blocks whose margins are taken in turn, and `given` is a site with the
-    period of the level that it exceeds.
+    The blocks of the result's climate are taken in turn. `given` is a site with the period of the
+    level that it exceeds.
     """
 
     targets: Targets
     n: int
     scale: str
     draws: int | None
-    rows: Ints
     given: tuple[int, float] | None
     seed: int
     exact: bool
@@ -88,7 +90,7 @@ class BlockSet:
                 else:
                     z = draw.given_exceedance(anchor, 1 / self.given[1], count, rng)[:, :size]
                 if transform is not None:
-                    rows = self.rows[np.arange(start, start + count) % len(self.rows)]
+                    rows = np.arange(start, start + count) % len(climate_of(targets.result))
                     z = transform(z, targets.positions, rows)
                 yield slice(start, start + count), z.reshape(count, *targets.layout.shape)
 
@@ -109,9 +111,10 @@ class BlockSet:
             "time": ("time", blocks, {"long_name": "number of the simulated block"}),
             "draw": ("time", blocks * (self.draws or 1) // self.n, {"long_name": "parameter draw"}),
         }
-        if self.scale == "data" and self.targets.result.margins._varies:
+        climate = climate_of(self.targets.result)
+        if self.scale == "data" and self.targets.result.margins._varies and climate.is_recorded:
             about = {"long_name": "position in the record of the block whose margins are used"}
-            coords["record_block"] = ("time", np.resize(self.rows, self.n), about)
+            coords["record_block"] = ("time", np.resize(climate.rows, self.n), about)
         return xr.Dataset(coords={**coords, **target_coordinates(self.targets)})
 
     @property
@@ -121,6 +124,7 @@ class BlockSet:
         if self.scale == "data":
             about = {key: maxima.attrs[key] for key in ("units", "extreme") if key in maxima.attrs}
             about["long_name"] = f"simulated block {self._name}"
+            about["climate"] = self.targets.result.margins._climate_words
         about |= {k: v for k, v in maxima.attrs.items() if k == "block"} | {"seed": str(self.seed)}
         about |= {} if self.exact else STOCK_METHOD
         if self.given is not None:

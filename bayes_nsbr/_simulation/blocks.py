@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
+from bayes_nsbr._result.climate import (
+    in_climate,
+)
 from bayes_nsbr._result.result import Result, require_result
-from bayes_nsbr._risk.arguments import one_period, one_site, record_rows
+from bayes_nsbr._risk.arguments import one_period, one_site
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
 from bayes_nsbr._simulation.block_set import BlockSet
@@ -65,8 +68,8 @@ def simulate_blocks(
     given, period
         A site, and a return period. Every block is then one in which the site passes that level.
     time
-        For margins that change with time, the blocks of the record whose margins are taken in
-        turn. By default, all.
+        For a fit that changes with time, the climate, as in `areal_return_level`. Its blocks are
+        taken in turn: by default, all of the record's.
     path
         A CF NetCDF file to which the blocks are streamed, so that they need not fit in memory.
     seed
@@ -139,7 +142,7 @@ def plan_blocks(
         condition = one_site(result, given, "given"), one_period(period)
     if time is not None and scale == "frechet":
         raise InputError("Unit Fréchet values do not change with time. Leave time= out.")
-    rows = record_rows(result, time)
+    result = in_climate(result, time, stacklevel=3)
     targets = targets_of(result, sites, places)
     count = count_draws(uncertainty, draws, n, targets)
     for note in simulation_limits(targets, scale):
@@ -149,7 +152,6 @@ def plan_blocks(
         int(n),
         scale,
         count,
-        rows,
         condition,
         whole_seed(seed),
         is_exact(exact, targets, _MOST_EXACT),

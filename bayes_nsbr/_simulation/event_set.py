@@ -11,6 +11,9 @@ import xarray as xr
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.draws import Transform
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.climate import (
+    climate_of,
+)
 from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._risk.exceeding import exceeding_events
 from bayes_nsbr._seeds import RiskStream, generator
@@ -129,7 +132,8 @@ class EventSet:
         rng = generator(self.seed, RiskStream.SIMULATED_EVENTS, stretch.first)
         values, year = exceeding_events(stretch.draw, self.chance, stretch.years, rng)
         if stretch.transform is not None:
-            values = stretch.transform(values, self.targets.positions)
+            rows = (stretch.first + year) % len(climate_of(self.targets.result))
+            values = stretch.transform(values, self.targets.positions, rows)
         return SomeEvents(values, stretch.first + 1 + year, np.full(len(year), stretch.number))
 
     @property
@@ -142,6 +146,7 @@ class EventSet:
             kept = ("units", "extreme", "duration", "running")
             about = {key: own[key] for key in kept if key in own}
             about["long_name"] = "simulated events"
+            about["climate"] = margins._climate_words
         about |= {"years": self.years, "seed": str(self.seed)}
         about |= {} if self.exact else STOCK_METHOD
         if self.period is None:

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
+from bayes_nsbr._result.climate import (
+    in_climate,
+)
 from bayes_nsbr._result.result import Result, draws_of, require_events
 from bayes_nsbr._risk.arguments import one_period
 from bayes_nsbr._seeds import Seed, whole_seed
@@ -36,6 +39,7 @@ def simulate_events(
     covariates: Any = None,
     uncertainty: bool = True,
     draws: int | None = None,
+    time: Any = None,
     path: str | os.PathLike[str] | None = None,
     seed: Seed = None,
     exact: bool | None = None,
@@ -66,6 +70,9 @@ def simulate_events(
     draws
         How many posterior draws share the years. By default 20,000 over the number of sites, but
         from 4 to 200.
+    time
+        For a fit that changes with time, the climate, as in `areal_return_level`. Its years are
+        taken in turn: by default, all of the record's. The threshold and `period` go with it.
     path
         A CF NetCDF file to which the events are streamed in single precision, so that they need
         not fit in memory. CLIMADA's ``Hazard.from_xarray_raster`` reads it.
@@ -100,7 +107,7 @@ def simulate_events(
     file = None if path is None else as_path(path)
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
     simulation = plan_events(
-        result, years, period, scale, sites, places, uncertainty, draws, seed, exact
+        result, years, period, scale, sites, places, uncertainty, draws, time, seed, exact
     )
     if file is None:
         return simulation.array()
@@ -117,6 +124,7 @@ def plan_events(
     places: dict[str, Any],
     uncertainty: bool,
     draws: int | None,
+    time: Any,
     seed: Seed,
     exact: bool | None,
 ) -> EventSet:
@@ -126,6 +134,7 @@ def plan_events(
     if years > _MOST_YEARS:
         raise InputError(f"One set holds at most {_MOST_YEARS:,} years, not {years:,}.")
     require_choice("scale", scale, ("data", "frechet"))
+    result = in_climate(result, time, stacklevel=3)
     targets = targets_of(result, sites, places)
     if taken := set(EVENT_NAMES) & set(targets.layout.dims):
         raise InputError(f"The places have a dimension named {taken.pop()}. Rename it.")

@@ -10,6 +10,7 @@ from bayes_nsbr._checks.madogram_check import groups_of, require_maxima
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
 from bayes_nsbr._diagnostics.replicates import pairs_within, some_sites
 from bayes_nsbr._errors import InputError
+from bayes_nsbr._margins.arguments import site_positions
 from bayes_nsbr._margins.diagnostics import qq_table
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
@@ -218,7 +219,7 @@ def margins_qq(
     if site is not None:
         if np.size(site) != 1:
             raise InputError(f"site must be one site, not {np.size(site)}.")
-        (k,) = margins._site_positions(site)
+        (k,) = site_positions(margins.maxima, site)
         z = z[:, [k]]
     figure, (ax,) = panels(ax)
     counts = np.isfinite(z).sum(axis=0)

@@ -39,7 +39,7 @@ def return_level(
     period
         In blocks.
     time
-        For margins that change with time, the blocks to average the chance over; by default all.
+        For margins that change with time, the climate, as in `Margins.return_level`.
     ax
         Axes to draw in. By default a new figure is made.
 

@@ -1,7 +1,8 @@
 """What the GEV parameters depend on: season, trend and covariates."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Floats, Ints
 
 Covariates = str | Sequence[str] | Mapping[str, Any]
 Columns = dict[str, Floats]
+BLOCKS_A_YEAR = {"month": 12, "season": 4}
+_WAVE = re.compile(r"(sin|cos)\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ class Design:
     location: Floats
     log_scale: Floats
     names: tuple[str, ...]
+    centres: Mapping[str, float] = field(default_factory=dict)  # the covariates' means
 
     @property
     def size(self) -> int:
@@ -59,7 +63,37 @@ class Design:
         }
 
     def take(self, rows: Any) -> "Design":
-        return Design(self.location[rows], self.log_scale[rows], self.names)
+        return replace(self, location=self.location[rows], log_scale=self.log_scale[rows])
+
+    def changes(self) -> dict[str, int]:
+        """The positions of the slopes in the trend and the covariates, by name."""
+        waves = [name for name in self.names if self.seasonal and _WAVE.fullmatch(term_of(name))]
+        return {name: k for k, name in enumerate(self.names) if term_of(name) and name not in waves}
+
+    def covariates(self) -> Columns:
+        """The covariates as they were given. They are NaN if a file lacks their means."""
+        terms = {term_of(name): k for name, k in self.changes().items() if k < self.parts[0].stop}
+        return {
+            term: self.location[:, k] + self.centres.get(term, np.nan)
+            for term, k in terms.items()
+            if term != "trend" or term in self.centres
+        }
+
+    def changed(self, rows: Ints, moved: Floats, covariates: Mapping[str, float]) -> "Design":
+        """The blocks at `rows`, `moved` in time, and with these values of the covariates."""
+        terms = np.hstack([self.location[rows], self.log_scale[rows]])
+        for name, k in self.changes().items():
+            term = term_of(name)
+            if term in covariates:
+                terms[:, k] = covariates[term] - self.centres[term]
+            elif term == "trend":
+                terms[:, k] += moved
+        first, second = self.parts
+        return replace(self, location=terms[:, first], log_scale=terms[:, second])
+
+    def distinct(self) -> Floats:
+        """The distinct rows of the terms."""
+        return np.unique(np.hstack([self.location, self.log_scale]), axis=0)
 
     def average(self) -> "Design":
         """One block with the terms' means."""
@@ -73,6 +107,16 @@ class Design:
             for terms, part in zip((self.location, self.log_scale), self.parts, strict=True)
         )
         return location, np.exp(log_scale), np.ascontiguousarray(coefficients[:, -1:].T)
+
+
+def term_of(name: str) -> str:
+    """What a slope multiplies, such as "trend" for "location_trend". Empty for other names."""
+    slope = re.fullmatch("(?:location|log_scale)_(.*)", name, re.DOTALL)
+    return slope[1] if slope else ""
+
+
+def is_dated(maxima: xr.DataArray) -> bool:
+    return _dates(maxima) is not None
 
 
 def _dates(maxima: xr.DataArray) -> Any:
@@ -95,7 +139,7 @@ def season(maxima: xr.DataArray) -> Floats | None:
     """Each block's place in the year (month / 12 for months), or None without several a year."""
     dates = _dates(maxima)
     if dates is None:
-        per_year = {"month": 12, "season": 4}.get(maxima.attrs.get("block", ""))
+        per_year = BLOCKS_A_YEAR.get(maxima.attrs.get("block", ""))
         if per_year is None:
             return None
         steps = elapsed(maxima)
@@ -170,6 +214,7 @@ def build_design(
         np.column_stack([ones, *location.values()]),
         np.column_stack([ones, *log_scale.values()]),
         tuple(names),
+        {name: float(column.mean()) for name, column in covariates.items()},
     )
 
 

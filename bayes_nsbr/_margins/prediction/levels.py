@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import DataWarning, list_some
-from bayes_nsbr._margins.margins import Margins, as_periods, require_probability
+from bayes_nsbr._margins.arguments import as_periods, require_probability
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.prediction.places import Places, fitted_covariates, margins_of
 from bayes_nsbr._margins.prediction.surface import surface_of
@@ -53,8 +54,9 @@ def predict_return_level(
         A dict from names to values at the places, such as `{"elevation": heights}`. Each name is
         a coordinate of the maxima, or a site covariate of the fit. The effects are linear.
     time
-        For margins that change with time, one or more time labels. The chance of exceeding the
-        level is averaged over these blocks; by default, over the whole record.
+        For margins that change with time, the climate: one or more times, also beyond the
+        record, or covariates' values such as ``{"warming": 1.5}``. The chance is averaged
+        over its blocks; by default, over the whole record.
     probability
         Of the interval.
 
@@ -62,7 +64,8 @@ def predict_return_level(
     -------
     xarray.Dataset
         `level`, `lower` and `upper` in the data's units and sign, and the coordinate
-        `extrapolated`, which marks the places beyond the sites' reach.
+        `extrapolated`, which marks the places beyond the sites' reach. The attribute `climate` says
+        which climate the levels are for.
 
     Examples
     --------
@@ -77,7 +80,7 @@ def predict_return_level(
     periods = as_periods(period)
     require_probability(probability)
     places = Places.of(margins, x=x, y=y, lon=lon, lat=lat, covariates=covariates, grid=grid)
-    rows = slice(None) if time is None else margins._rows(time)
+    margins = margins._at(time)
     levels = np.empty((3, periods.size, len(places.points)))
     if margins.kind == "frechet":
         levels[:] = np.exp(gev.log_level(periods.reshape(-1, 1)))
@@ -85,15 +88,16 @@ def predict_return_level(
         surface = surface_of(margins, places.covariate_names)
         for start in range(0, len(places.points), _PLACES_AT_ONCE):
             part = slice(start, start + _PLACES_AT_ONCE)
-            found = surface.at(places.points[part], places.covariates[part])
+            found = surface.at(places.points[part], places.covariates[part]).in_climate_of(margins)
             for k, blocks in enumerate(periods.flat):
-                levels[:, k, part] = found.levels(blocks, rows, probability)
+                levels[:, k, part] = found.levels(blocks, slice(None), probability)
     remote, notes = check_places(margins, places)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
 
     layout = places.layout
     table = xr.Dataset(coords=layout.coords, attrs={"probability": probability})
+    table.attrs["climate"] = margins._climate_words
     table = table.assign_coords(
         period=periods.ravel(), extrapolated=(layout.dims, remote.reshape(layout.shape))
     )

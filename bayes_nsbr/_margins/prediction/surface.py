@@ -73,6 +73,12 @@ class Interpolated:
     krigings: list[Kriging]
     site: Ints | None = None  # (place,): the site that a place is, or -1
 
+    def in_climate_of(self, margins: Margins) -> "Interpolated":
+        """With the blocks of the margins' climate in place of the record's."""
+        if not margins._varies:
+            return self
+        return replace(self, model=replace(self.model, design=margins._design))
+
     def lower_tail(self, coefficients: Floats) -> LowerTail:
         """If any site has nearly dry values, a place's threshold follows from its median."""
         threshold = self.model.threshold

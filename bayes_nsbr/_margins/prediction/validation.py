@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import DataWarning, InputError
-from bayes_nsbr._margins.margins import Margins, as_periods, require_probability
+from bayes_nsbr._margins.arguments import as_periods, require_probability
+from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.prediction.places import fitted_covariates, margins_of
 from bayes_nsbr._margins.prediction.surface import Interpolator, surface_of

@@ -9,9 +9,15 @@ from typing import Any
 import numpy as np
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some
+from bayes_nsbr._margins.climate import Climate
+from bayes_nsbr._result.climate import (
+    changes_with_time,
+    in_climate,
+    seen_in,
+)
 from bayes_nsbr._result.result import Result, memo_of, sites_of
-from bayes_nsbr._risk.arguments import record_rows
 from bayes_nsbr._risk.observed import observed_values, record_of, row_label
+from bayes_nsbr._risk.recorded import block_of_rows
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -20,7 +26,7 @@ class Observation:
     """What the gauges measured."""
 
     values: Floats  # (site,): in the data's units and sign, with NaN at gaps
-    rows: Ints | None  # the one block whose margins apply, if they change with time
+    result: Result  # in the climate of the one block that they belong to
     label: str | None  # its time, if it is from the record
     floor: float  # 0 for data that are never negative, and otherwise -inf
 
@@ -29,23 +35,30 @@ class Observation:
         """From the arguments of `simulate_footprint`."""
         values, row = observed_values(result, observed)
         label = None if row is None else row_label(result, row)
-        return cls(values, _margin_rows(result, row, time), label, _floor(result, values))
+        return cls(values, _in_its_climate(result, row, time), label, _floor(result, values))
+
+    @property
+    def rows(self) -> Ints:
+        """That block's position in the climate."""
+        return np.zeros(1, int)
 
 
-def _margin_rows(result: Result, row: int | None, time: Any) -> Ints | None:
-    if time is None and not result.margins._varies:
-        return None
+def _in_its_climate(result: Result, row: int | None, time: Any) -> Result:
+    if time is None and not changes_with_time(result):
+        return result
     if time is None and row is not None:
-        return np.array([row])
-    rows = record_rows(result, time)
+        block = block_of_rows(result)[[row]]
+        return seen_in(result, Climate.of_record(result.margins.maxima, block))
+    seen = in_climate(result, time, stacklevel=4)
     if row is not None:
         raise InputError("A block of the record has its own margins. Leave time= out.")
-    if len(rows) != 1:
+    if seen.margins._varies and len(seen.margins._design.distinct()) > 1:
+        last = str(result.margins.maxima.indexes["time"][-1]).removesuffix(" 00:00:00")
         raise InputError(
-            "These margins change with time, so name the one block of the record whose margins "
-            f"the values have, such as time={row_label(result, -1)!r}."
+            "These margins change with time, so name the one block whose margins the values "
+            f"have, such as time={last!r}."
         )
-    return rows
+    return seen
 
 
 def _floor(result: Result, values: Floats) -> float:

@@ -54,8 +54,8 @@ def simulate_footprint(
         fields fill the gaps. Unless `covariates` holds the elevation that the variogram uses, a
         place has that of its nearest site.
     time
-        If `observed` holds values and the margins change with time, the block of the record whose
-        margins they have.
+        If `observed` holds values and the margins change with time, the block whose margins they
+        have. It may lie beyond the record, or hold covariates' values, as in `areal_return_level`.
     seed
         Makes the fields repeatable. Without one, a seed is drawn and kept in the attributes.
 
@@ -79,7 +79,7 @@ def simulate_footprint(
     seed = whole_seed(seed)
     observation = Observation.of(result, observed, time)
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
-    targets = targets_of(result, None, places)
+    targets = targets_of(observation.result, None, places)
     layout = targets.layout
     if "realization" in layout.dims:
         raise InputError("The places have a dimension named realization. Rename it.")

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._margins.arguments import require_probability
 from bayes_nsbr._margins.draws import Transform, draw_margins_left_out
-from bayes_nsbr._margins.margins import require_probability
 from bayes_nsbr._margins.prediction.validation import chosen_covariates
 from bayes_nsbr._margins.scores import values_of_scores
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
@@ -96,8 +96,13 @@ def cross_validate_footprint(
     names = chosen_covariates(margins, covariates)
     rng = generator(seed, RiskStream.FOOTPRINTS)
     with serial_blas():
-        transforms = list(draw_margins_left_out(margins, names, _MARGIN_DRAWS, rng))
-        columns = [_judge(result, one, transforms, probability, rng) for one in observations]
+        columns = []
+        transforms: list[Transform] = []
+        for one in observations:
+            if margins._varies or not transforms:
+                own = one.result.margins
+                transforms = list(draw_margins_left_out(own, names, _MARGIN_DRAWS, rng))
+            columns.append(_judge(one.result, one, transforms, probability, rng))
 
     table = margins._over_sites({}).assign_attrs(probability=probability, seed=str(seed))
     for name, values in zip(_COLUMNS, np.stack(columns, axis=1), strict=True):
