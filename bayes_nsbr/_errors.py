@@ -2,7 +2,11 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
+from typing import Any
+
+# Of draws, simulations and the like. More is a slip, and would take days or all the memory.
+_MOST = 10_000_000
 
 
 class InputError(ValueError):
@@ -37,6 +41,16 @@ def require_count(name: str, value: object, minimum: int = 1) -> None:
     """Refuse a `value` of the argument `name` that is not a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def as_count(name: str, value: Any, minimum: int = 1, maximum: int | None = _MOST) -> int:
+    """The argument `name` as a whole number within bounds. It may be written as 1e3."""
+    if isinstance(value, Real) and not isinstance(value, Integral) and float(value).is_integer():
+        value = int(float(value))
+    require_count(name, value, minimum)
+    if maximum is not None and value > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {value:,}.")
+    return int(value)
 
 
 def require_flag(name: str, value: object) -> None:

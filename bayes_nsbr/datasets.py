@@ -7,7 +7,6 @@ the file once from a fixed commit on GitHub, checks it, and keeps it in the user
 import hashlib
 import io
 import os
-import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import DataWarning, InputError, require_choice
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._files.read import read_maxima
@@ -169,13 +169,10 @@ def _fetch(original: _Original) -> Path:
     if not original.matches(download.getvalue()):
         raise InputError(f"The download of {original.name} has the wrong checksum. {cure}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            partial = Path(scratch, original.name)
-            partial.write_bytes(download.getvalue())
-            partial.replace(path)
-    except OSError as error:
+        with replacing(path) as draft:
+            draft.write_bytes(download.getvalue())
+    except InputError as error:
         raise InputError(
-            f"{original.name} cannot be kept in {path.parent}: {error}. {cure}"
+            f"{original.name} cannot be kept in {path.parent}: {error.__cause__}. {cure}"
         ) from error
     return path

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._diagnostics.replicates import DistanceClasses
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
@@ -64,9 +64,9 @@ def madogram_check(
     (4,)
     """
     require_maxima(result, "madogram_check")
-    require_count("classes", classes)
-    require_count("max_sites", max_sites, 2)
-    require_count("draws", draws, 20)
+    classes = as_count("classes", classes)
+    max_sites = as_count("max_sites", max_sites, 2, maximum=None)
+    draws = as_count("draws", draws, 20)
     where = sites_of(result)
     rng = generator(seed)
     codes, names = groups_of(result, by)

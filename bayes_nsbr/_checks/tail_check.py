@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._result.draws import BOUNDS, Draws
 from bayes_nsbr._result.records.events import SHORTEST_PERIOD
 from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords, both_tails
@@ -73,9 +73,9 @@ def tail_check(
     """
     require_result(result)
     periods = np.unique(checked_periods(period))
-    require_count("classes", classes)
-    require_count("max_sites", max_sites, 2)
-    require_count("records", records, 20)
+    classes = as_count("classes", classes)
+    max_sites = as_count("max_sites", max_sites, 2, maximum=None)
+    records = as_count("records", records, 20)
     if result.margins.series is not None and periods[0] < SHORTEST_PERIOD:
         raise InputError(
             f"For a fit to events, period must be at least {SHORTEST_PERIOD} years, not "

@@ -2,14 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bayes_nsbr._cli import saved
 from bayes_nsbr._errors import InputError, require_count
-from bayes_nsbr._version import __version__
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._result.text import plural
     from bayes_nsbr._simulation.footprints.simulate import simulate_footprint
+    from bayes_nsbr._simulation.streaming import stream_netcdf
 
     require_count("--fields", args.fields)
     if args.covariates and not args.places:
@@ -37,22 +33,9 @@ def run(args: argparse.Namespace) -> None:
     result = saved.load(args, args.places, "NetCDF")
     places = saved.chosen_places(args, result)
     fields = simulate_footprint(result, args.event, args.fields, seed=args.seed, **places)
-    _write(fields, args.out)
+    title = f"Simulated footprints of {fields.attrs['observed']}"
+    stream_netcdf(args.out, title, fields, [{str(fields.name): fields.values}])
     what = f"{plural(args.fields, 'field')} of {fields.attrs['observed']}"
     where = plural(fields[0].size, "place" if places else "site")
     print(f"Wrote {what} at {where} to {args.out}; seed {fields.attrs['seed']}.")
     saved.recall_warnings(result)
-
-
-def _write(fields: "xr.DataArray", path: Path) -> None:
-    from bayes_nsbr._atomic import replacing
-
-    table = fields.to_dataset().assign_attrs(
-        Conventions="CF-1.8",
-        title=f"Simulated footprints of {fields.attrs['observed']}",
-        source=f"bayes-nsbr {__version__}",
-    )
-    # Coordinates have no gaps, and CF allows them no fill value.
-    plain = {name: {"_FillValue": None} for name in table.coords}
-    with replacing(path) as draft:
-        table.to_netcdf(draft, engine="h5netcdf", encoding=plain)

@@ -5,6 +5,8 @@ from bayes_nsbr._errors import InputError
 UNPACKED_BYTES = 2_000_000_000
 FILES = 50_000
 SITES = 5_000_000
+PLACES = 25_000_000
+FARTHEST = 1e15  # A coordinate beyond this is a slip, or a code for a gap.
 TIME_STEPS = 20_000_000
 VALUES_IN_MEMORY = 250_000_000
 VALUES_IN_CHUNKS = 100_000_000_000

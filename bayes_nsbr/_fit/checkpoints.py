@@ -1,6 +1,7 @@
 """Finished stages on disk, so that an interrupted fit can go on."""
 
 import hashlib
+import io
 import json
 import os
 import shutil
@@ -15,8 +16,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_nsbr._atomic import as_path, replacing
-from bayes_nsbr._errors import InputError
+from bayes_nsbr._atomic import as_path, replacing, write_refusal
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._margins import storage
 from bayes_nsbr._model.process import Process
@@ -70,8 +70,10 @@ def _write(tree: xr.DataTree, path: Path) -> None:
             values = np.asarray(variable["data"])
             variable["data"] = f"array{len(arrays)}"
             arrays[variable["data"]] = values.astype(str) if values.dtype == object else values
+    content = io.BytesIO()
+    np.savez(content, layout=json.dumps(layout, default=lambda own: own.tolist()), **arrays)
     with replacing(path) as draft:
-        np.savez(draft, layout=json.dumps(layout, default=lambda own: own.tolist()), **arrays)
+        draft.write_bytes(content.getbuffer())
 
 
 def _read(path: Path) -> xr.DataTree:
@@ -127,7 +129,7 @@ class Checkpoints:
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
-                raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+                raise write_refusal(f"to {folder}", error) from None
         # A fit without a seed goes on under the one that it drew.
         saved = self.get("seed", _SEED)
         self.seed = self.put("seed", _SEED, chosen) if saved is None else saved

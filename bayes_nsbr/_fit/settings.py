@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._geometry.pairs import SCHEMES
 from bayes_nsbr._geometry.partitions import BASES
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
@@ -110,7 +110,7 @@ def resolve(
         if spec.partition_searches is None
         else spec.partition_searches
     )
-    require_count("partition_searches", searches, 0)
+    searches = as_count("partition_searches", searches, 0)
     if searches and not repeatable:
         if "partition_searches" in settings:
             raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
+from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
 from bayes_nsbr._geometry.graphs import unique_edges
 from bayes_nsbr._geometry.sites import Sites, as_array
 from bayes_nsbr._types import Floats, Ints
@@ -31,9 +31,9 @@ def draw_pairs(
 ) -> Ints:
     """Pairs (n, 2) of site positions under a named scheme. `twins` keeps those at one location."""
     require_choice("pairs", scheme, SCHEMES)
-    require_count("near", near, 0)
-    require_count("far", far, 0)
-    require_count("classes", classes)
+    near = as_count("near", near, 0, maximum=None)
+    far = as_count("far", far, 0, maximum=None)
+    classes = as_count("classes", classes)
     n = len(sites)
     total = n * (n - 1) // 2
     if fraction is None:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.cluster.vq import kmeans2
 
-from bayes_nsbr._errors import InputError, list_some, require_choice, require_count
+from bayes_nsbr._errors import InputError, as_count, list_some, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import absorb_small, pieces
 from bayes_nsbr._geometry.sites import Sites, as_array
@@ -46,7 +46,7 @@ def make_base(cells: Cells, method: str, count: int | None, rng: np.random.Gener
     sites = cells.sites
     places = sites.points[np.unique(sites.location)]
     count = default_count(len(places)) if count is None else count
-    require_count("The number of base regions", count)
+    count = as_count("The number of base regions", count)
     if count > min(len(places), MAX_REGIONS):
         raise InputError(
             f"{count} base regions are too many for {len(places)} site locations. "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some
+from bayes_nsbr._files.limits import FARTHEST
+from bayes_nsbr._files.site_names import in_sequence, named_ids, station_names
 from bayes_nsbr._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -40,7 +42,8 @@ def as_array(values: Any, name: str) -> Floats:
 class Sites:
     """Where the sites are. `coords` is (site, 2): x and y, or longitude and latitude.
 
-    Sites that were taken from others, or added beside them, keep those as their `whole`.
+    Sites that were taken from others, or added beside them, keep those as their `whole`. `names`
+    holds the name of each id, if the stations have names.
     """
 
     ids: Floats
@@ -49,12 +52,14 @@ class Sites:
     elevation: Floats | None = None
     elevation_name: str | None = None
     whole: Sites | None = None
+    names: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: xr.DataArray | xr.Dataset) -> Sites:
         """The sites of a labelled array."""
         names = ("lon", "lat") if "lon" in data.coords else ("x", "y")
-        return cls.at(**{name: data[name].values for name in names}, ids=data["site"].values)
+        sites = cls.at(**{name: data[name].values for name in names}, ids=data["site"].values)
+        return replace(sites, names=station_names(data))
 
     @classmethod
     def at(
@@ -86,6 +91,10 @@ class Sites:
         if (bad := ~np.isfinite(coords).all(axis=1)).any():
             raise InputError(
                 f"Site {list_some(names[bad])} has no coordinates. Add them or drop it."
+            )
+        if (bad := (np.abs(coords) > FARTHEST).any(axis=1)).any():
+            raise InputError(
+                f"Site {list_some(names[bad])} has a coordinate beyond {FARTHEST:g}. Correct it."
             )
         if spherical and (bad := np.abs(second) > 90).any():
             raise InputError(
@@ -168,9 +177,10 @@ class Sites:
         return np.sqrt(sum((axis[i] - axis[j]) ** 2 for axis in self.points.T))
 
     def positions(self, index: ArrayLike, name: str = "site") -> Ints:
-        """Checked positions, from whole numbers or from site ids as text."""
-        index = as_array(index, name)
+        """Checked positions, from whole numbers or from site ids or names as text."""
+        index = as_array(in_sequence(index), name)
         if index.dtype.kind in "UOT":
+            index = named_ids(index, self.ids, self.names)
             lookup = {site: k for k, site in enumerate(self.ids)}
             if unknown := [site for site in index.ravel() if site not in lookup]:
                 raise InputError(f"{name}: there is no site with the id {list_some(unknown)}.")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._files.site_names import in_sequence, named_ids, station_names
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -33,12 +34,14 @@ def labelled_frechet(z: Any) -> xr.DataArray:
 
 
 def site_positions(maxima: xr.DataArray, sites: Any) -> Ints:
-    """From ids or positions. None means all sites."""
+    """From ids, names or positions. None means all sites."""
     index = maxima.indexes["site"]
     if sites is None:
         return np.arange(len(index))
-    sites = flat_labels("sites", sites)
+    sites = flat_labels("sites", in_sequence(sites))
     by_position = sites.dtype.kind in "iu"
+    if not by_position:
+        sites = named_ids(sites, index, station_names(maxima))
     positions = sites if by_position else index.get_indexer(sites.astype(str))
     unknown = (positions < 0) | (positions >= len(index))
     if unknown.any():

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.linalg import lapack
 
-from bayes_nsbr._errors import InputError, require_count, require_flag
+from bayes_nsbr._errors import InputError, as_count, require_flag
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import require_method
@@ -29,6 +29,7 @@ from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
 MAX_SITES = 20_000
+_MOST_VALUES = 1_000_000_000
 _WITNESSES = 24
 _AHEAD = 4  # Poisson points tried per replicate at a time
 _BATCH = 4_000_000  # values simulated at once
@@ -102,7 +103,7 @@ def simulate(
     """
     check_keywords(terms, simulate)
     sites = Sites.at(x, y, lon, lat)
-    require_count("n", n)
+    n = as_count("n", n, maximum=_MOST_VALUES // len(sites))
     process = describe(sites, {}, family, terms, fits=False)
     require_flag("exact", exact)
     theta = theta_of(process, sill, range)

@@ -8,6 +8,7 @@ from scipy.cluster.vq import kmeans
 from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import InputError
+from bayes_nsbr._files.limits import FARTHEST
 from bayes_nsbr._geometry.sites import EARTH_RADIUS_KM, on_sphere
 from bayes_nsbr._result.result import Result, cells_of, sites_of
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -25,6 +26,8 @@ def checked_polygon(area: Any) -> shapely.Geometry:
             "area must be a shapely Polygon or MultiPolygon in the sites' coordinates, such as "
             "shapely.box(west, south, east, north)."
         )
+    if np.abs(area.bounds).max() > FARTHEST:
+        raise InputError(f"area has a coordinate beyond {FARTHEST:g}. Correct it.")
     if not area.is_valid:
         raise InputError(
             f"area is not a valid polygon ({shapely.is_valid_reason(area)}). "

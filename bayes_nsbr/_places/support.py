@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from bayes_nsbr._errors import DataWarning, InputError, require_count
+from bayes_nsbr._errors import DataWarning, InputError, as_count
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._margins.prediction.surface import FEWEST_SITES
@@ -23,6 +23,7 @@ from bayes_nsbr._result.result import Result, sites_of
 from bayes_nsbr._types import Bools, Floats, Ints
 
 _POINTS = 40
+_MOST_POINTS = 5000  # Each draw factorises their covariance.
 
 
 class Support(NamedTuple):
@@ -50,9 +51,9 @@ def support_of(
     `points` is a number of points, or 0 for the sites. By default a fit of events takes points
     if it has enough sites to interpolate, and a fit of maxima takes the sites if the area has any.
     """
-    require_count("max_sites", max_sites)
+    max_sites = as_count("max_sites", max_sites, maximum=None)
     if points is not None:
-        require_count("points", points, 0)
+        points = as_count("points", points, 0, maximum=_MOST_POINTS)
     index = np.arange(len(sites_of(result))) if area is None else sites_inside(result, area)
     if reporting is not None:
         index = index[reporting[index]]

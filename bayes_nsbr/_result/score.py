@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, list_some, require_count
+from bayes_nsbr._errors import InputError, as_count, list_some
 from bayes_nsbr._files.blocks.calendars import Dates
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._inference.data import Data, Frechet, prepare
@@ -60,7 +60,7 @@ def score(
     posterior = draws_of(result)
     data = _like_the_fit(result, z)
     if draws is not None:
-        require_count("draws", draws)
+        draws = as_count("draws", draws)
     posterior, sites = posterior.take(draws), posterior.sites
     if len(data.sites) != len(sites) or data.sites.spherical != sites.spherical:
         raise InputError(

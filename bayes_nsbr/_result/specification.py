@@ -179,6 +179,8 @@ def _checked(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
             raise InputError(f"{source}: unknown key {key!r}. {hint}")
         value = _plain(value)
         allowed = _ALLOWED.get(key, _ALLOWED["anisotropy"])
+        if "int" in allowed and "float" not in allowed and isinstance(value, float):
+            value = int(value) if value.is_integer() else value  # as in draws=1e3
         kind = "None" if value is None else type(value).__name__
         if kind not in allowed and not (kind == "int" and "float" in allowed):
             wanted = " or ".join(_KINDS[k] for k in allowed if k != "None")

@@ -1,5 +1,6 @@
 """The result file: a NetCDF-4 tree with a format version. docs/reference.md lists its groups."""
 
+import io
 import json
 import os
 import tomllib
@@ -11,6 +12,7 @@ import xarray as xr
 from bayes_nsbr._atomic import as_path, replacing
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.storage import from_tree, to_tree
+from bayes_nsbr._result.checksum import checksum_of, fails_checksum
 from bayes_nsbr._result.specification import to_toml
 
 FORMAT = 3
@@ -19,7 +21,7 @@ _LOCATION = ("site", "x", "y", "lon", "lat")
 
 
 def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
-    """Write any tree, whole or not at all, with its large arrays compressed."""
+    """Write any tree, whole or not at all, with its large arrays compressed and a checksum."""
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 1}
@@ -28,8 +30,12 @@ def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
         }
         for node in tree.subtree
     }
+    content = io.BytesIO()  # HDF5 would crash the process on a full disk.
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    content.seek(0, io.SEEK_END)
+    content.write(checksum_of(content.getvalue()))
     with replacing(path) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+        draft.write_bytes(content.getbuffer())
 
 
 def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
@@ -92,6 +98,14 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         path = path / "result.nc"
     if not path.is_file():
         raise InputError(f"There is no file {path}. Give the result.nc that a fit wrote.")
+    try:
+        is_damaged = fails_checksum(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if is_damaged:
+        raise InputError(
+            f"{path} is damaged: it does not match its checksum. Copy it again, or fit again."
+        )
     try:
         tree = read_tree(path)
     except (OSError, ValueError, KeyError, RuntimeError):

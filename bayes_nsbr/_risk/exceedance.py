@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
-from bayes_nsbr._errors import FitWarning, InputError, list_some, require_count
+from bayes_nsbr._errors import FitWarning, InputError, as_count, list_some
 from bayes_nsbr._model.families.max_mixture import as_max_mixture
 from bayes_nsbr._result.climate import in_climate
 from bayes_nsbr._result.draws import Draws
@@ -87,9 +87,9 @@ def exceedance_probability(
     result = in_climate(result, time)
     periods = checked_periods(period)
     seed = whole_seed(seed)
-    require_count("simulations", simulations, 100)
+    simulations = as_count("simulations", simulations, 100)
     if draws is not None:
-        require_count("draws", draws, 10)
+        draws = as_count("draws", draws, 10)
     index = _positions(result, sites, given)
     counted = index[given is not None :]
     asked = storms.Event(

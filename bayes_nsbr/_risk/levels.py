@@ -8,7 +8,7 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._places.area import area_size, area_weights, checked_polygon, sites_inside
 from bayes_nsbr._places.support import Support, spread_sites, support_of
 from bayes_nsbr._result.climate import (
@@ -108,8 +108,8 @@ def areal_return_level(
     area = checked_polygon(area)
     periods = checked_periods(period)
     seed = whole_seed(seed)
-    require_count("draws", draws, 10)
-    require_count("simulations", simulations, 400)
+    draws = as_count("draws", draws, 10)
+    simulations = as_count("simulations", simulations, 400)
     margins = result.margins
     extreme = "max" if margins._sign > 0 else "min"
     if statistic not in ("mean", extreme):

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from bayes_nsbr._errors import DataWarning, FitWarning, InputError, require_choice, require_count
+from bayes_nsbr._errors import DataWarning, FitWarning, InputError, as_count, require_choice
 from bayes_nsbr._places.area import checked_polygon
 from bayes_nsbr._places.ground_mean import gauges_for_ground
 from bayes_nsbr._places.support import Support, support_of
@@ -109,8 +109,8 @@ def return_period(
     """
     result = in_climate(result, time)
     require_choice("statistic", statistic, ("mean", "extent"))
-    require_count("draws", draws, 10)
-    require_count("simulations", simulations, 400)
+    draws = as_count("draws", draws, 10)
+    simulations = as_count("simulations", simulations, 400)
     seed = whole_seed(seed)
     area = None if area is None else checked_polygon(area)
     margins = result.margins

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr import _rules as rules
-from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
@@ -155,7 +155,7 @@ def find_partition(
     """
     check_keywords(terms, find_partition)
     require_choice("method", method, METHODS)
-    require_count("repeats", repeats)
+    repeats = as_count("repeats", repeats)
     data = prepare(
         z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length, threshold=threshold
     )
@@ -216,7 +216,7 @@ def search_regions(
     repeat draws its own.
     """
     require_choice("estimate", estimate, ESTIMATES)
-    require_count("repeats", repeats)
+    repeats = as_count("repeats", repeats)
     settings = check_options(method, penalty, lam, holdout, move_sites, **paper_options)
     search: Callable[..., Partition]
     if settings is None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._model.prior import PENALTIES, Prior
@@ -77,7 +77,7 @@ def check_settings(
             f"lam_grid={lam_grid!r} is not valid. Give a list of numbers from 0 to inf."
         )
     if folds is not None:
-        require_count("folds", folds, 2)
+        folds = as_count("folds", folds, 2)
         if holdout is not None:
             raise InputError("With folds, each fold is the holdout set in turn. Leave holdout out.")
     return PaperSettings(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_count, require_flag
+from bayes_nsbr._errors import InputError, as_count, require_flag
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.targets import Targets
@@ -21,7 +21,7 @@ def count_draws(uncertainty: bool, draws: int | None, blocks: int, targets: Targ
     if not isinstance(uncertainty, bool | np.bool_):
         raise InputError(f"uncertainty must be True or False, not {uncertainty!r}.")
     if draws is not None:
-        require_count("draws", draws)
+        draws = as_count("draws", draws)
         if not uncertainty:
             raise InputError("At one estimate there are no posterior draws. Leave draws out.")
     if not uncertainty:

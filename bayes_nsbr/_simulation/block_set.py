@@ -15,6 +15,7 @@ from bayes_nsbr._result.climate import (
 )
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.arguments import chosen_draws
+from bayes_nsbr._simulation.conventions import block_times
 from bayes_nsbr._simulation.layout import STOCK_METHOD, target_coordinates
 from bayes_nsbr._simulation.streaming import stream_netcdf
 from bayes_nsbr._types import Floats
@@ -59,9 +60,14 @@ class BlockSet:
                 if report is not None:
                     report(blocks.stop)
 
-        blank = np.broadcast_to(0.0, (self.n, *self.targets.layout.shape))  # It takes no memory.
-        template = xr.DataArray(blank, self._coords.coords, self._dims, self._name, self._attrs)
-        stream_netcdf(path, "Simulated block extremes", template, parts())
+        template = self.blank()
+        times = block_times(self.n, template.attrs.get("block"))
+        stream_netcdf(path, "Simulated block extremes", template.assign_coords(time=times), parts())
+
+    def blank(self) -> xr.DataArray:
+        """An array like the set, whose values take no memory."""
+        zeros = np.broadcast_to(0.0, (self.n, *self.targets.layout.shape))
+        return xr.DataArray(zeros, self._coords.coords, self._dims, self._name, self._attrs)
 
     def _parts(self) -> Iterator[tuple[slice, Floats]]:
         targets = self.targets

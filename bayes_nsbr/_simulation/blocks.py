@@ -7,8 +7,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._atomic import as_path
-from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
+from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
 from bayes_nsbr._result.climate import (
     in_climate,
 )
@@ -17,6 +16,7 @@ from bayes_nsbr._risk.arguments import one_period, one_site
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
 from bayes_nsbr._simulation.block_set import BlockSet
+from bayes_nsbr._simulation.streaming import stored_values
 
 _MOST_BLOCKS = 100_000_000  # Their labels are held in memory.
 _MOST_EXACT = 2000  # places, by default
@@ -82,8 +82,8 @@ def simulate_blocks(
     -------
     xarray.DataArray
         Over (time, site), or over `time` and the places' dimensions. Consecutive blocks share a
-        `draw`, so use the whole set or a random part of it. With `path`, the array reads from the
-        file as needed, until its `close()`.
+        `draw`, so use the whole set or a random part of it. With `path`, a large array reads
+        from the file as needed.
 
     Examples
     --------
@@ -107,7 +107,7 @@ def simulate_blocks(
     if path is None:
         return simulation.array()
     simulation.write(path)
-    return xr.open_dataarray(as_path(path), engine="h5netcdf", decode_timedelta=False)
+    return stored_values(path, simulation.blank())
 
 
 def plan_blocks(
@@ -131,7 +131,7 @@ def plan_blocks(
             "This is a fit to single events. Use simulate_events, or --years on the command line. "
             'For yearly maxima, follow it with .groupby("year").max().'
         )
-    require_count("n", n)
+    n = as_count("n", n, maximum=None)
     if n > _MOST_BLOCKS:
         raise InputError(f"One set holds at most {_MOST_BLOCKS:,} blocks, not {n:,}.")
     require_choice("scale", scale, ("data", "frechet"))

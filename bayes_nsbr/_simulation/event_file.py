@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import InputError
+from bayes_nsbr._simulation.conventions import OWN_UNITS, counting_time
 from bayes_nsbr._simulation.streaming import stream_netcdf
 
 _IN_FILE = {"event": "time", "lon": "longitude", "lat": "latitude"}
@@ -33,6 +34,7 @@ def write_event_file(
         {name: ("event", np.empty(0, int), {"long_name": s}) for name, s in _FOR_CLIMADA.items()}
     )
     template = _renamed(template, _IN_FILE)
+    template = template.assign_coords(time=template["time"].assign_attrs(counting_time()))
     stream_netcdf(path, "Simulated events", template, map(_columns, parts))
 
 
@@ -50,9 +52,21 @@ def open_event_file(path: str | os.PathLike[str]) -> xr.DataArray:
         file.close()
         raise refusal
     events = file["intensity"].drop_vars(list(_FOR_CLIMADA))
+    coords = {name: _as_simulated(name, own) for name, own in events.coords.variables.items()}
+    events = events.assign_coords(coords)
+    if OWN_UNITS in events.attrs:
+        events.attrs["units"] = events.attrs.pop(OWN_UNITS)
     events = _renamed(events, {stored: own for own, stored in _IN_FILE.items()})
     events.set_close(file.close)
     return events
+
+
+def _as_simulated(name: Any, stored: xr.Variable) -> xr.Variable:
+    """A coordinate in memory, without what only CF asked for."""
+    added = counting_time() if name == "time" else {"long_name": name}
+    attrs = {key: value for key, value in stored.attrs.items() if added.get(key) != value}
+    values = stored.values.astype(np.int64) if stored.dtype.kind == "i" else stored.values
+    return xr.Variable(stored.dims, values, attrs)
 
 
 def _renamed(array: xr.DataArray, names: dict[str, str]) -> xr.DataArray:
@@ -70,6 +84,6 @@ def _columns(part: xr.DataArray) -> dict[str, NDArray[Any]]:
         "time": number,
         "event_id": number,
         "event_name": number,
-        "date": 365 * before + leap_days + 1,
+        "date": np.minimum(365 * before + leap_days + 1, 2**31 - 1),  # which is in year 5,879,611
         **{name: part[name].values for name in ("year", "frequency", "draw")},
     }

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
-from bayes_nsbr._errors import DataWarning, InputError, require_choice, require_count
+from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
 from bayes_nsbr._result.climate import (
     in_climate,
 )
@@ -19,6 +19,8 @@ from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
 from bayes_nsbr._simulation.event_file import EVENT_NAMES, open_event_file
 from bayes_nsbr._simulation.event_set import EventSet
+from bayes_nsbr._simulation.layout import target_coordinates
+from bayes_nsbr._simulation.streaming import stored_values
 
 _MOST_YEARS = 10_000_000
 _MOST_EXACT = 250  # places, by default. A year has hundreds of events.
@@ -87,8 +89,8 @@ def simulate_events(
     xarray.DataArray
         Over (event, site), or over `event` and the places' dimensions. Each event has its `year`
         from 1, and its `frequency`, which is 1 / `years`. A year may have no event, so take their
-        number from ``attrs["years"]``. Consecutive years share a `draw`. With `path`, the array
-        reads from the file as needed, until its `close()`.
+        number from ``attrs["years"]``. Consecutive years share a `draw`. With `path`, a large
+        array reads from the file as needed.
 
     Examples
     --------
@@ -112,7 +114,8 @@ def simulate_events(
     if file is None:
         return simulation.array()
     simulation.write(file)
-    return open_event_file(file)
+    with open_event_file(file) as events:
+        return stored_values(file, events.assign_coords(target_coordinates(simulation.targets)))
 
 
 def plan_events(
@@ -130,7 +133,7 @@ def plan_events(
 ) -> EventSet:
     """Check the arguments of `simulate_events`, and warn of what the events cannot show."""
     events = require_events(result, "simulate_events", "simulate_blocks")
-    require_count("years", years)
+    years = as_count("years", years, maximum=None)
     if years > _MOST_YEARS:
         raise InputError(f"One set holds at most {_MOST_YEARS:,} years, not {years:,}.")
     require_choice("scale", scale, ("data", "frechet"))

@@ -9,8 +9,9 @@ STOCK_METHOD = {"method": "stock of storms"}  # the attribute of a set that is n
 CF_AXES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "x": {"standard_name": "projection_x_coordinate"},
-    "y": {"standard_name": "projection_y_coordinate"},
+    # CF's standard names for these two need a unit of length, and theirs is not known.
+    "x": {"long_name": "planar x coordinate"},
+    "y": {"long_name": "planar y coordinate"},
 }
 
 

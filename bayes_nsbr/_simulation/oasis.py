@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_nsbr._atomic import as_path, replacing
+from bayes_nsbr._atomic import as_path, replacing_together
 from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._result.spreadsheet import safe_csv
 from bayes_nsbr._simulation.event_file import open_event_file
@@ -56,17 +56,15 @@ def write_oasis(
         events = _checked(events)
         if edges is None:
             edges = _round_edges(events)
-
-        def draft(name: str) -> Path:
-            """All drafts take their places together, when the stack closes."""
-            return stack.enter_context(replacing(target / name))
-
-        for name, table in _tables(events, edges).items():
-            draft(name).write_bytes(safe_csv(table).encode(errors="backslashreplace"))
+        tables = _tables(events, edges)
+        names = ["footprint.csv", "event_set.json", *tables]
+        drafts = stack.enter_context(replacing_together(target, names))
+        for name, table in tables.items():
+            (drafts / name).write_bytes(safe_csv(table).encode(errors="backslashreplace"))
         about = {"number_of_periods": int(events.attrs["years"]), "intensity_bins": len(edges) - 1}
         text = json.dumps(about | events.attrs, indent=2, default=_plain)
-        draft("event_set.json").write_bytes(f"{text}\n".encode())
-        with draft("footprint.csv").open("w", encoding="ascii", newline="") as file:
+        (drafts / "event_set.json").write_bytes(f"{text}\n".encode())
+        with (drafts / "footprint.csv").open("w", encoding="ascii", newline="") as file:
             beyond = _write_footprint(file, events, edges)
     if beyond:
         warnings.warn(

@@ -30,11 +30,11 @@ def test_a_failed_save_leaves_the_old_file(small_result, tmp_path, monkeypatch):
     path = tmp_path / "result.nc"
     path.write_bytes(b"old")
 
-    def fill_the_disk(self, draft, **_):
-        Path(draft).write_bytes(b"half")
+    def fill_the_disk(draft, _):
+        draft.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
     with pytest.raises(nsbr.InputError, match="No space"):
         small_result.save(path)
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"

@@ -9,7 +9,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayes_nsbr._errors import InputError, require_choice, require_count
+from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.doubts import FULL_RUN, SHORT_RUN, Standard, chain_health
 from bayes_nsbr._inference.sampling.bridge import draws_of_p, span_of
@@ -29,6 +29,7 @@ from bayes_nsbr._types import Floats
 SAMPLERS = ("compiled", "pymc", "gaussian")
 _ACCEPT = (0.85, 0.95, 0.99)
 _LONGEST = 4  # times as long as the first run, for the last
+_MOST_CHAINS = 1000
 _FEWEST_DRAWS, _FEWEST_TUNE = 8, 10
 _SHORT_DRAWS, _SHORT_TUNE = 250, 125
 _BRIEF_DRAWS = 12
@@ -54,9 +55,13 @@ class Chains:
 
     def __post_init__(self) -> None:
         require_choice("sampler", self.sampler, SAMPLERS)
-        require_count("draws", self.draws, _FEWEST_DRAWS)
-        require_count("tune", self.tune, 1 if self.brief else _FEWEST_TUNE)
-        require_count("chains", self.count)
+        counts = {
+            "draws": as_count("draws", self.draws, _FEWEST_DRAWS),
+            "tune": as_count("tune", self.tune, 1 if self.brief else _FEWEST_TUNE),
+            "count": as_count("chains", self.count, maximum=_MOST_CHAINS),
+        }
+        for name, number in counts.items():
+            object.__setattr__(self, name, number)
         rate = self.target_accept
         if rate is not None and not (isinstance(rate, Real) and 0 < rate < 1):
             raise InputError(f"target_accept must be between 0 and 1, not {rate!r}.")

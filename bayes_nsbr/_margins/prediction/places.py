@@ -1,5 +1,6 @@
 """The places that a user asks about, and the covariates there."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._files import limits
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.design import Columns, split_covariates
 from bayes_nsbr._margins.spatial import coordinates
@@ -114,6 +116,8 @@ def _numbers(name: str, given: Any) -> Any:
         raise InputError(f"{name} must hold numbers.") from None
     if not values.size or not np.isfinite(values).all():
         raise InputError(f"{name} needs a finite value for each place. Leave out the others.")
+    if np.abs(values).max() > limits.FARTHEST:
+        raise InputError(f"{name} has a value beyond {limits.FARTHEST:g}. Correct it.")
     return given.copy(data=values) if isinstance(given, xr.DataArray) else values
 
 
@@ -153,6 +157,11 @@ def _layout(pair: dict[str, Any], grid: bool) -> xr.DataArray:
         dims = ((), ("site",), ("row", "column"))[arrays[0].ndim]
         east, north = (xr.Variable(dims, array.copy()) for array in arrays)
         labels = {}
+    if (size := math.prod({**north.sizes, **east.sizes}.values())) > limits.PLACES:
+        raise InputError(
+            f"{size:,} places are more than the limit of {limits.PLACES:,}. Take a coarser grid, "
+            "or a part at a time."
+        )
     empty = xr.zeros_like(north + east)
     return xr.DataArray(empty, labels | {east_name: east, north_name: north})
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._errors import DataWarning, InputError, require_count
+from bayes_nsbr._errors import DataWarning, InputError, as_count
 from bayes_nsbr._result.result import Result, require_result
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import simulation_limits, targets_of
@@ -75,7 +75,7 @@ def simulate_footprint(
     (3, 2)
     """
     require_result(result)
-    require_count("n", n)
+    n = as_count("n", n, maximum=None)
     seed = whole_seed(seed)
     observation = Observation.of(result, observed, time)
     places = {"x": x, "y": y, "lon": lon, "lat": lat, "grid": grid, "covariates": covariates}
@@ -93,7 +93,8 @@ def simulate_footprint(
     with serial_blas():
         fields = footprint_fields(targets, observation, int(n), seed)
 
-    coords = {"realization": ("realization", np.arange(n), {"standard_name": "realization"})}
+    number = {"standard_name": "realization", "units": "1"}
+    coords = {"realization": ("realization", np.arange(n), number)}
     about = result.margins._units | {"long_name": "simulated footprint", "seed": str(seed)}
     if observation.label is not None:
         about["observed"] = observation.label

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._margins.arguments import require_probability
 from bayes_nsbr._margins.draws import Transform, draw_margins_left_out
 from bayes_nsbr._margins.prediction.validation import chosen_covariates
@@ -84,7 +84,7 @@ def cross_validate_footprint(
     require_probability(probability)
     seed = whole_seed(seed)
     if largest is not None:
-        require_count("largest", largest)
+        largest = as_count("largest", largest, maximum=None)
         if observed is not None:
             raise InputError("Give observed, or largest, but not both.")
     events = _largest_events(result, largest or 30) if observed is None else [observed]
