@@ -13,6 +13,11 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from bayes_nsbr._types import Floats
 
+# --- The margins
+
+# In a series with a true zero, a trend or a covariate moves the scale as well as the threshold.
+SCALED_CHANGE = True
+
 # --- The adjustment of the likelihood
 
 

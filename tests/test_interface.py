@@ -6,6 +6,7 @@ Run this file with a release on the path to print that release's interface, for 
 import argparse
 import dataclasses
 import inspect
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -64,6 +65,8 @@ def interface():
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
 def test_nothing_released_is_gone_or_changed(path):
     released, now = set(path.read_text().splitlines()), set(interface())
+    # An argument that was required may gain a default.
+    now |= {re.sub(r"(: \w+), .*", r"\1, required", fact) for fact in now} & released
     assert len(released) > 500 and not sorted(released - now)
     # A released call must still be a complete one.
     needed = [fact for fact in now - released if fact.endswith("required") and "*" not in fact]

@@ -53,6 +53,18 @@ def blocks(sill=2.0, range=0.25, n=60, seed=0, **terms):
     return nsbr.simulate(x=X, y=Y, sill=sill, range=range, n=n, seed=seed, **terms)
 
 
+@rule("SCALED_CHANGE", False)
+def rain_that_grows_by_a_factor_lifts_its_extremes_by_it():
+    days = pd.date_range("1991", "2020-12-31")
+    growth = 1.5 ** ((days.year.values - 1991) / 29)
+    rain = np.random.default_rng(0).gamma(0.3, 10, (len(days), 8)) * growth[:, None]
+    coords = {"time": days, "x": ("site", X[:8]), "y": ("site", Y[:8])}
+    series = xr.DataArray(rain, coords, ("time", "site"))
+    margins = nsbr.fit_margins(series, "pareto", trend=True, seed=0)
+    first, last = (margins.return_level(20, time=year)["level"].mean() for year in (1991, 2020))
+    assert 1.3 < last / first < 1.7
+
+
 def posterior(z, regions=ONE, lam=0, family="brown-resnick", **terms):
     data = prepare(z, run_length=1)
     likelihood = likelihood_of(data, "near-far", family, terms)

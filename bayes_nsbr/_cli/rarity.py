@@ -10,7 +10,7 @@ from bayes_nsbr._errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-_OPTIONS = ("statistic", "site_period", "levels", "time", "points", "max_sites", "simulations")
+_OPTIONS = ("statistic", "site_period", "levels", "points", "max_sites", "simulations")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="mean",
         help="the mean (default), or the share of the sites that are past a level",
     )
+    saved.add_baseline(add)
     add("--out", metavar="FILE", type=Path, help="CSV file, which adds the Monte Carlo error")
     add("--simulations", metavar="N", type=int, help="per posterior draw (default: 1500)")
     add("--seed", metavar="N", type=int, help="default: that of the fit")
@@ -62,6 +63,7 @@ def run(args: argparse.Namespace) -> None:
         observed_values(result, observed)
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     options["seed"] = result.seed if args.seed is None else args.seed
+    options |= {"time": args.time, "baseline": args.baseline}
 
     def answer(area: Any) -> "pd.DataFrame":
         rows = []

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from bayes_nsbr._result.result import Result
 
 _FOR = {
-    "sites": ("event", "given"),
-    "areas": ("statistic", "points", "max_sites", "name", "crs", "time"),
+    "sites": ("event", "given", "levels", "baseline"),
+    "areas": ("statistic", "points", "max_sites", "name", "crs"),
 }
+_PERIODS = [10, 100]
 _FEW = 3  # sites in an area
 
 
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--period",
         nargs="+",
         type=saved.period,
-        default=[10, 100],
+        default=_PERIODS,
         metavar="T",
         help="return periods, in blocks, or for events in years (default: 10 100)",
     )
@@ -50,6 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("with --sites").add_argument
     add("--event", metavar="WHICH", help="all (default), any, or a number: at least so many")
     add("--given", metavar="ID", help="a site that is known to pass its level")
+    add(
+        "--levels",
+        nargs="+",
+        type=float,
+        metavar="X",
+        help="in place of --period, a level in the data's units, or one for each of --sites",
+    )
+    saved.add_baseline(add)
     add = parser.add_argument_group("with --areas").add_argument
     add("--statistic", choices=("mean", "max", "min"), help="over each area (default: mean)")
     areas.add_arguments(add)
@@ -62,8 +71,10 @@ def run(args: argparse.Namespace) -> None:
     for flag in _FOR[other]:
         if getattr(args, flag) is not None:
             raise InputError(f"--{flag.replace('_', '-')} goes with --{other}, not with --{own}.")
+    if args.levels and args.period is not _PERIODS:
+        raise InputError("Give --period or --levels, but not both.")
     result = saved.load(args, args.areas)
-    options = {"seed": result.seed if args.seed is None else args.seed}
+    options = {"seed": result.seed if args.seed is None else args.seed, "time": args.time}
     options |= {} if args.simulations is None else {"simulations": args.simulations}
     table = (_at_sites if args.sites else _over_areas)(result, args, options)
     hidden: tuple[str, ...] = (
@@ -75,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
         "statistic",
         "together",
     )
-    hidden += ("reduction_factor_", "size")
+    hidden += ("reduction_factor_", "size", "levels")
     saved.show(table, args.out, [name for name in table if not name.startswith(hidden)])
     if caution := block_caution(result):
         print(f"note: {caution}", file=sys.stderr)
@@ -90,9 +101,13 @@ def _at_sites(
 
     event = args.event or "all"
     event = int(event) if event.isdecimal() else event
-    answer = exceedance_probability(
-        result, args.sites, args.period, event=event, given=args.given, **options
-    )
+    options |= {"event": event, "given": args.given, "baseline": args.baseline}
+    if args.levels is None:
+        answer = exceedance_probability(result, args.sites, args.period, **options)
+    else:
+        levels = args.levels[0] if len(args.levels) == 1 else args.levels
+        answer = exceedance_probability(result, args.sites, levels=levels, **options)
+        answer = answer.expand_dims("period", axis=-1)
     about = answer.attrs
     noun = text.block_noun(answer.attrs.get("block"))
     known = "" if args.given is None else f", given that {text.printable(args.given)} does"
@@ -101,6 +116,8 @@ def _at_sites(
     some = f"at least {count} of {size} sites" if count < size else f"all {size} sites"
     some = text.printable(about["sites"][0]) if size == 1 else some.replace("all 2 ", "both ")
     passes = "passes its own level" if count == 1 else "pass their own levels"
+    if "site_level" in answer:
+        passes = passes.replace(" own", "" if args.levels else " baseline")
     events = result.margins._events
     if events is None:
         question = f"The chance that {some} {passes} in one {noun}{known}"
@@ -111,12 +128,23 @@ def _at_sites(
     if events is not None:
         print(f'"Together" means in one event: {scope.event_words(events)}. Periods count years.')
     print(f"{question}, with 95% bounds:\n")
-    return _rows(answer, "probability").assign(
+    rows = _rows(answer, "probability")
+    if "site_level" in answer:
+        each = answer["site_level"].transpose("period", "site")
+        rows["levels"] = [
+            "; ".join(f"{site}: {level:.5g}" for site, level in own.to_series().items())
+            for own in each
+        ]
+    if args.baseline is not None:
+        for name in ("baseline_probability", "ratio", "ratio_lower", "ratio_upper"):
+            rows[name] = answer[name].sel(model="fitted").values
+    return rows.drop(columns=["period"] * bool(args.levels)).assign(
         independent=answer["independent"].values,
         sites="; ".join(about["sites"]),
         at_least=about["at_least"],
         **({} if args.given is None else {"given": args.given}),
         **({} if events is None else {"together": "event"}),
+        **{name: about[name] for name in ("climate", "baseline") if name in about},
     )
 
 
@@ -128,7 +156,7 @@ def _over_areas(
     from bayes_nsbr._risk.levels import areal_return_level
 
     statistic = args.statistic or "mean"
-    options |= {"statistic": statistic, "points": args.points, "time": args.time}
+    options |= {"statistic": statistic, "points": args.points}
     options |= {} if args.max_sites is None else {"max_sites": args.max_sites}
     events = result.margins._events
 
@@ -151,7 +179,9 @@ def _over_areas(
                 DataWarning,
                 stacklevel=1,
             )
-        return rows if events is None else rows.assign(size=answer.attrs["area"], together="event")
+        if events is not None:
+            rows = rows.assign(size=answer.attrs["area"], together="event")
+        return rows.assign(climate=answer.attrs["climate"])
 
     table = areas.for_each(result, args, rows_for)
     if events is None:

@@ -32,8 +32,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--time",
         nargs="+",
         metavar="LABEL",
-        help="for margins that change with time, the blocks of the record to use (default: all)",
+        action=_ClimateAction,
+        help="for a fit that changes with time, the climate: times, also beyond the record, or a "
+        "covariate's NAME=VALUE (default: the whole record)",
     )
+
+
+def add_baseline(add: Callable[..., Any]) -> None:
+    add(
+        "--baseline",
+        nargs="+",
+        metavar="LABEL",
+        action=_ClimateAction,
+        help="a second climate, like --time: how many times more likely is it than then?",
+    )
+
+
+class _ClimateAction(argparse.Action):
+    """Keeps words such as `2030 warming=1.5` in the form that `time=` takes."""
+
+    def __call__(self, parser: Any, namespace: Any, words: Any, option_string: Any = None) -> None:
+        times = [word for word in words if "=" not in word]
+        values: dict[str, Any] = {}
+        for name, _, text in (word.rpartition("=") for word in words if "=" in word):
+            try:
+                values[name] = float(text)
+            except ValueError:
+                raise argparse.ArgumentError(self, f"{name}={text} is not NAME=NUMBER") from None
+        if values and times:
+            values["time"] = times
+        setattr(namespace, self.dest, values or times)
 
 
 def add_places(where: Callable[..., Any]) -> None:
@@ -86,8 +114,8 @@ def load(
                 f"--out {args.out} would hold {writes}. End its name with {_WRITES[writes][0]}."
             )
     result = load(args.result)
-    if args.time is not None:
-        climate_named(result, args.time)
+    for time in filter(None, (args.time, getattr(args, "baseline", None))):
+        climate_named(result, time)
     return result
 
 
@@ -175,6 +203,10 @@ def show(table: "pd.DataFrame", out: Path | None, brief: list[str]) -> None:
     if out is not None:
         with replacing(out) as draft:
             draft.write_bytes(safe_csv(table).encode(errors="backslashreplace"))
+    for name in ("climate", "baseline"):  # They are the same in every row.
+        if name in brief:
+            print(f"{name.capitalize()}: {printable(table[name].iloc[0])}")
+    brief = [name for name in brief if name not in ("climate", "baseline")]
     top = table[brief] if out is None else table[brief].head(20)
     cells = top.map(lambda v: number(v, 4) if isinstance(v, float) else printable(v))
     print(cells.rename(columns=printable).to_string(index=False))

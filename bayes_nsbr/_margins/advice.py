@@ -31,6 +31,16 @@ def share_explained(scores: Floats, terms: Floats) -> float:
     return float(observed - np.mean(null)) if observed > max(null) else 0.0
 
 
+def trend_cure(model: GevModel | None) -> str:
+    """What to try when a trend is left."""
+    names = () if model is None else model.design.names
+    if "log_scale_trend" in names:
+        return "a covariate that follows the change, or a shorter part of the record"
+    if "location_trend" in names:
+        return 'trend="location-scale" or a covariate'
+    return "trend=True (--set trend=true)"
+
+
 def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str]:
     scores = normal_scores(frechet.values[:, sample_of_sites(frechet.sizes["site"])])
     names = () if model is None else model.design.names
@@ -38,11 +48,7 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
     found = []
     share = share_explained(scores, elapsed(frechet)[:, None])
     if share > WORTH_A_WARNING:
-        cure = (
-            'trend="location-scale" or a covariate'
-            if "location_trend" in names
-            else "trend=True (--set trend=true)"
-        )
+        cure = trend_cure(model)
         found.append(
             f"A trend is left in the data: it explains {share:.0%} of a site's variance on "
             f"average, and a shared trend looks like dependence. {use} {cure}."

@@ -214,7 +214,7 @@ def counts_years(maxima: xr.DataArray) -> bool:
 def _beyond_record(maxima: xr.DataArray, climate: Climate) -> tuple[str, ...]:
     record = elapsed(maxima)
     times = climate.times(maxima)
-    distance = round(max(record.min() - times.min(), times.max() - record.max()), 1)
+    distance = round(float(max(record.min() - times.min(), times.max() - record.max())), 1)
     if distance <= 0:
         return ()
     unit = ("year" if counts_years(maxima) else "time unit") + "s" * (distance != 1)

@@ -1,6 +1,7 @@
 """Draws of the margins from their uncertainty."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice, repeat
 
@@ -98,7 +99,12 @@ def draw_margins_left_out(
 def _body(margins: Margins) -> EventBody:
     events, tails = margins._events, margins._tails
     assert events is not None and tails is not None
-    return margins._memo.get("body", lambda: EventBody.of(events, tails))
+
+    def make() -> EventBody:
+        steady = margins._steady_events().series.values
+        return EventBody.of(events, steady, tails, margins._design, margins._true_zero)
+
+    return replace(margins._memo.get("body", make), design=margins._design)
 
 
 def _transform_at(margins: Margins, points: Floats | None, found: Interpolated) -> Transform:

@@ -45,7 +45,7 @@ _OPTIONS = {
     "rank": ("ties",),
     "gev": (*_GEV_OPTIONS, "regularise"),
     "max-and-smooth": _GEV_OPTIONS,
-    "pareto": ("ties", "covariates", "threshold", "window"),
+    "pareto": ("ties", "trend", "covariates", "threshold", "window"),
 }
 KINDS = tuple(_OPTIONS)
 _FEWEST_RANKS = 3
@@ -84,11 +84,12 @@ def fit_margins(
         data with several blocks a year get 1 to 3, chosen by AIC, and other data none.
     trend
         True or "location" for a linear trend in the location; "location-scale" for one in the
-        log scale too.
+        log scale too. In a series with a true zero, such as rain, the scale always follows.
     covariates
         Names of coordinates of `maxima`, or a dict from names to values. A covariate over time
-        enters the location. One over sites, such as elevation, is a fixed effect: on
-        the shape for "pooled" and "pareto", and on every parameter for "max-and-smooth".
+        acts as `trend=True` does, and for a series it has one value a year. One over sites, such
+        as elevation, is a fixed effect: on the shape for "pooled" and "pareto", and on every
+        parameter for "max-and-smooth".
     ties
         "conditional" (the default) draws each rounded value within its rounding interval, given
         the nearest sites; "random" draws it independently; "average" leaves ties, with average
@@ -143,7 +144,7 @@ def fit_margins(
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
     if kind == "pareto":
-        margins = _fit_series(maxima, threshold, window, covariates, ties, rng)
+        margins = _fit_series(maxima, threshold, window, trend_terms, covariates, ties, rng)
         for note in margins.warnings:
             warnings.warn(note, DataWarning, stacklevel=2)
         return margins
@@ -194,6 +195,7 @@ def _fit_series(
     series: xr.DataArray,
     threshold: float | None,
     window: int | None,
+    trend: str | None,
     covariates: Covariates | None,
     ties: str,
     rng: np.random.Generator,
@@ -203,7 +205,7 @@ def _fit_series(
     require_count("window", steps, 1)
     if ties == "average":
         raise InputError('"pareto" margins must break ties. Use ties="conditional" or "random".')
-    return fit_series_margins(as_series(series), threshold, steps, covariates, ties, rng)
+    return fit_series_margins(as_series(series), threshold, steps, trend, covariates, ties, rng)
 
 
 def _trend_terms(trend: bool | str) -> str | None:

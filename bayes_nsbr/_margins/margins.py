@@ -19,6 +19,8 @@ from bayes_nsbr._margins.arguments import (
     site_positions,
 )
 from bayes_nsbr._margins.climate import Climate, rows_in_record, unknown_times
+from bayes_nsbr._margins.description import event_lines, parameter_lines
+from bayes_nsbr._margins.effects import Effect, fitted_effects
 from bayes_nsbr._margins.empirical import ranks
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
@@ -26,6 +28,7 @@ from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
+from bayes_nsbr._margins.series.shift import has_true_zero, steady_events
 from bayes_nsbr._margins.series.stability import stability_table
 from bayes_nsbr._margins.spatial.field import HYPERPARAMETERS
 from bayes_nsbr._memo import Memo
@@ -164,7 +167,7 @@ class Margins:
         seen = self._at(time)
         climate = seen._climate
         rows = None if time is None else np.arange(len(climate))
-        if climate.covariates and len(seen._design.distinct()) == 1:
+        if climate.covariates and not seen._is_mixed:
             rows = np.zeros(1, int)
         ordered = z.transpose(..., *(["time"] if "time" in z.dims else []), "site")
         if rows is not None and len(rows) not in (1, z.sizes.get("time")):
@@ -283,7 +286,7 @@ class Margins:
         require_probability(probability)
         if as_periods(period).ndim:
             raise InputError(f"period must be one number of years, not {period!r}.")
-        table = stability_table(self._events, period, probability)
+        table = stability_table(self._steady_events(), period, probability)
         levels = self._sign * table[["level", "lower", "upper"]].to_dataarray().values
         for name, values in zip(self._bound_names, levels, strict=True):
             table[name] = ("threshold", values, self._units)
@@ -293,25 +296,10 @@ class Margins:
         n_blocks, n_sites = self.maxima.shape
         noun = "blocks" if self._events is None else "years"
         lines = [f"Margins({self.kind!r}): {n_blocks:,} {noun} at {n_sites:,} sites"]
-        if (events := self._events) is not None and self._tails is not None:
-            length = f" of up to {events.window} steps" if events.window > 1 else ""
-            lines += [
-                f"  events   {events.series.sizes['time']:,}{length}, worth "
-                f"{events.per_year:,.0f} independent ones a year",
-                f"  tail     above each site's {self._tails.threshold:.4g} quantile",
-            ]
-            if self._tails.threshold > events.threshold:
-                lines[-1] += f", since its shape still drifts above {events.threshold:.4g}"
+        if self._events is not None and self._tails is not None:
+            lines += event_lines(self._events, self._tails)
         if self._model is not None:
-            table = self.parameters
-            for name in ("location", "scale", "shape"):
-                low, median, high = np.quantile(table[name], [0, 0.5, 1])
-                lines.append(f"  {name:<9}median {median:.4g}, from {low:.4g} to {high:.4g}")
-            slopes = [
-                n for n in self._model.design.names if n.startswith(("location_", "log_scale_"))
-            ]
-            if slopes:
-                lines.append(f"  slopes   {', '.join(slopes)}")
+            lines += parameter_lines(self.parameters, self._model.design, self._effects)
         if self.kind not in ("frechet", "pareto"):
             tied = (np.diff(np.sort(self.maxima.values, axis=0), axis=0) == 0).any(axis=0).sum()
             lines += [f"  ties     at {tied:,} sites, treated as {self._ties!r}"] if tied else []
@@ -339,6 +327,10 @@ class Margins:
         """The covariates over time, by block of the record."""
         return {} if self._model is None else self._model.design.covariates()
 
+    @property
+    def _effects(self) -> list[Effect]:
+        return self._memo.get("effects", lambda: fitted_effects(self._model, self.maxima))
+
     @cached_property
     def _climate(self) -> Climate:
         return self._asked or Climate.of_record(self.maxima)
@@ -351,12 +343,21 @@ class Margins:
         return self._model.design.changed(climate.rows, climate.moved, climate.covariates)
 
     @property
+    def _distinct_blocks(self) -> tuple[Ints, Floats]:
+        """Positions in the climate of the blocks whose margins differ, and each one's share."""
+        return self._design.distinct() if self._varies else (np.zeros(1, int), np.ones(1))
+
+    @property
+    def _is_mixed(self) -> bool:
+        return len(self._distinct_blocks[0]) > 1
+
+    @property
     def _climate_words(self) -> str:
         """Which climate a level is for."""
         label = self._climate.label
         if not self._varies:
             return f"{label}, taken as steady" if self._asked is None else label
-        return f"{label}, on average" if len(self._design.distinct()) > 1 else label
+        return f"{label}, on average" if self._is_mixed else label
 
     def _seen_in(self, climate: Climate) -> "Margins":
         """A copy whose levels and transforms are for the `climate`. It shares the memo."""
@@ -373,6 +374,14 @@ class Margins:
         climate = Climate.named(self.maxima, time, self._covariates, self._varies)
         climate.warn(stacklevel=3)
         return self._seen_in(climate)
+
+    @cached_property
+    def _true_zero(self) -> bool:
+        return self.series is not None and has_true_zero(self.series, self.maxima)
+
+    def _steady_events(self) -> SeriesEvents:
+        assert self._events is not None and self._tails is not None and self._model is not None
+        return steady_events(self._events, self._tails, self._model, self._true_zero)
 
     def _over_sites(self, columns: dict[str, Floats]) -> xr.Dataset:
         coords = {k: v.variable for k, v in self.maxima.coords.items() if v.dims == ("site",)}

@@ -82,6 +82,8 @@ def maps(result: Result, examples: Examples) -> dict[str, str]:
         drawings[f"{name}_width"] = partial(_parameter, result, name, "uncertainty")
     if (period := mapped_period(result)) is not None:
         drawings["level"] = lambda ax: plots.return_level(result, period, ax=ax)
+    for number, effect in enumerate(result.margins._effects):
+        drawings[f"slope_{number}"] = partial(_slope, result, effect.name)
     gradual = result.structure == "smooth"
     if result.n_regions > 1 or not gradual:
         drawings["regions"] = lambda ax: plots.regions(result, ax=ax)
@@ -93,6 +95,10 @@ def maps(result: Result, examples: Examples) -> dict[str, str]:
 
 def _parameter(result: Result, name: str, show: str, ax: Axes) -> None:
     plots.parameter(result, name, show=show, ax=ax)
+
+
+def _slope(result: Result, name: str, ax: Axes) -> None:
+    plots.trend(result, name, ax=ax)
 
 
 def tails(check: xr.Dataset) -> list[str]:

@@ -20,6 +20,7 @@ from bayes_nsbr._report.figures import picture
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._report.widespread import widest_events
 from bayes_nsbr._result import scope, text
+from bayes_nsbr._result.effects import effect_lines
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.records.simulated import RECORDS
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
@@ -149,6 +150,9 @@ def _contents(result: Result) -> dict[str, Any]:
         "extremes": "minima" if minima else "maxima",
         "units": text.printable(maxima.attrs.get("units", "")),
         "varies": result.margins._varies,
+        "climate": text.printable(result.margins._climate_words),
+        "slopes": [text.printable(effect.name) for effect in result.margins._effects],
+        "effect_lines": effect_lines(result.margins),
         "distance_unit": text.distance_unit(result),
         "mapped_period": mapped_period(result),
         "period": risk.PERIOD,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_nsbr._errors import DataWarning
 from bayes_nsbr._result.draws import BOUNDS
+from bayes_nsbr._result.effects import effect_columns
 from bayes_nsbr._result.result import Result, sites_of
 from bayes_nsbr._result.spreadsheet import safe_csv
 
@@ -20,7 +21,7 @@ def sites_csv(result: Result) -> str:
     frame = result.sites.to_dataframe().reset_index()
     where = frame[["site", *sites_of(result).axes]]
     own = list(result.sites.data_vars)
-    found = dependence_columns(frame[own], result)
+    found = dependence_columns(frame[own], result).assign(**effect_columns(result.margins))
     others = frame.drop(columns=[*where, *own])
     others = others.rename(columns={name: f"site_{name}" for name in found})
     return safe_csv(pd.concat([where, found, others], axis=1))
@@ -64,9 +65,11 @@ def levels_csv(result: Result) -> str | None:
 
 
 def level_columns(levels: xr.Dataset) -> dict[str, Any]:
-    """`level_100`, `level_100_lower` and so on from levels (period, site), and any `units`."""
-    return {
+    """From levels (period, site): `level_100`, `level_100_lower` and so on, and what they are."""
+    columns = {
         f"level_{period:.12g}{suffix}": levels[suffix[1:] or "level"].values[k]
         for k, period in enumerate(levels["period"].values)
         for suffix in BOUNDS
-    } | {name: value for name, value in levels["level"].attrs.items() if name == "units"}
+    }
+    units = {name: value for name, value in levels["level"].attrs.items() if name == "units"}
+    return columns | units | {"climate": levels.attrs["climate"]}

@@ -5,6 +5,7 @@ import textwrap
 
 import numpy as np
 
+from bayes_nsbr._result.effects import effect_lines
 from bayes_nsbr._result.scope import data_line, scope_lines
 from bayes_nsbr._result.text import (
     TIE,
@@ -72,11 +73,12 @@ def as_text(result: ResultLike) -> str:
         _filled(
             headline(result) + ".", data_line(result), *scope_lines(result), *model_lines(result)
         ),
+        _filled(*effect_lines(result.margins)),
         _filled(_caption(result)) + table + _filled(rest, " ".join(table_lines(result))),
         _filled(structure_line(result), count_line(result), health_line(result)),
         verdict,
     ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs).replace(TIE, " ")
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines).replace(TIE, " ")
 
 
 def as_html(result: ResultLike) -> str:
@@ -87,7 +89,7 @@ def as_html(result: ResultLike) -> str:
     head = "".join(tag("th", cell) for cell in heading)
     body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
     paragraphs = (table_lines(result), scope_lines(result), model_lines(result))
-    lines = [rest, *map(" ".join, paragraphs)]
+    lines = [rest, *map(" ".join, paragraphs), " ".join(effect_lines(result.margins))]
     lines += [structure_line(result), count_line(result), health_line(result)]
     verdict = tag("p", _all_well(result))
     if result.warnings:

@@ -22,6 +22,8 @@ from bayes_nsbr._risk.arguments import (
     summarise,
     warn_if_noisy,
 )
+from bayes_nsbr._risk.fixed_levels import LevelQuestion, checked_levels
+from bayes_nsbr._risk.ratio import RATIO_NAMES, ratio_bounds, warn_if_ruled_out
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -33,16 +35,18 @@ _AT_ONCE = 100_000  # subsets x draws
 def exceedance_probability(
     result: Result,
     sites: ArrayLike,
-    period: ArrayLike,
+    period: ArrayLike | None = None,
     *,
+    levels: Any = None,
     event: str | int = "all",
     given: str | int | None = None,
     time: Any = None,
+    baseline: Any = None,
     draws: int | None = None,
     simulations: int = 4000,
     seed: Seed = None,
 ) -> xr.Dataset:
-    """The chance that `sites` exceed their own `period`-block levels in the same block.
+    """The chance that `sites` exceed their own `period`-block levels, or `levels`, in one block.
 
     For minima, read "fall below". Extremes in one block need not be simultaneous. On a result of
     `fit_events`, it is the yearly chance of an event in which they exceed together.
@@ -54,7 +58,11 @@ def exceedance_probability(
     sites
         Ids or positions.
     period
-        In blocks, or for events in years. A list adds a `period` dimension.
+        In blocks, or for events in years. A list adds a `period` dimension. The levels are those
+        of the `baseline` if there is one, and otherwise each block's own.
+    levels
+        In place of `period`, levels in the data's units: one number, one for each of `sites`, or
+        a dict by site id. The bounds then include the margins' uncertainty.
     event
         "all" of the sites, "any" of them, or a number: at least so many.
     given
@@ -62,9 +70,11 @@ def exceedance_probability(
         events, the chance is then that in the same event, and not a yearly one.
     time
         For a fit that changes with time, the climate, as in `areal_return_level`.
+    baseline
+        A second climate, of the same form, with which to compare that of `time`.
     draws
         How many posterior draws to use. By default all of them for up to three sites, where the
-        answer has a closed form, and otherwise 200.
+        answer has a closed form, or 1,000 with `levels`. For more sites, 200.
     simulations, seed
         Storms simulated per draw, for more than three sites, and what makes them repeatable.
 
@@ -73,7 +83,9 @@ def exceedance_probability(
     xarray.Dataset
         Over `model` ("fitted", "stationary"): the posterior median `probability`, 95% bounds
         `lower` and `upper`, and `mc_error`, the standard error that simulation adds to each
-        draw. `independent` is the chance if the sites were independent.
+        draw. `independent` is the chance if the sites were independent. Fixed levels are in
+        `site_level`. With a `baseline` there is also the `baseline_probability`, and the `ratio`
+        of the two chances with `ratio_lower` and `ratio_upper`, from the same draws in both.
 
     Examples
     --------
@@ -84,8 +96,11 @@ def exceedance_probability(
     >>> bool(both["independent"] < both["lower"] < both["probability"] < both["upper"] < 1 / 50)
     True
     """
-    result = in_climate(result, time)
-    periods = checked_periods(period)
+    seen = in_climate(result, time)
+    climates = [seen] if baseline is None else [seen, in_climate(result, baseline)]
+    if (period is None) == (levels is None):
+        raise InputError("Give a return period, or levels in the data's units, but not both.")
+    periods = np.array([np.nan]) if period is None else checked_periods(period)
     seed = whole_seed(seed)
     simulations = as_count("simulations", simulations, 100)
     if draws is not None:
@@ -95,15 +110,16 @@ def exceedance_probability(
     asked = storms.Event(
         _count(event, len(counted)), given is not None, draws_of(result).process.chance(periods)
     )
-    (table,) = event_tables(result, index, [asked], periods, draws, simulations, seed)
+    fixed = _fixed_levels(climates, sites, index, periods, levels)
+    if fixed is None:
+        found = [_at_periods(own, index, [asked], draws, simulations, seed)[0] for own in climates]
+        independent = _independent(result, len(index), asked)
+    else:
+        found, independent = _at_levels(climates, index, fixed, asked, draws, simulations, seed)
+    table = summarise("probability", found[0], periods).assign(independent=("period", independent))
     warn_if_noisy(table, 0.03 * table["probability"])
-    if (table["probability"] < 1e-14 * draws_of(result).process.per_block).any() and len(index) > 2:
-        warnings.warn(
-            "This event is too rare to resolve, and its probability may show as 0. Ask about "
-            "fewer sites or a shorter period, or raise simulations.",
-            FitWarning,
-            stacklevel=2,
-        )
+    _warn_if_unresolved(result, table, len(index), fixed is not None)
+
     ids = sites_of(result).ids
     table.attrs = {
         "sites": ids[counted].tolist(),
@@ -114,7 +130,85 @@ def exceedance_probability(
     }
     if result.margins.series is not None:
         table.attrs["together"] = "event"
+    if fixed is not None:
+        table["site_level"] = (("period", "site"), fixed, result.margins._units)
+        table = table.assign_coords(site=ids[index])
+    if fixed is not None or time is not None or baseline is not None:
+        table.attrs["climate"] = seen.margins._climate_words
+    if baseline is not None:
+        now, before = ([halves.mean(axis=1) for halves in own] for own in found)
+        warn_if_ruled_out(now[0], before[0])
+        table = table.assign(_compared(now, before))
+        table.attrs["baseline"] = climates[1].margins._climate_words
+    if period is None:
+        return table.isel(period=0, drop=True)
     return table if np.ndim(period) else table.isel(period=0)
+
+
+def _fixed_levels(
+    climates: list[Result], sites: ArrayLike, index: Ints, periods: Floats, levels: Any
+) -> Floats | None:
+    """(period, site) in the data's units; or None if each block has levels of its own."""
+    result = climates[-1]
+    margins = result.margins
+    if levels is not None:
+        named = np.ravel(sites_of(result).positions(sites, "sites"))
+        return checked_levels(result, levels, named, index)[None]
+    if len(climates) == 1 or not margins._varies:
+        return None
+    return margins._sign * np.array([margins._levels(period, 0.95)[0, index] for period in periods])
+
+
+def _at_levels(
+    climates: list[Result],
+    index: Ints,
+    levels: Floats,
+    event: storms.Event,
+    draws: int | None,
+    simulations: int,
+    seed: int,
+) -> tuple[list[list[Floats]], Floats]:
+    """For each climate and model the estimates (draw, 2, period), and the independent chances."""
+    questions = [
+        [LevelQuestion(result, index, own, event.count, event.given) for own in levels]
+        for result in climates
+    ]
+    found = np.array([[q.estimates(draws, simulations, seed) for q in own] for own in questions])
+    found = np.moveaxis(found, 1, -1)
+    # A condition that a draw rules out says that the draw is wrong.
+    possible = ~np.isnan(found).any(axis=(0, 1, 3, 4))
+    if possible.mean() < 0.5:
+        raise InputError("The given site's level lies beyond the end of its margin. Lower it.")
+    independent = np.array([question.independent() for question in questions[0]])
+    return [list(own[:, possible]) for own in found], independent
+
+
+def _compared(now: list[Floats], before: list[Floats]) -> dict[str, Any]:
+    """The columns that a baseline adds, from each model's chances (draw, period)."""
+    bounds = np.array(
+        [list(map(ratio_bounds, own.T, other.T)) for own, other in zip(now, before, strict=True)]
+    )
+    columns = {"baseline_probability": np.array([np.median(own, axis=0) for own in before])}
+    columns |= dict(zip(RATIO_NAMES, np.moveaxis(bounds, -1, 0), strict=True))
+    return {name: (("model", "period"), values) for name, values in columns.items()}
+
+
+def _warn_if_unresolved(result: Result, table: xr.Dataset, size: int, is_fixed: bool) -> None:
+    if not (table["probability"] < 1e-14 * draws_of(result).process.per_block).any():
+        return
+    if is_fixed:
+        cause = "Rank margins never leave the range of the record"
+        if result.margins.kind != "rank":
+            cause = "A level lies beyond the end of its fitted margin, or the event is too rare"
+        note = f"{cause}, so the probability shows as 0. Check the levels and their units."
+        warnings.warn(note, FitWarning, stacklevel=3)
+    elif size > 2:
+        warnings.warn(
+            "This event is too rare to resolve, and its probability may show as 0. Ask about "
+            "fewer sites or a shorter period, or raise simulations.",
+            FitWarning,
+            stacklevel=3,
+        )
 
 
 def _positions(result: Result, sites: ArrayLike, given: str | int | None) -> Ints:
@@ -152,21 +246,39 @@ def event_tables(
     seed: int,
 ) -> list[xr.Dataset]:
     """The probabilities of several events at the same sites, which share their storms."""
+    found = _at_periods(result, index, events, draws, simulations, seed)
+    return [
+        summarise("probability", halves, periods).assign(
+            independent=("period", _independent(result, len(index), event))
+        )
+        for event, halves in zip(events, found, strict=True)
+    ]
+
+
+def _at_periods(
+    result: Result,
+    index: Ints,
+    events: list[storms.Event],
+    draws: int | None,
+    simulations: int,
+    seed: int,
+) -> list[list[Floats]]:
+    """For each event and model, the estimates (draw, 2, period)."""
     with serial_blas():
         found = [
             _estimates(draws_of(result, m).at(index), events, draws, simulations, rng)
             for m, rng in ((m, model_generator(seed, m)) for m in MODELS)
         ]
-    tables = []
-    for k, event in enumerate(events):
-        alone = bdtrc(event.count - 1, len(index) - event.given, event.chance)
-        halves = [own[k] for own in found]
-        if not event.given:
-            alone = draws_of(result).process.in_a_block(alone)
-            halves = [draws_of(result).process.in_a_block(own) for own in halves]
-        table = summarise("probability", halves, periods)
-        tables.append(table.assign(independent=("period", alone)))
-    return tables
+    in_a_block = draws_of(result).process.in_a_block
+    return [
+        [own[k] if event.given else in_a_block(own[k]) for own in found]
+        for k, event in enumerate(events)
+    ]
+
+
+def _independent(result: Result, size: int, event: storms.Event) -> Floats:
+    alone = bdtrc(event.count - 1, size - event.given, event.chance)
+    return alone if event.given else draws_of(result).process.in_a_block(alone)
 
 
 def _at_one_or_two(posterior: Draws, event: storms.Event) -> Floats:

@@ -33,7 +33,6 @@ from bayes_nsbr._types import Floats
 
 _SHARED = 4  # draws of the margins of maxima that share one draw of the dependence
 _REUSED = 8  # weighted blocks for each exact one
-_NEAR_ZERO = 0.2  # of a typical yearly maximum
 
 
 def areal_return_level(
@@ -137,7 +136,7 @@ def areal_return_level(
         table.attrs |= {"area_units": "km²"} if sites_of(result).spherical else {}
     for column in table.values():
         column.attrs = margins._units
-    if statistic == "mean" and _has_true_zero(result):
+    if statistic == "mean" and margins._true_zero:
         factors = np.quantile(levels.mean(axis=2) / at_points, list(BOUNDS.values()), axis=1)
         for suffix, values in zip(BOUNDS, factors, strict=True):
             table[f"reduction_factor{suffix}"] = (("model", "period"), values)
@@ -155,7 +154,7 @@ def _drawn_levels(
 ) -> tuple[Floats, Floats]:
     """Two estimates of each level, (model, draw, 2, period).
 
-    For events also the mean of the points' own levels, (draw, period).
+    For events with a true zero, also the mean of the points' own levels, (draw, period).
     """
     targets, weight, _ = support
     margins = targets.result.margins
@@ -174,6 +173,7 @@ def _drawn_levels(
     levels = np.empty((len(MODELS), draws, 2, len(periods)))
     at_points = np.full((draws, len(periods)), np.nan)
     point_z = np.tile(-1 / np.log1p(-chances[:, None]), len(weight))
+    is_mixed = margins._is_mixed
     rng = generator(seed, RiskStream.BLOCK_TIMES)
     transforms = targets.transforms(draws, generator(seed, RiskStream.MARGIN_DRAWS))
     with serial_blas():
@@ -183,11 +183,15 @@ def _drawn_levels(
             for index, half in np.ndindex(len(MODELS), 2):
                 z, chance = samples[index][half]
                 when = random_blocks(targets.result, len(z), rng)
-                values = sign * transform(z, targets.positions, when)
-                values = values @ weight if statistic == "mean" else values.max(axis=1)
+                points = sign * transform(z, targets.positions, when)
+                values = points @ weight if statistic == "mean" else points.max(axis=1)
                 levels[index, draw, half] = sign * upper_quantiles(values, chance, chances)
-            if margins.series is not None:
-                at_points[draw] = transform(point_z, targets.positions, None) @ weight
+            if margins._true_zero and is_mixed:
+                at_points[draw] = weight @ [
+                    upper_quantiles(own, chance, chances) for own in points.T
+                ]
+            elif margins._true_zero:
+                at_points[draw] = transform(point_z, targets.positions, np.zeros(1, int)) @ weight
     return levels, at_points
 
 
@@ -213,12 +217,3 @@ def _own_levels(
     weight = area_weights(result, area, index)[0]
     found = site_statistic(record_of(result).values[:, index].astype(float), weight, statistic)
     return result.margins._sign * recorded_levels(result, found, periods)
-
-
-def _has_true_zero(result: Result) -> bool:
-    """Whether a ratio of events' levels means anything, as for rain or wind but not for heat."""
-    margins = result.margins
-    if margins.series is None or margins._sign < 0:
-        return False
-    lowest = np.nanmin(margins.series.values)
-    return bool(0 <= lowest < _NEAR_ZERO * np.nanmedian(margins.maxima.values))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.climate import (
     in_climate,
 )
-from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._result.text import block_noun, number
 from bayes_nsbr._risk.extent import extents, site_levels
 from bayes_nsbr._risk.observed import observed_values, record_of, row_label
 from bayes_nsbr._risk.periods import LONGEST, passing_chances, period_table
+from bayes_nsbr._risk.ratio import RATIO_NAMES, ratio_bounds, warn_if_ruled_out
 from bayes_nsbr._risk.recorded import block_of_rows, site_statistic
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._types import Floats
@@ -47,6 +49,7 @@ def return_period(
     site_period: float | None = None,
     levels: Any = None,
     time: Any = None,
+    baseline: Any = None,
     points: int | None = None,
     max_sites: int = 200,
     draws: int = 400,
@@ -80,6 +83,9 @@ def return_period(
         For a fit that changes with time, the climate: one or more times, also beyond the record,
         or covariates' values such as ``{"warming": 1.5}``. The chance is averaged over its
         blocks; by default, over the whole record.
+    baseline
+        A second climate, of the same form, with which to compare that of `time`. The levels of
+        `site_period` are then the baseline's.
     points
         For the mean over an `area`, as in `areal_return_level`. The observed mean of the ground
         is estimated from the sites in and around it. 0 asks about the area's sites alone.
@@ -97,6 +103,8 @@ def return_period(
         `weight` each site's part in it. For events, `per_year` is the mean number of such events
         in a year, which tells common ones apart. The attribute `decisive` is 1 if the event is in
         the record, and so far beyond the rest that it alone decides the answer; otherwise 0.
+        With a `baseline` there is also the `baseline_period`, and the `ratio` by which the chance
+        exceeds the baseline's, with `ratio_lower` and `ratio_upper`.
 
     Examples
     --------
@@ -107,6 +115,7 @@ def return_period(
     >>> bool(1 <= found["lower"] < found["period"] < found["upper"])
     True
     """
+    before = None if baseline is None else in_climate(result, baseline)
     result = in_climate(result, time)
     require_choice("statistic", statistic, ("mean", "extent"))
     draws = as_count("draws", draws, 10)
@@ -126,7 +135,7 @@ def return_period(
     else:
         if points:
             raise InputError("The extent counts sites, not the ground. Leave points out.")
-        heights, about = site_levels(result, site_period, levels)
+        heights, about = site_levels(before or result, site_period, levels)
         attrs |= about
         if not (reporting := reporting & ~np.isnan(heights)).any():
             raise InputError("No site has both an observed value and a level.")
@@ -150,6 +159,15 @@ def return_period(
     table["value"] = margins._sign * value if statistic == "mean" else value
     table["value"].attrs = margins._units if statistic == "mean" else {}
     table["weight"] = question.gauges.labelled_weight
+    attrs["climate"] = margins._climate_words
+    if before is not None:
+        targets = replace(question.targets, result=before)
+        earlier = passing_chances(targets, passes, draws, simulations, seed)
+        table["baseline_period"] = period_table(before, earlier)["period"].values[0]
+        pair = [_in_a_block(result, own[:, :, 0].mean(axis=1)) for own in (chances, earlier)]
+        warn_if_ruled_out(*pair)
+        table = table.assign(dict(zip(RATIO_NAMES, ratio_bounds(*pair), strict=True)))
+        attrs["baseline"] = before.margins._climate_words
 
     period, next_period = both["period"].values
     # The largest of a record is expected to have a period of about the record's length.
@@ -160,6 +178,10 @@ def return_period(
     for doubt in _doubts(result, table, next_period):
         warnings.warn(doubt, FitWarning, stacklevel=2)
     return table
+
+
+def _in_a_block(result: Result, chances: Floats) -> Floats:
+    return draws_of(result).process.in_a_block(np.minimum(chances, 1 - 1e-15))
 
 
 def _mean(

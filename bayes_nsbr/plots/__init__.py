@@ -15,6 +15,7 @@ from bayes_nsbr.plots._reduction import reduction_factor
 from bayes_nsbr.plots._risk import risk
 from bayes_nsbr.plots._search import n_regions, search_path
 from bayes_nsbr.plots._threshold import threshold_stability
+from bayes_nsbr.plots._trend import trend
 
 __all__ = [
     "boundary_probability",
@@ -34,4 +35,5 @@ __all__ = [
     "search_path",
     "tail_check",
     "threshold_stability",
+    "trend",
 ]

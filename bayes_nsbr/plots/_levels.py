@@ -53,7 +53,8 @@ def return_level(
         raise InputError(f"period must be one number of blocks, not {period!r}.")
     period = np.ravel(period)[0].item()
     margins = result.margins
-    own = margins.return_level(period, time=time)["level"].values
+    table = margins.return_level(period, time=time)
+    own = table["level"].values
     canvas = canvas_of(result)
     if not np.isfinite(own).any():
         raise InputError("Rank margins give no level beyond the record. Ask for a shorter period.")
@@ -78,7 +79,8 @@ def return_level(
         plain_log_ticks(bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis, low, high)
     where = "at the sites" if ground is None else "at and between the sites"
     noun = block_noun(margins.maxima.attrs.get("block"))
-    canvas.frame(ax, f"The {period:g}-{noun} level {where}", dependence=False)
+    climate = f"\nin the climate of {label(table.attrs['climate'], 50)}" * margins._varies
+    canvas.frame(ax, f"The {period:g}-{noun} level {where}{climate}", dependence=False)
     return figure
 
 

@@ -56,6 +56,8 @@ def risk(table: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         title += " in one event" if table.attrs.get("together") == "event" else ""
         if "record" in table and table["record"].notnull().any():
             ax.plot(period, table["record"].values, "x", color=INK, label="record, at its sites")
+        if not (climate := table.attrs.get("climate", "steady")).endswith("steady"):
+            title += f"\nin the climate of {label(climate, 50)}"
         units = table[name].attrs.get("units")
         y = f"level ({label(units) if units else 'units of the data'})"
     else:

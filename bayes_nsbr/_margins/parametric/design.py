@@ -41,6 +41,11 @@ class Design:
         return slice(0, first), slice(first, self.size - 1)
 
     @property
+    def intercepts(self) -> Ints:
+        """The positions of the location, the log scale and the shape."""
+        return np.array([0, self.location.shape[1], self.size - 1])
+
+    @property
     def varies(self) -> bool:
         """Whether the distribution changes from block to block."""
         return self.size > 3
@@ -91,9 +96,11 @@ class Design:
         first, second = self.parts
         return replace(self, location=terms[:, first], log_scale=terms[:, second])
 
-    def distinct(self) -> Floats:
-        """The distinct rows of the terms."""
-        return np.unique(np.hstack([self.location, self.log_scale]), axis=0)
+    def distinct(self) -> tuple[Ints, Floats]:
+        """The positions of the distinct rows, and the share of the blocks that each stands for."""
+        terms = np.hstack([self.location, self.log_scale])
+        _, rows, counts = np.unique(terms, axis=0, return_index=True, return_counts=True)
+        return rows, counts / counts.sum()
 
     def average(self) -> "Design":
         """One block with the terms' means."""
@@ -180,9 +187,16 @@ def most_harmonics(phase: Floats) -> int:
 
 
 def build_design(
-    maxima: xr.DataArray, harmonics: int, trend: str | None, covariates: Columns
+    maxima: xr.DataArray,
+    harmonics: int,
+    trend: str | None,
+    covariates: Columns,
+    scaled: bool = False,
 ) -> Design:
-    """Harmonics enter the location and the log scale; the trend and covariates are centred."""
+    """Harmonics enter the location and the log scale, and if `scaled` all terms do.
+
+    The trend and covariates are centred.
+    """
     waves: Columns = {}
     if harmonics:
         phase = season(maxima)
@@ -207,6 +221,8 @@ def build_design(
         location[name] = column - column.mean()
     if trend == "location-scale":
         log_scale["trend"] = location["trend"]
+    if scaled:
+        log_scale = location
     ones = np.ones(maxima.sizes["time"])
     names = ["location", *(f"location_{name}" for name in location)]
     names += ["log_scale", *(f"log_scale_{name}" for name in log_scale), "shape"]

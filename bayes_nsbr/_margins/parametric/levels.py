@@ -31,9 +31,8 @@ class _Identity:
 
 def distinct_blocks(design: Design) -> tuple[Design, Floats]:
     """The distinct rows of `design`, and the (row, 1) share of the blocks that each stands for."""
-    terms = np.hstack([design.location, design.log_scale])
-    _, rows, counts = np.unique(terms, axis=0, return_index=True, return_counts=True)
-    return design.take(rows), (counts / counts.sum())[:, None]
+    rows, share = design.distinct()
+    return design.take(rows), share[:, None]
 
 
 def level(design: Design, share: Floats, coefficients: Floats, period: Floats | float) -> Floats:

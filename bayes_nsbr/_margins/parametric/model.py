@@ -167,10 +167,8 @@ def _scores_in_batches(model: GevModel, maxima: xr.DataArray) -> Iterator[tuple[
         yield sites, np.nan_to_num(block_scores(objective.records.take(sites), mode[sites]))
 
 
-def _site_errors(
-    model: GevModel, maxima: xr.DataArray, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """Endless draws of the site-wise fits' errors, (site, coefficient).
+def site_influence(model: GevModel, maxima: xr.DataArray) -> Floats:
+    """(site, coefficient, time): the site-wise fits' errors for each block's standard normal.
 
     Each site's errors are normal with its own covariance. Sites see the same storms, so their
     errors are correlated: every block's score gets one normal multiplier, shared by all sites.
@@ -183,6 +181,14 @@ def _site_errors(
         root = sd * vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
         left, _, right = np.linalg.svd(scores @ root, full_matrices=False)
         influence[sites] = root @ (left @ right).transpose(0, 2, 1)
+    return influence
+
+
+def _site_errors(
+    model: GevModel, maxima: xr.DataArray, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Endless draws of the site-wise fits' errors, (site, coefficient)."""
+    influence = site_influence(model, maxima)
     while True:
         yield influence @ rng.standard_normal(influence.shape[2])
 

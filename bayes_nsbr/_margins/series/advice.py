@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import list_some
-from bayes_nsbr._margins.advice import WORTH_A_WARNING, share_explained
+from bayes_nsbr._margins.advice import WORTH_A_WARNING, share_explained, trend_cure
 from bayes_nsbr._margins.diagnostics import ks_pvalue, normal_scores
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import elapsed
@@ -17,15 +17,14 @@ from bayes_nsbr._margins.series.peaks import Peaks
 _LONE_CHANCE = 0.01  # that a sound network has such a value at any site
 
 
-def _trend_warnings(frechet: xr.DataArray) -> list[str]:
+def _trend_warnings(frechet: xr.DataArray, model: GevModel) -> list[str]:
     scores = normal_scores(frechet.values[:, sample_of_sites(frechet.sizes["site"])])
     share = share_explained(scores, elapsed(frechet)[:, None])
     if share <= WORTH_A_WARNING:
         return []
     return [
         f"A trend is left in the data: it explains {share:.0%} of the variance of a site's yearly "
-        "maxima on average. Margins of a series have no trend, so their levels are those of the "
-        "whole record. For today's, use recent years, or fit the yearly maxima with trend=True."
+        f"maxima on average, and the levels describe no one year. Use {trend_cure(model)}."
     ]
 
 
@@ -76,7 +75,7 @@ def series_warnings(
 ) -> list[str]:
     """Plain sentences on what is wrong with the tail, and what to do."""
     return (
-        _trend_warnings(frechet)
+        _trend_warnings(frechet, model)
         + _fit_warnings(frechet, model)
         + _lone_warnings(events, peaks, model)
     )

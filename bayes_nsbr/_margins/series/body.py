@@ -2,6 +2,7 @@
 
 Above the threshold, an event with the unit Fréchet value z has the yearly GEV's value at
 z / per_year. The largest of `per_year` independent events then has exactly that GEV.
+All this is in the mean climate, from which a `Shift` leads to any other.
 """
 
 from dataclasses import dataclass, replace
@@ -12,8 +13,10 @@ from scipy.spatial import KDTree
 from bayes_nsbr._compiled import cached_njit
 from bayes_nsbr._margins.empirical.ties import nearest_others
 from bayes_nsbr._margins.parametric import gev
+from bayes_nsbr._margins.parametric.design import Design
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.ranks import each_column
+from bayes_nsbr._margins.series.shift import Shift
 from bayes_nsbr._types import Floats, Ints
 
 _KNOTS = 257
@@ -53,31 +56,44 @@ class EventBody:
     per_year: float
     sign: int
     never_negative: bool  # in the data's own sign
+    design: Design  # of the yearly GEV, in the years that `rows` count
+    true_zero: bool
     # Between the sites only the tail is known, so the whole body follows it.
     floating: bool = False
 
     @classmethod
-    def of(cls, events: SeriesEvents, tails: SiteTails) -> "EventBody":
+    def of(
+        cls, events: SeriesEvents, steady: Floats, tails: SiteTails, design: Design, true_zero: bool
+    ) -> "EventBody":
+        """`steady` holds the events' values in the mean climate."""
         join = float(-np.log(-np.log(tails.threshold)))
         chances = gev.probability(np.linspace(_LOWEST, join, _KNOTS))
         quantiles = np.empty((len(tails.level), _KNOTS))
-        for site, column in enumerate(each_column(events.series.values)):
+        for site, column in enumerate(each_column(steady)):
             ordered = np.sort(column[~np.isnan(column)])
             quantiles[site] = ordered[(chances * len(ordered)).astype(int)]
         least = quantiles[:, 0].copy()
         span = np.maximum(quantiles[:, -1], tails.level) - least
-        span = np.where(span > 0, span, np.nanmax(events.series.values, axis=0) - least)
+        span = np.where(span > 0, span, np.nanmax(steady, axis=0) - least)
         quantiles = (quantiles - least[:, None]) / span[:, None]
         quantiles[:, -1] = 1
         sign = -1 if events.series.attrs.get("extreme") == "min" else 1
-        never_negative = least.min() >= 0 if sign > 0 else np.nanmax(events.series.values) <= 0
+        never_negative = not (sign * events.series.values < 0).any()
         return cls(
-            quantiles, least, least + span, join, events.per_year, sign, bool(never_negative)
+            quantiles,
+            least,
+            least + span,
+            join,
+            events.per_year,
+            sign,
+            never_negative,
+            design,
+            true_zero,
         )
 
     def _tail(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
         """The yearly GEV's value and its scale at the join, and its shape."""
-        location, log_scale, shape = coefficients.T
+        location, log_scale, shape = coefficients[:, self.design.intercepts].T
         shape = np.where(np.abs(shape) < 1e-30, 1e-30, shape)
         log_z = self.join - np.log(self.per_year)
         start = location + np.exp(log_scale) * gev.standard_value(log_z, shape)
@@ -88,8 +104,8 @@ class EventBody:
     ) -> Floats:
         """Events' unit Fréchet `z` (..., site) in the data's units and sign.
 
-        `coefficients` are those of the yearly GEV at all sites. `rows` plays no part, since these
-        margins do not change with time.
+        `coefficients` are those of the yearly GEV at all sites. `rows` holds one year, or one a row
+        of `z`. Without it the values are those of the mean climate.
         """
         sites = np.arange(len(self.least))[sites]
         start, scale, shape = self._tail(coefficients[sites])
@@ -109,6 +125,9 @@ class EventBody:
         with np.errstate(divide="ignore"):
             values = np.log(z, dtype=float, order="C")
         _look_up(values.reshape(-1, len(sites)), self.join, self.quantiles, sites, terms)
+        if rows is not None and self.design.varies:
+            shift = Shift.of(self.design.take(rows), coefficients[sites], start, self.true_zero)
+            values = shift.forward(values).reshape(z.shape)
         if self.sign > 0:
             return values
         np.negative(values, out=values)

@@ -6,21 +6,22 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr import _rules as rules
-from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.design import (
-    Columns,
     Covariates,
+    Design,
     build_design,
-    split_covariates,
 )
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.advice import series_warnings
+from bayes_nsbr._margins.series.change import Change, require_years, untied_values
+from bayes_nsbr._margins.series.covariates import yearly_covariates
 from bayes_nsbr._margins.series.drift import higher_peaks
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails, count_exceedances
 from bayes_nsbr._margins.series.order import largest_rows
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._margins.series.requirements import choose_threshold, require_levels, require_record
+from bayes_nsbr._margins.series.shift import has_true_zero
 from bayes_nsbr._margins.series.tail import YearlyTail, fit_yearly_tail
 from bayes_nsbr._margins.series.windows import merge_steps
 from bayes_nsbr._margins.series.years import SeriesYears, yearly_maxima
@@ -34,36 +35,56 @@ def fit_series_margins(
     series: xr.DataArray,
     given_threshold: float | None,
     window: int,
+    trend: str | None,
     covariates: Covariates | None,
     ties: str,
     rng: np.random.Generator,
 ) -> Margins:
     """Margins of the kind "pareto", for a `series` as from `as_series`."""
-    over_sites = _site_covariates(series, covariates)
     steps = SeriesYears.of(series)
     require_record(series, steps, window)
     maxima = yearly_maxima(series, steps)
+    over_years, over_sites, notes = yearly_covariates(series, maxima, covariates)
+    true_zero = has_true_zero(series, maxima)
+    # Rain changes by a factor. A shift at its threshold would hardly move its extremes.
+    design = build_design(maxima, 0, trend, over_years, scaled=true_zero and rules.SCALED_CHANGE)
     if window == 1:
         events = series.copy()
     else:
         events = merge_steps(series, window, 1 - rules.default_threshold(steps.rows_a_year))
     years = SeriesYears.of(events, steps.full)
-    threshold, notes = choose_threshold(events, years, given_threshold)
+    threshold, raised = choose_threshold(events, years, given_threshold)
+    notes += raised
 
     points = coordinates.points(series)
     count = count_exceedances(years.count, threshold)
     sizes = np.minimum(np.ceil(_KEPT * count).astype(int), years.count)
-    top = largest_rows(events.values, sizes, points, ties, rng)
+    # Under a change, the mild years' exceedances lie far down the record's own order.
+    ranked = np.minimum(2 * sizes, years.count) if design.varies else sizes
+    top = largest_rows(events.values, ranked, points, ties, rng)
     require_levels(events, top, count)
     peaks = Peaks.of(events.values, top, years, threshold)
+    steady = events
+    change = None
+    if design.varies:
+        require_years(events, peaks, design)
+        untied = untied_values(events.values, top, count, rng)
+        change = Change.of(untied, years, peaks, design, true_zero)
+        steady = events.copy(data=change.steady)
+        top = largest_rows(steady.values, sizes, points, ties, rng)
+        peaks = Peaks.of(steady.values, top, years, threshold)
+    at_threshold = peaks
     tail = fit_yearly_tail(peaks, points, over_sites)
-    kept = SeriesEvents(events, threshold, window, years.rows_a_year * tail.clustering.network, top)
+    kept = SeriesEvents(steady, threshold, window, years.rows_a_year * tail.clustering.network, top)
     if given_threshold is None and (higher := higher_peaks(kept, years, peaks)) is not None:
         peaks = higher
         tail = fit_yearly_tail(peaks, points, over_sites)
         kept = replace(kept, per_year=years.rows_a_year * tail.clustering.network)
+    kept = replace(kept, series=events)
+    if change is not None:
+        tail = change.added_to(tail, at_threshold)
 
-    model = _yearly_model(tail, maxima, _zero_limit(events.values))
+    model = _yearly_model(tail, design, maxima, _zero_limit(events.values))
     frechet = maxima.copy(data=model.frechet()).rename("frechet")
     frechet.attrs = {"block": "year", "margins": "pareto"}
     tails = SiteTails(peaks.threshold, peaks.level, peaks.count, tail.clustering.index, peaks.years)
@@ -80,16 +101,6 @@ def fit_series_margins(
     )
 
 
-def _site_covariates(series: xr.DataArray, covariates: Covariates | None) -> Columns:
-    over_time, over_sites = split_covariates(series, covariates)
-    if over_time:
-        raise InputError(
-            f'The covariate {list_some(over_time)} varies over time, which "pareto" margins '
-            "cannot use. Leave it out, or fit the yearly maxima."
-        )
-    return over_sites
-
-
 def _zero_limit(values: Floats) -> float:
     """For a record that is never negative, the yearly value below which the GEV's count as 0."""
     if np.nanmin(values) < 0:
@@ -97,9 +108,11 @@ def _zero_limit(values: Floats) -> float:
     return float(np.min(values, where=values > 0, initial=np.inf) / 2)
 
 
-def _yearly_model(tail: YearlyTail, maxima: xr.DataArray, censor: float) -> GevModel:
+def _yearly_model(
+    tail: YearlyTail, design: Design, maxima: xr.DataArray, censor: float
+) -> GevModel:
     return GevModel(
-        design=build_design(maxima, 0, None, {}),
+        design=design,
         coefficients=tail.coefficients,
         covariance=tail.covariance,
         shape_centre=float(np.median(tail.coefficients[:, -1])),

@@ -30,6 +30,15 @@ def _unrounded(ordered: Floats, count: int) -> Floats:
     return spread
 
 
+def unrounded_top(column: Floats, rows: Rows, count: int) -> Floats:
+    """A site's values at its top `rows`, of which `count` exceed, with their rounding undone."""
+    ordered = column[rows]
+    # A tie across the last row is spread whole, so that its upper part lands above it.
+    n_tied = np.count_nonzero(column == ordered[-1])
+    ordered = np.append(ordered[ordered > ordered[-1]], np.full(n_tied, ordered[-1]))
+    return _unrounded(ordered, count)[: len(rows)]
+
+
 @dataclass(frozen=True, eq=False)
 class Peaks:
     """The exceedances, largest first. Rows are padded with an excess of 0."""
@@ -56,12 +65,7 @@ class Peaks:
         level = np.empty(len(count))
         excess = np.zeros((len(count), count.max()))
         for site, k in enumerate(count):
-            column = values[:, site]
-            ordered = column[top[site, : k + 1]]
-            # A tie across the threshold is spread whole, so that its upper part lands above it.
-            n_tied = np.count_nonzero(column == ordered[k])
-            ordered = np.append(ordered[ordered > ordered[k]], np.full(n_tied, ordered[k]))
-            spread = _unrounded(ordered, k)
+            spread = unrounded_top(values[:, site], top[site, : k + 1], k)
             level[site] = spread[k]
             excess[site, :k] = spread[:k] - spread[k]
         rows = top[:, : count.max()]
@@ -84,6 +88,12 @@ class Peaks:
     def real(self) -> Floats:
         """(site, rank): 1 for an exceedance, and 0 for padding."""
         return (np.arange(self.excess.shape[1]) < self.count[:, None]).astype(float)
+
+    @property
+    def rate_influence(self) -> Floats:
+        """(site, year): how far each year moves the log of the rate."""
+        counts = self.by_year(self.real)
+        return (counts - self.rate[:, None] * self.exposure) / self.count[:, None]
 
     def by_year(self, terms: Floats) -> Floats:
         """(site, year): the sums of the exceedances' `terms`."""

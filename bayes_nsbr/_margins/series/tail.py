@@ -25,7 +25,7 @@ from bayes_nsbr._types import Floats
 
 @dataclass(frozen=True, eq=False)
 class YearlyTail:
-    """The coefficients are the location, the log scale and the shape."""
+    """The coefficients are the location, the log scale and the shape, until a change is added."""
 
     coefficients: Floats  # (site, coefficient)
     covariance: Floats  # (site, coefficient, coefficient)
@@ -76,8 +76,7 @@ def fit_yearly_tail(peaks: Peaks, points: Floats, covariates: Columns) -> Yearly
     exponential = pareto.exponential_values(peaks.excess, scale, shape)
 
     on_scale = peaks.influence(pareto.pareto_influence(exponential, shape)[0])
-    counts = peaks.by_year(peaks.real)
-    on_rate = (counts - peaks.rate[:, None] * peaks.exposure) / peaks.count[:, None]
+    on_rate = peaks.rate_influence
     # A larger shape leaves the same excesses a smaller scale.
     scale_by_shape = -1 / (1 + pareto.regular_shape(shape))
     errors = TailErrors(

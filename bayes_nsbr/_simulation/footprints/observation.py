@@ -52,7 +52,7 @@ def _in_its_climate(result: Result, row: int | None, time: Any) -> Result:
     seen = in_climate(result, time, stacklevel=4)
     if row is not None:
         raise InputError("A block of the record has its own margins. Leave time= out.")
-    if seen.margins._varies and len(seen.margins._design.distinct()) > 1:
+    if seen.margins._is_mixed:
         last = str(result.margins.maxima.indexes["time"][-1]).removesuffix(" 00:00:00")
         raise InputError(
             "These margins change with time, so name the one block whose margins the values "

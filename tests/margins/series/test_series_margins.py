@@ -78,9 +78,8 @@ def test_the_margins_keep_their_own_copy(days):
         ({"window": 0}, "window"),
         ({"window": 2.5}, "window"),
         ({"window": 40}, "at most 36"),
-        ({"trend": True}, "trend does not apply"),
         ({"harmonics": 1}, "harmonics does not apply"),
-        ({"covariates": "year"}, "varies over time"),
+        ({"covariates": {"warming": [1, 2]}}, "there are 12 blocks"),
         ({"ties": "average"}, "must break ties"),
     ],
     ids=str,
@@ -128,7 +127,7 @@ def test_warnings_name_a_lone_value_and_a_trend(days):
     series[400, 3] = 999.9
     with pytest.warns(nsbr.DataWarning, match="999.9 at site 3 on 1992-02-05"):
         fit(series)
-    with pytest.warns(nsbr.DataWarning, match="Margins of a series have no trend"):
+    with pytest.warns(nsbr.DataWarning, match="Use trend=True"):
         fit(days() * np.linspace(1, 1.5, len(series))[:, None])
 
 
