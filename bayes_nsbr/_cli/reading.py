@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _PLAIN = (
     *("variable", "block", "extreme", "completeness", "dates", "decimal", "encoding", "sheet"),
-    *("flagged", "unlisted", "duration", "running"),
+    *("flagged", "unlisted", "trace", "absent", "duration", "running"),
 )
 
 
@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "data",
         metavar="DATA",
         nargs="+",
-        help="maxima, or a daily or hourly series: CSV, TSV, xlsx, NetCDF, Zarr or RData; "
-        "several files or a folder are read as one",
+        help="maxima, or a daily or hourly series: CSV, TSV, xlsx, Parquet, NetCDF, Zarr or RData; "
+        "several files, a pattern or a folder are read as one",
     )
     parser.add_argument(
         "--sites",
@@ -61,6 +61,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="CODE",
         help="number or word that marks a gap, or none if -9999 is real; may be repeated",
+    )
+    add(
+        "--trace",
+        action="append",
+        metavar="CODE",
+        help="number or word that marks a trace of rain, which counts as 0; may be repeated",
+    )
+    add(
+        "--absent",
+        choices=("gap", "zero"),
+        help="steps that a table leaves out or blank (default: gap, unless it lists wet days)",
     )
     add(
         "--columns",
@@ -105,7 +116,10 @@ def _assignment(text: str) -> tuple[str, str]:
 
 def inputs(args: argparse.Namespace) -> list[Path]:
     """The files that `args` name, or that are in the folders that they name."""
-    named = [Path(name).expanduser() for name in (*args.data, args.sites) if name]
+    from bayes_nsbr._files.paths import matching
+
+    given = [Path(name).expanduser() for name in (*args.data, args.sites) if name]
+    named = [path for pattern in given for path in matching(pattern)]
     return [file for path in named for file in (path.glob("*") if path.is_dir() else [path])]
 
 

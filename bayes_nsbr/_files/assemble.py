@@ -91,11 +91,21 @@ def _runs(ids: list[str]) -> list[str]:
     return [" to ".join(run) for run in runs]
 
 
+def _offer_degrees(sites: pd.DataFrame, reading: Reading) -> None:
+    """Say how to read x and y as degrees, if they could be and lie far from their origin."""
+    x, y = sites["x"].to_numpy(), sites["y"].to_numpy()
+    could_be = abs(x).max() <= 180 and np.ptp(y) < abs(y).min() <= abs(y).max() <= 90
+    if could_be and {"x", "y"} <= reading.headings.keys() and "columns" not in reading.options:
+        degrees = {"lon": reading.headings["x"], "lat": reading.headings["y"]}
+        reading.note(f"If they are degrees, say {flag('columns', degrees)}.")
+
+
 def with_checked_places(sites: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """`sites` with degrees that are known to be possible, and longitudes in their usual range."""
     if "lon" not in sites:
         if "x" in sites:
             reading.note("The coordinates are planar, so distances are in their unit.")
+            _offer_degrees(sites, reading)
         return sites
     lon, lat = (reading.headings.get(role, role) for role in ("lon", "lat"))
     cures = [f"use {flag('columns', c)}" for c in ({"lon": lat, "lat": lon}, {"x": lon, "y": lat})]

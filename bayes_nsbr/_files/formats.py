@@ -25,11 +25,11 @@ _KINDS = {
     "netcdf": (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
     "r": (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n"),
     "workbook": (b"PK\x03\x04",),
+    "parquet": (b"PAR1\x15",),
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"GRIB": "a GRIB file. Convert it to NetCDF",
-    b"PAR1": "a Parquet file. Save it as CSV, or pass its DataFrame to read_maxima",
     b"%PDF": "a PDF file. Save the table as CSV",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`",
 }
@@ -125,7 +125,7 @@ def _unpack(path: Path, head: bytes) -> bytes:
     with zipfile.ZipFile(path) as archive:
         _require_size(path, sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        names = [name for name in names if not name.endswith("/")]
+        names = [name for name in names if not name.endswith(("/", ".DS_Store", "Icon\r"))]
         if "[Content_Types].xml" in names:
             return path.read_bytes()
         if "mimetype" in names:

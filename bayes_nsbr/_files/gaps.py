@@ -33,7 +33,8 @@ class Mask:
     """Values that a file marks. They become gaps unless `kept`, and are counted either way.
 
     `finds` takes the values, or the same part of `flags` if there are any. `what` follows
-    "3 values" in the report, which is a warning unless `expected`.
+    "3 values" in the report, which is a warning unless `expected`. With a `fill`, they become
+    that number instead.
     """
 
     finds: Callable[[Floats], Bools]
@@ -41,12 +42,13 @@ class Mask:
     kept: bool = False
     expected: bool = False
     flags: xr.Variable | None = None
+    fill: float = np.nan
 
     def apply(self, values: Floats, read: Callable[[xr.Variable], Any] = np.ravel) -> int:
         """Mask `values` in place, and count what was found. `read` gives the flags' same part."""
         found = self.finds(values if self.flags is None else read(self.flags)) & ~np.isnan(values)
         if not self.kept:
-            values[found] = np.nan
+            values[found] = self.fill
         return int(found.sum())
 
 
@@ -65,17 +67,19 @@ def flagged_mask(
 
 
 def user_masks(reading: Reading) -> list[Mask]:
-    """A mask for each number that the user says marks a gap."""
+    """A mask for each number that the user says marks a gap, or a trace of rain."""
 
-    def equal_to(code: float) -> Mask:
+    def equal_to(code: float, meaning: str = "", fill: float = np.nan) -> Mask:
         # Single precision, because that is how -999.9 is stored in most NetCDF files.
         return Mask(
             lambda values: np.isclose(values, code, rtol=5e-7, atol=0),
-            f"equal to {code:.7g}",
+            f"equal to {code:.7g}{meaning}",
             expected=True,
+            fill=fill,
         )
 
-    return [equal_to(code) for code in sorted(reading.missing()[0])]
+    traces = [equal_to(code, ", a trace, with 0", 0) for code in sorted(reading.codes("trace")[0])]
+    return [equal_to(code) for code in sorted(reading.missing()[0])] + traces
 
 
 def report_masks(found: Iterable[tuple[Mask, int]], source: str, reading: Reading) -> None:
@@ -159,6 +163,8 @@ def ask_about_code(
         return
     code = int(value) if abs(value) < 1e10 and value % 1 == 0 else float(f"{value:.7g}")
     cure = f"If it marks a gap, use {flag('missing', code)}"
+    if -10 < value < 0:
+        cure = f"It may be a trace of rain, which {flag('trace', code)} counts as 0. {cure}"
     if stop and "missing" not in reading.options:
         raise InputError(f"{source}: {found}. {cure}; if it is real, missing=[] (--missing none).")
     reading.alert(f"{found}; it was kept as a value. {cure}.")

@@ -22,18 +22,20 @@ def _qualified(*words: str) -> str:
 _SPELLINGS = {
     "site": "site "
     + " ".join(place + suffix for suffix in _IDS for place in _PLACES)
-    + " stationsid stid monitoringlocationid climateid id code wmo wmoid sites stations "
+    + " stationsid stid monitoringlocationid climateid climateidentifier grdcno "
+    + "id code wmo wmoid sites stations "
     + " ".join(place + "name" for place in _PLACES)
     + " name estacion estacao stazione poste ids souid",
     "lon": "lon longitude long lng londd longdd londeg decimallongitude longitud lons navlon xlong "
-    "declongva clon " + _qualified("lon", "longitude", "long", "lng"),
+    "declongva clon laenge geolaenge geolange " + _qualified("lon", "longitude", "long", "lng"),
     "lat": "lat latitude latdd latdeg decimallatitude latitud lats navlat xlat declatva clat "
-    + _qualified("lat", "latitude"),
+    "breite geobreite " + _qualified("lat", "latitude"),
     "x": "x easting eastings xcoord coordx utmx xkm xm",
     "y": "y northing northings ycoord coordy utmy ykm ym",
     "date": "date datetime timestamp dates validtime obsdate yyyymmdd yearmonth yyyymm datum fecha "
-    "messdatum yearmonthday",
-    "time": "time timeutc replicate rep block period",
+    "messdatum yearmonthday localdate representativtdygn aaaammjj aaaammjjhh aaaamm yyyymmddhh "
+    "jjjjmmdd jjjjmmtt",
+    "time": "time timeutc replicate rep block period hhmm tid uhrzeit",
     "year": "year yr yyyy years wateryear wy hydrologicalyear jahr annee ano anno jaar",
     "season": "season",
     "month": "month mon mo monat mois mes",
@@ -46,6 +48,15 @@ _NAMES = {role: spellings.split() for role, spellings in _SPELLINGS.items()}
 _ROLES = {name: role for role, names in _NAMES.items() for name in names}
 TIME_ROLES = ("date", "time", "year", "season", "month", "day", "doy", "hour", "minute")
 ELEVATIONS = ("elevation", "elev", "altitude", "alt", "height")
+WATER_YEARS = ("wateryear", "wy", "hydrologicalyear")
+# A longer heading that names a station's number, such as "Agency gauge number" or NUM_POSTE.
+_STATION = "(station|gauge|gage|site|poste|estacion|estacao|stazione|messstelle|pegel)"
+_STATION_NUMBER = re.compile(
+    rf".*{_STATION}[sn]?(id|identifier|no|nr|num|number|nummer|code)"
+    rf"|(id|no|nr|num|numero|cod|code|codigo|codice)(de|du|da)?{_STATION}"
+)
+# Web services of the OGC's standard put degrees into the first columns, x and y.
+_OF_WEB_SERVICES = re.compile("monitoringlocation.*|(climate)?identifier")
 PAIRS = (("lon", "lat"), ("x", "y"))
 _BRACKETS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 
@@ -64,7 +75,14 @@ def unit_of(name: str) -> str | None:
 
 def role_of(name: object) -> str | None:
     """The role that a column of this name has, if any."""
-    return _ROLES.get(key(name))
+    plain = key(name)
+    return _ROLES.get(plain) or ("site" if _STATION_NUMBER.fullmatch(plain) else None)
+
+
+def _rank(name: object) -> int:
+    """A name's place among those of its role."""
+    plain = key(name)
+    return _NAMES[_ROLES[plain]].index(plain) if plain in _ROLES else len(_ROLES)
 
 
 def find(wanted: object, names: Sequence[str]) -> int | None:
@@ -90,12 +108,11 @@ def column_roles(
     chosen = dict(roles)
     keys = [key(name) for name in names]
     found = [
-        (_NAMES[_ROLES[name]].index(name), position)
-        for position, name in enumerate(keys)
-        if name in _ROLES and position not in chosen.values() and names[position] not in exclude
+        (_rank(name), position, role)
+        for position, name in enumerate(names)
+        if (role := role_of(name)) and position not in chosen.values() and name not in exclude
     ]
-    for _, position in sorted(found):
-        role = _ROLES[keys[position]]
+    for _, position, role in sorted(found):
         if role not in roles and not (role in TIME_ROLES and "time" in chosen):
             roles[role] = position
         elif role in roles and role not in chosen and keys[roles[role]] == keys[position]:
@@ -103,6 +120,9 @@ def column_roles(
                 f"{source} has two columns for {role}: {names[roles[role]]!r} and "
                 f"{names[position]!r}. Remove one, or choose with {flag('columns')}."
             )
+    is_served = keys[:2] == ["x", "y"] and any(map(_OF_WEB_SERVICES.fullmatch, keys))
+    if is_served and pair_in(roles) == ("x", "y") and not {"x", "y"} & set(chosen):
+        roles |= {"lon": roles.pop("x"), "lat": roles.pop("y")}
     pairs = [pair for pair in PAIRS if set(pair) <= set(roles)]
     pairs.sort(key=lambda pair: not set(pair) & set(chosen))
     for pair in PAIRS:
@@ -118,9 +138,16 @@ def pair_in(names: Collection[object]) -> tuple[str, str] | None:
     return next((pair for pair in PAIRS if pair[0] in names and pair[1] in names), None)
 
 
-def lists_sites(names: Sequence[str]) -> bool:
+def named_roles(names: Sequence[str], reading: Reading) -> set[str | None]:
+    """The roles that columns of these `names` have, by the user's choice or by their names."""
+    chosen = reading.options.get("columns", {})
+    found = {role for role, wanted in chosen.items() if find(wanted, names) is not None}
+    return {role_of(name) for name in names} | found
+
+
+def lists_sites(names: Sequence[str], reading: Reading) -> bool:
     """Whether a table with these columns has coordinates, and no times down or across it."""
-    roles = {role_of(name) for name in names}
+    roles = named_roles(names, reading)
     years = sum(bool(re.search(r"(?<!\d)(1[6-9]|2[0-2])\d\d", name)) for name in names)
     return pair_in(roles) is not None and not roles & {*TIME_ROLES} and years < 2
 

@@ -20,6 +20,7 @@ _CHOICES = {
     "decimal": (".", ","),
     "flagged": ("drop", "keep"),
     "unlisted": ("refuse", "drop"),
+    "absent": ("gap", "zero"),
 }
 
 
@@ -67,7 +68,11 @@ class Reading:
 
     def missing(self) -> tuple[list[float], set[str]]:
         """The numbers, and the words in lower case, that the user says mark a gap."""
-        codes = self.get("missing", [])
+        return self.codes("missing")
+
+    def codes(self, name: str) -> tuple[list[float], set[str]]:
+        """The numbers, and the words in lower case, in the option `name`."""
+        codes = self.get(name, [])
         words = {str(code).strip().casefold() for code in codes}
         numbers = []
         for word in words:
@@ -177,14 +182,12 @@ def _validate(options: dict[str, Any]) -> None:
     share = options.get("completeness", 1)
     if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
         raise InputError(f"{flag('completeness')} is a share from 0 to 1, not {share!r}.")
-    if "missing" in options:
-        codes = options["missing"]
+    for name in options.keys() & {"missing", "trace"}:
+        codes = options[name]
         several = isinstance(codes, Iterable) and not isinstance(
             codes, str | bytes | Mapping | IOBase
         )
-        options["missing"] = (
-            list(codes) if several and getattr(codes, "shape", None) != () else [codes]
-        )
-        for code in options["missing"]:
+        options[name] = list(codes) if several and getattr(codes, "shape", None) != () else [codes]
+        for code in options[name]:
             if isinstance(code, bool) or not isinstance(code, str | Real):
-                raise InputError(f"{flag('missing')} takes numbers or words, not {code!r}.")
+                raise InputError(f"{flag(name)} takes numbers or words, not {code!r}.")

@@ -41,14 +41,16 @@ def read_maxima(
     unlisted: str | None = None,
     duration: int | None = None,
     running: str | None = None,
+    trace: float | str | Iterable[float | str] | None = None,
+    absent: str | None = None,
 ) -> xr.DataArray:
     """Read block maxima, or a daily or hourly series that is reduced to them.
 
     Parameters
     ----------
     path
-        A CSV, TSV, xlsx, NetCDF or R file, compressed or not; a Zarr store; a folder or a
-        list of such files, which are read as one series; or a pandas or xarray object.
+        A CSV, TSV, xlsx, Parquet, NetCDF or R file, compressed or not; a Zarr store; a folder, a
+        pattern or a list of such files, which are read as one series; or a pandas or xarray object.
     sites
         A table with the columns site, and lon and lat or x and y, if `path` has no coordinates.
         Its other columns come along.
@@ -83,6 +85,11 @@ def read_maxima(
         quality control, or that lie outside its valid range.
     unlisted
         "refuse", the default, or "drop": what becomes of sites that `sites` does not list.
+    trace
+        Numbers or words that mark a trace of rain, such as -1 or "T". They count as 0.
+    absent
+        "gap" or "zero": what a step is that a table leaves out or blank. By default it is a gap,
+        unless the table lists only wet days or peaks, of which a warning tells.
     duration
         A number of steps. The maxima are those of running totals over that many, each dated
         by its last step. A window that holds a gap, or a step out of season, is a gap.
@@ -125,6 +132,8 @@ def read_maxima(
             "sheet": sheet,
             "flagged": flagged,
             "unlisted": unlisted,
+            "trace": trace,
+            "absent": absent,
             "duration": duration,
             "running": running,
         }
@@ -153,6 +162,8 @@ def read_series(
     sheet: str | None = None,
     flagged: str | None = None,
     unlisted: str | None = None,
+    trace: float | str | Iterable[float | str] | None = None,
+    absent: str | None = None,
 ) -> xr.DataArray:
     """Read a daily or sub-daily series, and keep every step of it.
 
@@ -184,6 +195,8 @@ def read_series(
         no value is dropped.
     variable, missing, columns, select, dates, decimal, encoding, sheet, flagged, unlisted
         How to understand the input, as in `read_maxima`.
+    trace, absent
+        What stands for a trace of rain, and what an absent step is, likewise.
 
     Returns
     -------
@@ -225,6 +238,8 @@ def read_series(
             "sheet": sheet,
             "flagged": flagged,
             "unlisted": unlisted,
+            "trace": trace,
+            "absent": absent,
         }
     )
     series, source = located_series(path, sites, reading)

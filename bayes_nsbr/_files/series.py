@@ -1,6 +1,6 @@
 """Values over time and sites as a reader found them, before blocks are formed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.gaps import CodeWatch, Mask, report_masks, user_masks
 from bayes_nsbr._files.options import Reading, flag
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
 
 TILE_VALUES = 4_000_000
 
@@ -73,6 +73,9 @@ class Series:
     that the sites need not share their time stamps. `name` is that of the file's variable, and
     `statistic` what it says each value is over its interval, such as "mean". `tile_share` makes the
     tiles smaller, for a caller that needs the memory for what it keeps of them.
+
+    A table `omits_rows` if it leaves out, not blank, what it has no value for. If it also marks
+    gaps, `written` (time, site) says where it has a value or such a mark.
     """
 
     source: str
@@ -84,6 +87,8 @@ class Series:
     name: str | None = None
     statistic: str | None = None
     tile_share: float = 1
+    omits_rows: bool = False
+    written: Bools | None = None
 
     @classmethod
     def of_matrix(
@@ -134,12 +139,20 @@ class Series:
 
 
 def spread(
-    source: str, values: Floats, time: Any, site: Any, ids: Any, where: Any, reading: Reading
+    source: str,
+    values: Floats,
+    time: Any,
+    site: Any,
+    ids: Any,
+    where: Any,
+    reading: Reading,
+    apart: Callable[[int, int], dict[str, str]] | None = None,
 ) -> tuple[Floats, Any]:
     """Observations as a (time, site) array, and its times.
 
     `values`, `time` and `site` hold one entry per observation, the last as positions in `ids`.
-    `where(i)` says where observation i stands in the file.
+    `where(i)` says where observation i stands in the file, and `apart(i, j)` may give a column
+    that tells it from observation j, with its cell.
     """
     row, times = pd.factorize(time, sort=time.dtype.kind != "U")
     size = len(times) * len(ids)
@@ -155,11 +168,12 @@ def spread(
     if len(clash) > _clock_changes(times, len(cell)):
         first = clash[0]
         last = np.flatnonzero(cell == cell[first])[-1]
+        choice = (apart and apart(known[first], known[last])) or {"column": "value"}
         raise InputError(
             f"Site {ids[site[known[first]]]} has two values for {time_label(time[known[first]])}: "
             f"{values[first]:g} ({where(known[first])}) and {values[last]:g} "
             f"({where(known[last])}). Remove one, or if another column tells them apart, choose "
-            f"with {flag('select', {'column': 'value'})} or {flag('columns', {'time': 'column'})}."
+            f"with {flag('select', choice)} or {flag('columns', {'time': 'column'})}."
         )
     if len(clash):
         (np.fmin if reading.options.get("extreme") == "min" else np.fmax).at(matrix, cell, values)

@@ -1,12 +1,12 @@
 """From what the user names, be it files, a folder or an object, to one series with its sites."""
 
 import os
-import re
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -14,29 +14,25 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.formats import File, input_path, is_lazy, is_zarr, open_file
+from bayes_nsbr._files.formats import File, input_path, is_lazy, open_file
 from bayes_nsbr._files.merging import have_same_sites, merged
 from bayes_nsbr._files.names import lists_sites, role_of
 from bayes_nsbr._files.netcdf.layouts import cf_series
 from bayes_nsbr._files.netcdf.opening import open_dataset
 from bayes_nsbr._files.netcdf.times import plain_times
 from bayes_nsbr._files.options import Reading, count, flag
+from bayes_nsbr._files.paths import data_files, partition_of
 from bayes_nsbr._files.r.layouts import r_series
 from bayes_nsbr._files.r.sites import r_sites
 from bayes_nsbr._files.series import Series
-from bayes_nsbr._files.tables.frames import cell_text, frame_table, read_workbook
+from bayes_nsbr._files.tables.frames import cell_text, frame_table, read_parquet, read_workbook
+from bayes_nsbr._files.tables.identity import as_long, with_id_column
 from bayes_nsbr._files.tables.layouts import table_series
+from bayes_nsbr._files.tables.preamble import without_stated_gaps
 from bayes_nsbr._files.tables.sites import join_sites, read_sites
-from bayes_nsbr._files.tables.stacking import as_long, stacked
+from bayes_nsbr._files.tables.stacking import stacked
 from bayes_nsbr._files.tables.table import Table
 from bayes_nsbr._files.tables.text import read_text
-
-# What publishers and file managers put beside the data.
-_NOT_DATA = re.compile(
-    r"(readme|licen[cs]e|md5sum|sha\d+sum).*|.*\.(md|md5|sha\d+|aux\.xml)|thumbs\.db|desktop\.ini"
-    r"|~\$.*|(elements|sources|metadata|ghcnd-(inventory|countries|states|version))\.txt",
-    re.IGNORECASE,
-)
 
 
 def open_series(data: Any, sites: Any, reading: Reading, open_files: ExitStack) -> Series:
@@ -46,13 +42,21 @@ def open_series(data: Any, sites: Any, reading: Reading, open_files: ExitStack) 
     files, listing = _opened(paths, source, reading)
     if sites is not None:
         listing = sites_table(sites, reading)
+    frame = None
+    if isinstance(data, pd.DataFrame | pd.Series):
+        frame = _from_frame(pd.DataFrame(data), reading)
+    if listing is not None:
+        tables = [table for _, table in [*files, (None, frame)] if isinstance(table, Table)]
+        listing = with_id_column(listing, tables, reading)
     listed = None if listing is None else read_sites(listing, reading)
     ids = [] if listed is None or isinstance(listed.index, pd.RangeIndex) else list(listed.index)
 
-    if isinstance(data, pd.DataFrame | pd.Series):
-        series = _frame_series(pd.DataFrame(data), ids, reading)
+    if frame is not None:
+        series = frame if isinstance(frame, Series) else _lone_series(frame, "", ids, reading)
     elif in_memory:
         series = cf_series(data, f"the {type(data).__name__}", reading)
+    elif len(files) == 1 and files[0][1] is not None:
+        series = _lone_series(files[0][1], files[0][0].stem, ids, reading)
     elif len(files) == 1:
         series = _file_series(*files[0], ids, reading, open_files)
     else:
@@ -70,10 +74,7 @@ def _paths(data: Any, sites: Any, reading: Reading) -> tuple[list[Path], str]:
     named = [input_path(item) for item in (data if is_several and not is_stream else [data])]
     if not named:
         raise InputError("The list of files is empty. Name at least one.")
-    paths = []
-    for path in sorted(named) if isinstance(data, set) else named:
-        is_folder = os.path.isdir(path) and not is_zarr(path)
-        paths += _in_folder(path, reading) if is_folder else [path]
+    paths = data_files(sorted(named) if isinstance(data, set) else named, reading)
     distinct = {os.path.realpath(path): path for path in paths}
     if len(distinct) > 1 and isinstance(sites, str | os.PathLike):
         distinct.pop(os.path.realpath(input_path(sites)), None)
@@ -85,25 +86,6 @@ def _paths(data: Any, sites: Any, reading: Reading) -> tuple[list[Path], str]:
     size = sum(path.stat().st_size for path in paths if os.path.isfile(path) and not is_lazy(path))
     limits.require_within(source, size, limits.UNPACKED_BYTES, "bytes when unpacked")
     return paths, source
-
-
-def _in_folder(folder: Path, reading: Reading) -> list[Path]:
-    try:
-        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}.") from error
-    limits.require_within(str(folder), len(entries), limits.FILES, "files")
-    notes = {path for path in entries if _NOT_DATA.fullmatch(path.name)}
-    folders = {path for path in entries if path.is_dir() and not is_zarr(path)}
-    if notes:
-        reading.note(f"Not read as data: {list_some(sorted(path.name for path in notes))}.")
-    if folders:
-        inner = list_some(sorted(path.name for path in folders))
-        reading.alert(f"Folders within {folder} were not read: {inner}.")
-    paths = [path for path in entries if path not in notes and path not in folders]
-    if not paths:
-        raise InputError(f"The folder {folder} has no data files. Name the folder that has them.")
-    return paths
 
 
 def _opened(
@@ -124,7 +106,13 @@ def _opened(
                 table = read_text(file.content, file.name, reading)
             elif file.kind == "workbook":
                 table, listing = read_workbook(file.content, file.name, reading)
-        if len(paths) > 1 and table is not None and lists_sites(table.names):
+            elif file.kind == "parquet":
+                table = read_parquet(file.content, file.name, reading)
+                for name, value in partition_of(path).items():
+                    if name not in table.names:
+                        table = table.with_constant(name, unquote(value))
+            table = table and without_stated_gaps(table, reading)
+        if len(paths) > 1 and table is not None and lists_sites(table.names, reading):
             listings.append(table)
             continue
         files.append((file if table is None else replace(file, content=b""), table))
@@ -137,6 +125,10 @@ def _opened(
             f"is used unless {flag('sites')} names another."
         )
     return files, listings[0] if listings else None
+
+
+def _lone_series(table: Table, stem: str, ids: list[str], reading: Reading) -> Series:
+    return table_series(as_long(table, stem, ids, reading, is_alone=True) or table, ids, reading)
 
 
 def _file_series(
@@ -195,12 +187,16 @@ def sites_table(sites: Any, reading: Reading) -> Table:
         return read_workbook(file.content, file.name, reading, for_sites=True)[0]
     if file.kind == "r":
         return r_sites(file.content, file.name, reading)
+    if file.kind == "parquet":
+        return read_parquet(file.content, file.name, reading)
     if file.kind != "text":
-        raise InputError(f"{file.name}: {flag('sites')} must be a CSV, TSV, xlsx or R file.")
+        raise InputError(
+            f"{file.name}: {flag('sites')} must be a CSV, TSV, xlsx, Parquet or R file."
+        )
     return read_text(file.content, file.name, reading)
 
 
-def _frame_series(frame: pd.DataFrame, listed: list[str], reading: Reading) -> Series:
+def _from_frame(frame: pd.DataFrame, reading: Reading) -> Series | Table:
     source = "the DataFrame"
     ids = pd.Index([cell_text(name) for name in frame.columns], dtype=object)
     is_matrix = (
@@ -214,4 +210,4 @@ def _frame_series(frame: pd.DataFrame, listed: list[str], reading: Reading) -> S
         reading.note(f"{source}: a column for each site; time from the index.")
         values = frame.to_numpy(dtype=float, na_value=np.nan)
         return Series.of_matrix(source, values, time, pd.DataFrame(index=ids))
-    return table_series(frame_table(frame, source), listed, reading)
+    return frame_table(frame, source)

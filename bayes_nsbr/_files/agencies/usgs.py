@@ -56,9 +56,16 @@ def _rows(lines: Iterable[str], source: str) -> Rows:
             yield number, cells + [""] * (len(header) - len(cells))
 
 
+def has_peaks(table: Table) -> bool:
+    """Whether `table` holds peak flows, whose codes qualify a value and never reject it."""
+    return table.months is not None and "peakva" in map(key, table.names)
+
+
 def by_water_year(table: Table, reading: Reading) -> Table:
     """A table of peak flows, with each peak's water year in place of its date."""
     keys = [key(name) for name in table.names]
+    if {"monitoringlocationid", "wateryear", "peaksince"} <= {*keys}:
+        return _served_peaks(table, keys, reading)
     dated = [keys.index(name) for name in ("peakdt", "datetime", "date") if name in keys]
     if not dated or "peakva" not in keys or "time" in reading.options.get("columns", {}):
         return table
@@ -97,6 +104,14 @@ def by_water_year(table: Table, reading: Reading) -> Table:
         table = replace(table, values=table.names[flow])
     timing = [i for i, name in enumerate(table.names) if role_of(name) in TIME_ROLES]
     return replace(table.without([i for i in timing if i != column]), months="oct-sep")
+
+
+def _served_peaks(table: Table, keys: list[str], reading: Reading) -> Table:
+    """The peaks of the Water Data API, which gives the water year beside the date."""
+    if "time" in reading.options.get("columns", {}):
+        return table
+    timing = [i for i, name in enumerate(table.names) if role_of(name) in TIME_ROLES]
+    return replace(table.without([i for i in timing if keys[i] != "wateryear"]), months="oct-sep")
 
 
 def _report_doubts(table: Table, column: int, reading: Reading) -> None:

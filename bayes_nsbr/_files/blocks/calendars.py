@@ -128,6 +128,13 @@ def _days_in(year: int, month: int, calendar: str) -> int:
     return int(cftime.datetime(year, month, 1, calendar=calendar).daysinmonth)
 
 
+def block_of_step(step: float) -> Block | None:
+    """The block that values so many days apart stand for, if any."""
+    if 25 < step < 45:
+        return MONTH
+    return SEASON if 75 < step < 110 else YEAR if 250 < step < 500 else None
+
+
 def covered_days(dates: Dates, seen: Bools, step: float) -> Bools:
     """The days (12, 31) of the year outside any long stretch that has no value in any year."""
     covered = np.ones((12, 31), dtype=bool)

@@ -10,21 +10,25 @@ from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.blocks.calendars import (
     MONTH,
-    SEASON,
     YEAR,
     Block,
     Dates,
+    block_of_step,
     covered_days,
     covered_months,
     parse_block,
     season_of,
     step_words,
 )
+from bayes_nsbr._files.blocks.events import block_of_events, event_blocks, year_of_maxima
+from bayes_nsbr._files.blocks.lists import peaks_refusal, with_absent_steps
+from bayes_nsbr._files.blocks.own_steps import OwnSteps
 from bayes_nsbr._files.dates import MONTHS
 from bayes_nsbr._files.gaps import ask_about_code
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.regular.clock import Clock, on_clock
 from bayes_nsbr._files.regular.running import asked_duration, with_windows
+from bayes_nsbr._files.regular.seasons import dates_of
 from bayes_nsbr._files.regular.survey import survey
 from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -53,7 +57,10 @@ def oriented(series: Series, reading: Reading) -> tuple[dict[str, Any], int]:
 def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[str, Any]]:
     """Maxima (block, site), or negated minima, with their times and attributes."""
     step = None
+    series, lists_peaks = with_absent_steps(series, reading)
     if asked_duration(reading) > 1:
+        if lists_peaks:
+            raise peaks_refusal(series.source)
         series, step = _running(series, reading)
     attrs, sign = oriented(series, reading)
     wanted = reading.get("block")
@@ -77,7 +84,12 @@ def block_values(series: Series, reading: Reading) -> tuple[Floats, Any, dict[st
         return *_as_given(series, kind, attrs, sign, reading), attrs
 
     step = step or dates.step(_sample(series))
-    own = _own_block(step)
+    own = block_of_step(step)
+    if step > 25 and series.tabular and "block" not in attrs:
+        own = block_of_events(dates, ~np.isnan(series.parts[0].values.values), own) or own
+    if lists_peaks:
+        values, time = _from_peaks(series, dates, block or YEAR, sign, reading)
+        return values, time, attrs | _block_attrs(block or YEAR)
     if (block is None and step > 25) or (block is not None and block == own):
         return *_one_per_block(series, dates, own, attrs, sign, reading), attrs
     if block is not None and step > 45 and block.period == 12 and own == YEAR:
@@ -103,6 +115,10 @@ def _running(series: Series, reading: Reading) -> tuple[Series, float]:
             f"{series.source} is not. Leave it out if the values are already maxima."
         )
     clock = Clock.of(series.time, series.source, survey(series, reading).sample)
+    if series.tabular:
+        steps = OwnSteps(dates.elapsed, clock.days)
+        steps.weights(~np.isnan(series.parts[0].values.values), slice(None), slice(0, None))
+        steps.report(series.time, series.sites.index, reading, "A window needs the usual step.")
     series, clock = on_clock(series, clock, reading)
     return with_windows(series, clock.ticks, clock.words, reading), clock.days
 
@@ -125,10 +141,25 @@ def _sample(series: Series) -> Bools | None:
     return observed if observed.sum(axis=0).max() > 1 else None
 
 
-def _own_block(step: float) -> Block | None:
-    if 25 < step < 45:
-        return MONTH
-    return SEASON if 75 < step < 110 else YEAR if 250 < step < 500 else None
+def _from_peaks(
+    series: Series, dates: Dates, block: Block, sign: int, reading: Reading
+) -> tuple[Floats, Any]:
+    """The largest of each block, in a list that has several values in some and none in others."""
+    starts, peaks, counts, _ = _scan(series, dates, block, sign, reading)
+    begun = np.logical_or.accumulate(counts > 0)
+    unfinished = np.logical_or.accumulate(counts[::-1] > 0)[::-1]
+    empty = int((begun & unfinished & (counts == 0)).sum())
+    reading.alert(
+        f"The {count(int(counts.sum()), 'value')} have scattered dates, and are taken for a list "
+        f"of peaks, which is assumed to be complete. Took the most extreme of each "
+        f"{block.describe()}; {flag('block', 'none')} makes each date a block instead."
+    )
+    if empty:
+        reading.alert(
+            f"Left gaps for {count(empty, block.kind)} in which a site has no peak. Those were "
+            "mild or not observed; if mild, the levels of short periods come out too extreme."
+        )
+    return peaks, dates.labels(starts, block)
 
 
 def _kind_of_labels(time: Any) -> str | None:
@@ -189,16 +220,28 @@ def _one_per_block(
     attrs |= _block_attrs(block)
     if len(starts) == len(time):
         return values, time
+    observed = ~np.isnan(values)
+    dates = dates_of(time)
+    row, site, start = event_blocks(dates, observed, block)
+    if len(twice := np.flatnonzero((np.diff(site) == 0) & (np.diff(start) == 0))):
+        cure = f"Remove one, or keep every date with {flag('block', 'none')}"
+        if block.period == 12 and (year := year_of_maxima(dates, observed)) is not None:
+            name = {"jan-dec": "year", "oct-sep": "water-year"}.get(year.label, year.label)
+            cure = f"Name the blocks that were used, as in {flag('block', name)}"
+        raise InputError(
+            f"{series.source} has about one value a {block.kind}, but site "
+            f"{series.sites.index[site[twice[0]]]} has a second on "
+            f"{time_label(time[row[twice[0] + 1]])}. {cure}."
+        )
+    if len(moved := np.flatnonzero(start != block.starts(dates.months[row]))):
+        cases = (f"{series.sites.index[site[i]]} on {time_label(time[row[i]])}" for i in moved)
+        reading.alert(
+            f"A value on the first day of a {block.kind} that has another counts for the "
+            f"{block.kind} before, which had none: {list_some(cases)}."
+        )
+    starts = np.union1d(starts, start)
     lined_up = np.full((len(starts), values.shape[1]), np.nan)
-    for i, observed in enumerate(~np.isnan(values)):
-        if (twice := observed & ~np.isnan(lined_up[row[i]])).any():
-            raise InputError(
-                f"{series.source} has about one value a {block.kind}, but site "
-                f"{series.sites.index[twice.argmax()]} has a second on {time_label(time[i])}. "
-                f"Name the blocks that were used, as in {flag('block', 'water-year')}, or keep "
-                f"every date with {flag('block', 'none')}."
-            )
-        lined_up[row[i], observed] = values[i, observed]
+    lined_up[np.searchsorted(starts, start), site] = values[row, site]
     reading.note(f"Each value has its own date, and counts for its {block.describe()}.")
     return lined_up, dates.labels(starts, block)
 
@@ -207,12 +250,14 @@ def _reduce(
     series: Series, dates: Dates, step: float, wanted: Block | None, sign: int, reading: Reading
 ) -> tuple[Floats, Any, Block]:
     block = wanted or YEAR
-    starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
+    steps = OwnSteps(dates.elapsed, step)
+    starts, peaks, counts, seen = _scan(series, dates, block, sign, reading, steps)
+    steps.report(series.time, series.sites.index, reading, "Each stretch is judged by its own.")
     covered = covered_days(dates, seen, step)
     if wanted is None and covered_months(covered).crosses_new_year:
         # A season that crosses New Year stays in one piece.
         block = covered_months(covered)
-        starts, peaks, counts, seen = _scan(series, dates, block, sign, reading)
+        starts, peaks, counts, seen = _scan(series, dates, block, sign, reading, steps)
     what = "minimum" if reading.options.get("extreme") == "min" else "maximum"
     default = (
         f" (the default; {flag('block', 'month')} gives more blocks, and {flag('block', 'none')} "
@@ -239,7 +284,7 @@ def _reduce(
     counts = counts[in_season]
     time = dates.labels(starts[in_season], block)
     needed = reading.get("completeness", COMPLETENESS)
-    share = counts / expected[:, None]
+    share = counts.round(2) / expected[:, None]
     short = share < needed - 1e-9
     part = "" if judged.all() else " in that part of the year"
     reading.note(f"A block needs {needed:.0%} of its values{part}: see {flag('completeness')}.")
@@ -248,8 +293,9 @@ def _reduce(
     if short.all():
         raise reading.too_few(
             f"{series.source}: no {block.describe()} has {needed:.0%} of its values, one every "
-            f"{step_words(step)}; the fullest has {share.max():.0%}. Lower {flag('completeness')}, "
-            f"choose another {flag('block')}, or use {flag('block', 'none')} for ready maxima."
+            f"{step_words(step)}; the fullest has {share.max():.0%}. Lower it, as with "
+            f"{flag('completeness', int(100 * share.max()) / 100)}, choose another "
+            f"{flag('block')}, or use {flag('block', 'none')} for ready maxima."
         )
     peaks[short] = np.nan
     lost = np.asarray(np.isnan(peaks).all(axis=1))
@@ -258,9 +304,17 @@ def _reduce(
 
 
 def _scan(
-    series: Series, dates: Dates, block: Block, sign: int, reading: Reading
-) -> tuple[Ints, Floats, Ints, Bools]:
-    """One pass: the blocks' starts, maxima and counts of values, and which times have any."""
+    series: Series,
+    dates: Dates,
+    block: Block,
+    sign: int,
+    reading: Reading,
+    steps: OwnSteps | None = None,
+) -> tuple[Ints, Floats, Floats, Bools]:
+    """One pass: the blocks' starts, maxima and counts of values, and which times have any.
+
+    With `steps`, a value counts as the number of usual steps that it stands for.
+    """
     start = block.starts(dates.months)
     if (start < 0).all():
         raise InputError(f"{series.source} has no values in any {block.describe()}.")
@@ -269,19 +323,20 @@ def _scan(
     shape = len(starts), len(series.sites)
     limits.require_within(series.source, shape[0] * shape[1], limits.VALUES_IN_MEMORY, "maxima")
     peaks = np.full(shape, np.nan)
-    counts = np.zeros(shape, dtype=np.int32)
+    counts = np.zeros(shape, dtype=np.float32)
     seen = np.zeros(len(row), dtype=bool)
     lowest = 0.0
     for times, sites, tile in series.tiles(reading):
         lowest = np.fmin(lowest, np.fmin.reduce(tile, axis=None))
         observed = ~np.isnan(tile)
         seen[times] |= observed.any(axis=1)
+        weights = observed if steps is None else steps.weights(observed, times, sites)
         edges = np.flatnonzero(np.diff(row[times], prepend=-2, append=-2))
         for begin, end in pairwise(edges):
             if (i := row[times][begin]) >= 0:
                 top = (np.fmax if sign > 0 else np.fmin).reduce(tile[begin:end])
                 peaks[i, sites] = np.fmax(peaks[i, sites], sign * top)
-                counts[i, sites] += observed[begin:end].sum(axis=0)
+                counts[i, sites] += weights[begin:end].sum(axis=0, dtype=float)
     if sign > 0 > lowest and (stuck := (peaks == lowest) & (counts >= _CONSTANT_RUN)).any():
         site = series.sites.index[stuck.any(axis=0).argmax()]
         found = f"site {site} has nothing but {lowest:.7g} for a whole {block.kind}"
@@ -296,7 +351,7 @@ def expected_counts(
     months = starts[:, None] + np.arange(block.length)
     days = np.array([covered[m % 12, : dates.days_in(m)].sum() for m in months.ravel().tolist()])
     days = days.reshape(months.shape)
-    if _own_block(step) == MONTH:
+    if block_of_step(step) == MONTH:
         return (days > 0).sum(axis=1)
     return np.where(days.any(axis=1), np.maximum(np.floor(days.sum(axis=1) / step + 1e-3), 1), 0)
 

@@ -1,6 +1,7 @@
 """From a series as a reader found it to one array, with a row for each step in season."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files.assemble import labelled, usable_sites, with_checked_places
 from bayes_nsbr._files.blocks.calendars import YEAR, Dates
+from bayes_nsbr._files.blocks.lists import peaks_refusal, with_absent_steps
+from bayes_nsbr._files.blocks.own_steps import OwnSteps
 from bayes_nsbr._files.blocks.reduction import expected_counts, oriented, season_words
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.regular.clock import Clock, on_clock
@@ -34,10 +37,13 @@ _TILE_SHARE = 1 / 8
 
 def dated_series(series: Series, reading: Reading, *, keep_sites: bool = False) -> xr.DataArray:
     """The labelled (time, site) array. Sites with no values are dropped, unless `keep_sites`."""
+    series, lists_peaks = with_absent_steps(series, reading)
     series = replace(series, tile_share=_TILE_SHARE)
     source = series.source
     if "block" in series.attrs:
         raise maxima_refusal(source)
+    if lists_peaks:
+        raise peaks_refusal(source)
     dates = Dates.of(series.time)
     if dates is None:
         raise undated_refusal(series.time, source)
@@ -58,8 +64,12 @@ def dated_series(series: Series, reading: Reading, *, keep_sites: bool = False) 
         keep = usable_sites(found.sites, series.sites, _NO_VALUE, source, reading)
     attrs, sign = oriented(series, reading)
     values = _filled(series, rows.positions(clock.ticks), len(rows.ticks), keep, sign, reading)
+    steps = OwnSteps(rows.dates.elapsed, clock.days)
+    counts = _yearly_counts(values, rows.year, steps)
+    steps.report(rows.time, series.sites.index[keep], reading, "The steps between are gaps.")
     if reading.get("completeness") is not None:
-        _drop_short_years(values, rows.year, _full_years(rows, clock, choice), source, reading)
+        share = counts / _full_years(rows, clock, choice)[:, None]
+        _drop_short_years(values, rows.year, share, source, reading)
     attrs.pop("months", None)
     if rows.months != YEAR:
         attrs["months"] = rows.months.label
@@ -91,7 +101,8 @@ def undated_series(
     attrs, sign = oriented(series, reading)
     values = _filled(series, np.arange(len(year)), len(year), keep, sign, reading)
     if reading.get("completeness") is not None:
-        _drop_short_years(values, year, np.unique(year, return_counts=True)[1], source, reading)
+        share = _yearly_counts(values, year) / np.unique(year, return_counts=True)[1][:, None]
+        _drop_short_years(values, year, share, source, reading)
     sites = series.sites[keep]
     if not keep_sites:
         values, sites = _without_emptied_sites(values, sites, source, reading)
@@ -156,13 +167,23 @@ def _full_years(rows: SeasonRows, clock: Clock, choice: Choice) -> Floats:
     return np.maximum(expected_counts(rows.dates, starts, rows.block, judged, clock.days), 1)
 
 
+def _yearly_counts(values: Floats, year: Ints, steps: OwnSteps | None = None) -> Floats:
+    """How many steps the values of each (year, site) stand for."""
+    counts = []
+    for begin, end in pairwise([0, *(np.flatnonzero(np.diff(year)) + 1), len(year)]):
+        weights = ~np.isnan(values[begin:end])
+        if steps is not None:
+            weights = steps.weights(weights, slice(begin, end), slice(0, None))
+        counts.append(weights.sum(axis=0, dtype=float))
+    return np.round(counts, 2)
+
+
 def _drop_short_years(
-    values: Floats, year: Ints, full: Floats, source: str, reading: Reading
+    values: Floats, year: Ints, share: Floats, source: str, reading: Reading
 ) -> None:
-    """Make a gap, in place, of each site's year with too small a share of its `full` count."""
+    """Make a gap, in place, of each site's year with too small a `share` of its values."""
     needed = reading.get("completeness")
     years = np.split(values, np.flatnonzero(np.diff(year)) + 1)
-    share = np.array([(~np.isnan(rows)).sum(axis=0) for rows in years]) / full[:, None]
     short = share < needed - 1e-9
     if short.all():
         raise reading.too_few(

@@ -1,4 +1,4 @@
-"""Tables from typed cells: pandas frames and Excel workbooks."""
+"""Tables from typed cells: pandas frames, Parquet files and Excel workbooks."""
 
 import datetime
 import io
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_nsbr._errors import InputError, list_some
-from bayes_nsbr._files.names import TIME_ROLES, find, key, pair_in, role_of, unit_of
+from bayes_nsbr._files import limits
+from bayes_nsbr._files.names import TIME_ROLES, find, key, named_roles, pair_in, role_of, unit_of
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.tables.table import Table, clean, find_table, is_figure
 
@@ -63,6 +64,30 @@ def frame_table(frame: pd.DataFrame, source: str) -> Table:
     return Table(source, names, codes, words, np.arange(len(frame)), [unit_of(n) for n in names])
 
 
+def read_parquet(content: bytes, name: str, reading: Reading) -> Table:
+    """The table in a Parquet file, without its columns of lists or geometries."""
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        limits.require_within(name, cells, limits.VALUES_IN_MEMORY, "cells")
+        unread = [
+            column.name
+            for column in file.schema_arrow
+            if pa.types.is_nested(column.type) or column.name == "geometry"
+        ]
+        wanted = [column for column in file.schema_arrow.names if column not in unread]
+        frame = file.read(wanted, use_threads=False).to_pandas(use_threads=False)
+    except InputError:
+        raise
+    except Exception as error:  # Damage may show in Arrow, in Thrift, or in pandas' own metadata.
+        raise InputError(f"{name} is not a readable Parquet file: {error}") from error
+    reading.note(f"{name}: Parquet{f', without {list_some(unread)}' if unread else ''}.")
+    return frame_table(frame, name)
+
+
 def read_workbook(
     content: bytes, name: str, reading: Reading, *, for_sites: bool = False
 ) -> tuple[Table, Table | None]:
@@ -83,7 +108,7 @@ def read_workbook(
         if position is None:
             raise InputError(f"{name} has no sheet {wanted!r}. It has {list_some(titles, 20)}.")
         wanted = titles[position]
-    kinds = {title: _kind_of_sheet(rows) for title, rows in sheets.items()}
+    kinds = {title: _kind_of_sheet(rows, reading) for title, rows in sheets.items()}
     of_sites = [title for title in titles if kinds[title] == "sites" and title != wanted]
     of_data = [title for title in titles if kinds[title] == "data"]
     filled = [title for title in titles if kinds[title] != "empty"]
@@ -103,14 +128,14 @@ def read_workbook(
     return table(choice[0]), table(of_sites[0]) if beside else None
 
 
-def _kind_of_sheet(rows: list[tuple[int, list[str]]]) -> str:
+def _kind_of_sheet(rows: list[tuple[int, list[str]]], reading: Reading) -> str:
     if not any(any(row) for _, row in rows):
         return "empty"
     try:
         table = find_table(rows[:300], "", Reading())
     except InputError:
         return "other"
-    roles = {role_of(name) for name in table.names}
+    roles = named_roles(table.names, reading)
     numeric = sum(table.is_numeric(column) for column in range(min(len(table.names), 50)))
     dated = sum(is_figure(key(name).lstrip("xy")) for name in table.names) > 1
     if numeric and (roles & set(TIME_ROLES) or dated):

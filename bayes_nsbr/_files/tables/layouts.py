@@ -22,11 +22,15 @@ from bayes_nsbr._files.names import (
 )
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.series import Series, spread
+from bayes_nsbr._files.tables.across import real_days, turned_down
+from bayes_nsbr._files.tables.date_parts import in_calendar_years, months_of_years
+from bayes_nsbr._files.tables.longer_totals import mask_longer_totals, period_columns
 from bayes_nsbr._files.tables.numbers import read_numbers
 from bayes_nsbr._files.tables.quality import apply_flags, flag_columns
 from bayes_nsbr._files.tables.sites import match_ids, site_columns, site_ids
 from bayes_nsbr._files.tables.table import GAP_WORDS, Table, is_figure
-from bayes_nsbr._files.tables.time_columns import row_times, time_columns
+from bayes_nsbr._files.tables.time_columns import has_dates, row_times, time_columns
+from bayes_nsbr._files.tables.units import units_in_rows
 from bayes_nsbr._types import Ints
 
 _SMALL_MOVE = 0.1  # degrees
@@ -47,10 +51,12 @@ def table_series(table: Table, listed: Sequence[str], reading: Reading) -> Serie
         return _wide(table, {"time": roles["site"]}, listed, reading)
     if "site" not in roles and pair_in(roles) is None:
         return _wide(table, roles, listed, reading)
-    series = _long(table, roles, reading) if timed else _row_per_site(table, roles, reading)
-    return (
-        replace(series, attrs=series.attrs | {"months": table.months}) if table.months else series
-    )
+    if not timed:
+        return _row_per_site(table, roles, reading)
+    long = turned_down(table, roles, reading)
+    if long is not table:
+        roles = column_roles(long.names, long.source, reading, exclude=set(listed) - {*TIME_ROLES})
+    return _long(long, roles, reading, is_grid=long is not table)
 
 
 def _selected(table: Table, reading: Reading) -> Table:
@@ -83,6 +89,8 @@ def _wide(table: Table, roles: dict[str, int], listed: Sequence[str], reading: R
     source, names = table.source, table.names
     matched = np.array(match_ids(names, listed)[0]) >= 0
     clock = time_columns(table, roles)
+    months = months_of_years(table, clock, reading)
+    table = in_calendar_years(table, clock, reading)
     if not clock and not matched[0]:
         words, _ = table.distinct(0)
         if names[0] and any(re.fullmatch(r"-?\d{1,3}[.,]\d+", word) for word in words):
@@ -138,7 +146,8 @@ def _wide(table: Table, roles: dict[str, int], listed: Sequence[str], reading: R
     reading.note(f"{source}: a column for each site; {_time_from(table, clock)}.")
     if ignored:
         reading.alert(f"Columns that hold no site's numbers were left out: {list_some(ignored)}.")
-    return Series.of_matrix(source, values, time, sites, _units(table, columns))
+    series = Series.of_matrix(source, values, time, sites, _units(table, columns))
+    return replace(series, attrs=series.attrs | {"months": months}) if months else series
 
 
 def _holds_codes(table: Table, column: int) -> bool:
@@ -166,13 +175,41 @@ def _sites_in_rows(rows: Table, labels: int, columns: list[int], reading: Readin
 
 
 def _spread_rows(
-    table: Table, values: Any, time: Any, site: Ints | None, ids: Any, reading: Reading
+    table: Table,
+    values: Any,
+    time: Any,
+    site: Ints | None,
+    ids: Any,
+    reading: Reading,
+    column: int | None = None,
 ) -> tuple[Any, Any]:
-    """`spread` for `values` (row, column). Without `site`, each column is a site."""
+    """`spread` for `values` (row, column). Without `site`, each column is a site.
+
+    If they all come from one `column`, another may tell apart two rows of a site and time.
+    """
+
+    def apart(one: int, other: int) -> dict[str, str]:
+        differing = np.flatnonzero(table.codes[one] != table.codes[other]).tolist()
+        kinds = [(len(table.distinct(i)[0]), i) for i in differing if i != column]
+        if not kinds or min(kinds)[0] > 12:
+            return {}
+        return {table.names[min(kinds)[1]]: table.words[table.codes[one, min(kinds)[1]]]}
+
     rows, width = values.shape
     sites = np.tile(np.arange(width), rows) if site is None else np.repeat(site, width)
+
+    def where(i: int) -> str:
+        return table.where(i // width)
+
     return spread(
-        table.source, values.ravel(), time, sites, ids, lambda i: table.where(i // width), reading
+        table.source,
+        values.ravel(),
+        time,
+        sites,
+        ids,
+        where,
+        reading,
+        None if column is None else apart,
     )
 
 
@@ -186,15 +223,14 @@ def _units(table: Table, columns: Sequence[int]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
-def _long(table: Table, roles: dict[str, int], reading: Reading) -> Series:
+def _long(table: Table, roles: dict[str, int], reading: Reading, *, is_grid: bool) -> Series:
+    """A row for each value. If it `is_grid`, the file had a part of the date across."""
     source, names = table.source, table.names
     pair = pair_in(roles) or ()
     site, ids = _sites_of_rows(table, roles, reading)
     first = np.unique(site, return_index=True)[1]
     used = {roles[role] for role in ("site", *TIME_ROLES, *pair) if role in roles}
     others = [i for i in range(len(names)) if i not in used and names[i]]
-    months = [i for i in others if month_number(names[i])]
-    by_month = len(months) >= 3 and "year" in roles and "month" not in roles
 
     # A column that is the same in all of a site's rows, blanks aside, describes the site.
     codes = np.zeros((len(ids), len(names)), dtype=np.int32)
@@ -205,32 +241,48 @@ def _long(table: Table, roles: dict[str, int], reading: Reading) -> Series:
         if (codes[site[filled], i] == table.codes[filled, i]).all() and i in others:
             steady.append(i)
     flags = flag_columns(table)
-    unflagged = [i for i in others if i not in flags or not table.is_numeric(i)]
+    periods = period_columns(table, [i for i in range(len(names)) if i != roles.get("site")])
+    unflagged = [i for i in others if i not in {*flags, *periods} or not table.is_numeric(i)]
     unflagged = unflagged if any(map(table.is_numeric, unflagged)) else others
-    columns = months if by_month else [_value_column(table, unflagged, steady, reading)]
-    extras = [i for i in steady if i not in columns and i not in flags]
+    column = _value_column(table, unflagged, steady, reading)
+    extras = [i for i in steady if i != column and i not in flags]
     sites = site_columns(replace(table.rows(first), codes=codes), {}, extras, reading)
     for position, role in enumerate(pair):
         sites.insert(position, role, _coordinate(table, roles[role], role, site, ids, reading))
 
-    clock = {"year": roles["year"]} if by_month else time_columns(table, roles)
-    time = row_times(table, clock, reading)
-    if by_month:
-        stamps = [f"{year:0>4}-{month_number(names[i]):02}" for year in time for i in months]
-        time = read_times(stamps, lambda i: table.where(i // len(months)), reading)
-    values = read_numbers(table, columns, reading)
-    if not by_month and table.months is None:
-        apply_flags(table, columns, values, time, reading)
-    values, time = _spread_rows(table, values, time, site, ids, reading)
-    taken = list_some((repr(names[i]) for i in columns), 3)
-    whose = repr(names[roles["site"]]) if "site" in roles else "the coordinates"
+    clock = time_columns(table, roles)
+    if is_grid and "month" in roles and "year" in clock:
+        clock = {"year": clock["year"], "month": roles["month"]} | clock
+    origin = f"site from {repr(names[roles['site']]) if 'site' in roles else 'the coordinates'}"
     reading.note(
-        f"{source}: a row for each site and {'year' if by_month else 'time'}; site from {whose}, "
-        f"{_time_from(table, clock)}, values from {taken}."
+        f"{source}: a row for each site and time; {origin}, {_time_from(table, clock)}, values "
+        f"from {names[column]!r}."
     )
-    if unused := [repr(names[i]) for i in others if i not in (*columns, *extras, *clock.values())]:
+    if unused := [repr(names[i]) for i in others if i not in (column, *extras, *clock.values())]:
         reading.note(f"{source}: columns not used: {list_some(unused, 20)}.")
-    return Series.of_matrix(source, values, time, sites.set_axis(ids), _units(table, columns))
+    months = months_of_years(table, clock, reading)
+    table = in_calendar_years(table, clock, reading)
+    real = real_days(table, clock, column, reading)
+    table, site = (table, site) if real.all() else (table.rows(real), site[real])
+    if not len(site):
+        raise InputError(f"{source} has no date that exists. Correct its days and months.")
+
+    time = row_times(table, clock, reading)
+    values = read_numbers(table, [column], reading)
+    units = table.units[column] or units_in_rows(table, values[:, 0])
+    if not usgs.has_peaks(table):
+        apply_flags(table, [column], values, time, reading)
+    for period in set(periods) - {column, *clock.values()}:
+        mask_longer_totals(table, column, period, values[:, 0], time, site, reading)
+    matrix, times = _spread_rows(table, values, time, site, ids, reading, column)
+    series = Series.of_matrix(source, matrix, times, sites.set_axis(ids), units)
+    is_written = table.codes[:, column] != 0
+    written = None
+    if is_written.sum() > (~np.isnan(matrix)).sum():
+        written = np.zeros(matrix.shape, dtype=bool)
+        written[pd.Index(times).get_indexer(time[is_written]), site[is_written]] = True
+    attrs = series.attrs | ({"months": months} if months else {})
+    return replace(series, attrs=attrs, written=written, omits_rows=is_written.mean() > 0.9)
 
 
 def _sites_of_rows(table: Table, roles: dict[str, int], reading: Reading) -> tuple[Ints, Any]:
@@ -288,6 +340,7 @@ def _value_column(table: Table, others: list[int], steady: list[int], reading: R
     # The elevation of a station that was moved varies too. A height may be that of a wave.
     aside = [i for i in varying if key(table.names[i]) in ELEVATIONS[:-1]]
     aside += [i for i in varying if role_of(table.names[i]) == "year"]
+    aside += [i for i in varying if has_dates(table, i)]
     varying = [i for i in varying if i not in aside] or varying
     choice = [i for i in varying if key(table.names[i]) in _VALUE] or varying
     if not choice:

@@ -58,6 +58,7 @@ def read_numbers(
     present = np.zeros(len(table.words), dtype=bool)
     present[codes] = True
     _, gaps = reading.missing()
+    traces = reading.codes("trace")[1]
     given = reading.get("decimal")
     values = np.full(len(table.words), np.nan)
     two_ways = {}
@@ -73,6 +74,9 @@ def read_numbers(
         if word.casefold() in GAP_WORDS or word.casefold() in gaps:
             continue
         point = _value(word, ".")
+        if point is None and word.casefold() in traces:
+            values[code] = 0
+            continue
         comma = _value(word, ",") if "," in word or "." in word else point
         if point is not None and comma is not None and point != comma:
             two_ways[code] = {".": point, ",": comma}
@@ -105,6 +109,11 @@ def read_numbers(
 
 
 def _fault(word: str) -> str:
+    if re.fullmatch(r"t|tr\.?|trace|ip|< ?0[.,]\d+", word.casefold()):
+        return (
+            f"is not a number. It may be a trace of rain, which {flag('trace', word)} counts as 0. "
+            f"If it marks a gap, use {flag('missing', word)}"
+        )
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", word):
         return "may be negative or flagged. Write a plain number, with any minus sign in front"
     if re.search(r"\d", word) and not word.startswith("#"):

@@ -15,12 +15,14 @@ from bayes_nsbr._files.tables.table import Table
 from bayes_nsbr._types import Bools, Floats
 
 _GHCN_NAMES = ("qflag", "qualityflag", "flq")
-_QUALITY = (*_GHCN_NAMES, "quality", "qualitycode", "qc", "qcflag", "qa", "flag", "flags")
-_OTHER_FLAGS = (
-    *("mflag", "sflag", "measurementflag", "sourceflag", "timeofobservation", "souid"),
-    *("flm", "flso", "flt"),
+_QUALITY = (
+    *_GHCN_NAMES,
+    *("quality", "qualitycode", "qc", "qcflag", "qa", "flag", "flags", "qualifier", "kvalitet"),
 )
+_MEASUREMENT = ("mflag", "measurementflag", "flm")
+_OTHER_FLAGS = (*_MEASUREMENT, "sflag", "sourceflag", "timeofobservation", "souid", "flso", "flt")
 _GHCN_FAILURES = frozenset("DGIKLMNORSTWXZ")
+_SEVERAL_DAYS = re.compile("accumul|multi.?day", re.IGNORECASE)
 _BLANK = ("", "NA", "NaN", "nan")
 _YES, _NO = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
@@ -42,8 +44,10 @@ def _own_flags(table: Table) -> list[list[int]]:
     for i, name in enumerate(keys):
         kinds = (*_QUALITY, "attributes", "status", "cd")
         owners = {name.removesuffix(k) for k in kinds} | {name.removeprefix(k) for k in _QUALITY}
-        # A lone q before a name is a flag only as ECA&D writes it, Q_RR: QN is a value.
+        # A lone q before a name is a flag only as ECA&D writes it, Q_RR, or in Météo-France's
+        # files. Elsewhere QN is a value.
         owners |= {name[1:]} if re.match(r"[Qq][\W_]", table.names[i]) else set()
+        owners |= {name[1:]} if "numposte" in position and name.startswith("q") else set()
         for owner in position.keys() & (owners - {name}):
             found[position[owner]].append(i)
     return found
@@ -77,7 +81,20 @@ def apply_flags(
         for flags in ([i for i in own[column] if i in others] or nearest) + verdicts:
             masks = _masks(table, flags, is_daily, flags in verdicts, reading)
             found += [(mask, mask.apply(values[:, position])) for mask in masks]
+        kinds = [kind + name for kind in _MEASUREMENT for name in (keys[column], "")]
+        how = [i for i in sorted(others) if keys[i] in kinds]
+        for flags in ([i for i in how if i > column] or how)[:1]:
+            mask = _presumed(table, flags, reading)
+            found.append((mask, mask.apply(values[:, position])))
     report_masks(found, table.source, reading)
+
+
+def _presumed(table: Table, flags: int, reading: Reading) -> Mask:
+    """The zeros that GHCN's measurement flag P marks as not observed."""
+    words, inverse = table.distinct(flags)
+    is_marked = np.array([word.partition(",")[0] == "P" for word in words])[inverse]
+    what = f"that {table.names[flags]!r} marks as missing and presumed zero"
+    return flagged_mask(lambda values: is_marked & (values == 0), what, reading)
 
 
 def _masks(
@@ -104,12 +121,18 @@ def _masks(
         return [missing, absent, rejected(re.compile("1").match, "suspect")]
     if name.endswith("attributes") and is_daily:
         # In daily data the second attribute is the quality flag. Monthly summaries differ.
-        return [missing, rejected(re.compile(r"[^,]?, ?[A-Z]\b").match)]
+        failed = rejected(re.compile(r"[^,]?, ?[A-Z]\b").match)
+        return [missing, failed, _presumed(table, flags, reading)]
+    if "numposte" in map(key, table.names) and codes <= {*"0129"}:
+        return [rejected(re.compile("2").match, "doubtful")]
+    # In Canada's daily files, A and F mark the total of several days.
+    if re.fullmatch("total(rain|snow|precip(itation)?)flag", name) and codes <= {*"ACEFLMT^†"}:
+        return [rejected(("A", "F").__contains__, "the total of several days")]
     # Among GHCN's letters, a good value has none.
     if any(kind in name for kind in _GHCN_NAMES) and codes <= _GHCN_FAILURES and {*words} - codes:
         return [missing, rejected(_GHCN_FAILURES.__contains__)]
-    if bad := [word for word in words if says_bad(word)]:
-        return [rejected(says_bad, list_some(map(repr, bad)))]
+    if bad := [word for word in words if says_bad(word) or _SEVERAL_DAYS.match(word)]:
+        return [rejected(bad.__contains__, list_some(map(repr, bad)))]
     if len(words) > 1:
         reading.alert(
             f"Column {heading!r} seems to hold quality flags ({list_some(map(repr, words))}). "

@@ -24,7 +24,7 @@ def read_sites(table: Table, reading: Reading) -> pd.DataFrame:
             f"Call them lon and lat, or x and y, or name them with "
             f"{flag('columns', {'lon': 'A', 'lat': 'B'})}."
         )
-    if "site" not in roles and table.names[0] == "":
+    if table.names[0] == "" and ("site" not in roles or not table.codes[:, roles["site"]].all()):
         roles["site"] = 0
     extras = [i for i, name in enumerate(table.names) if name and i != roles.get("site")]
     sites = site_columns(table, roles, extras, reading)

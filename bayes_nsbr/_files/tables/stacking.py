@@ -1,6 +1,5 @@
 """One long table from those of several files."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,31 +9,8 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.names import TIME_ROLES, column_roles, key, pair_in
-from bayes_nsbr._files.options import Reading
-from bayes_nsbr._files.tables.sites import match_ids
+from bayes_nsbr._files.names import key
 from bayes_nsbr._files.tables.table import Table
-
-
-def as_long(table: Table, stem: str, listed: Sequence[str], reading: Reading) -> Table | None:
-    """`table` with a row for each site and time, or None if it has another layout.
-
-    A table of one site that does not say which takes the id in the file's name, `stem`.
-    """
-    ids = set(listed)
-    roles = column_roles(table.names, table.source, reading, exclude=ids)
-    if not {*TIME_ROLES} & {*roles} and "peakdt" not in map(key, table.names):
-        return None
-    if "site" in roles or pair_in(roles):
-        return table
-    if ids & {*table.names} or (not ids and len(table.names) > len(roles) + 1):
-        return None
-    named = [word for word in re.split(r"[\W_]+", stem) if word in ids]
-    site = stem if stem in ids or len(named) != 1 else named[0]
-    if site not in ids and max(match_ids(table.names, listed)[0]) >= 0:
-        return None
-    reading.note("A file with no column of site ids is named after its site.")
-    return table.with_column(len(table.names), "site", [site], np.zeros(len(table.codes), int))
 
 
 def stacked(tables: Sequence[Table], source: str) -> Table:
@@ -71,9 +47,17 @@ def stacked(tables: Sequence[Table], source: str) -> Table:
         codes[row : row + size, own] = merged[word + table.codes]
         row = row + size
         word = word + len(table.words)
+    for table in tables:
+        if table.months != tables[0].months:
+            raise InputError(
+                f"{tables[0].source} and {table.source} differ in the months that their years run "
+                "over. Name only files that belong together."
+            )
     separators = {table.separator for table in tables}
     return replace(
         Table(source, names, codes, words, np.concatenate([t.lines for t in tables]), units),
         separator=separators.pop() if len(separators) == 1 else None,
+        values=tables[0].values,
+        months=tables[0].months,
         files=np.repeat(np.array([table.source for table in tables], dtype=object), sizes),
     )

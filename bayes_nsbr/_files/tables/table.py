@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
-from bayes_nsbr._files.names import TIME_ROLES, key, role_of, unit_of
+from bayes_nsbr._files.names import TIME_ROLES, key, named_roles, role_of, unit_of
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._types import Ints
 
@@ -39,7 +39,8 @@ class Table:
 
     Code 0 is the empty cell. `lines` holds each row's number in the file, and `files` that file's
     name if there are several. A known format may say which column holds the `values`, and which
-    `months` its years run over.
+    `months` its years run over. `first_month` is that of a row's year, if the headings showed it.
+    `above` has the filled cells of the rows above the header.
     """
 
     source: str
@@ -52,6 +53,8 @@ class Table:
     files: Any = None
     values: str | None = None
     months: str | None = None
+    first_month: int | None = None
+    above: Sequence[Sequence[str]] = ()
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """A column's texts in order of appearance, and each row's position among them."""
@@ -80,6 +83,10 @@ class Table:
             codes=np.column_stack([self.codes[:, :column], cells, self.codes[:, column + 1 :]]),
             words=known,
         )
+
+    def with_constant(self, name: str, word: str) -> "Table":
+        """The table with one more column, which holds `word` in every row."""
+        return self.with_column(len(self.names), name, [word], np.zeros(len(self.codes), int))
 
     def with_unit(self, column: int, unit: str | None) -> "Table":
         """The table with a `unit` for a column that states none."""
@@ -132,6 +139,7 @@ def find_table(
     keep = filled > 0
     codes, lines, widths, filled = codes[keep], lines[keep], widths[keep], filled[keep]
     top = _header_row(codes[:300], words, source)
+    top = _later_header(codes[:300], words, lines, top, reading)
     names = [word.removeprefix("# ") for word in words[codes[top]]]
     skipped = dict.fromkeys(lines[:top], "above the header")
 
@@ -161,8 +169,9 @@ def find_table(
     _note_skipped(skipped, source, reading)
 
     table = Table(source, names, codes[body], words, lines[body], units, separator)
+    table = replace(table, above=[list(words[row[row != 0]]) for row in codes[:top]])
     if separator is not None:
-        table = _aligned(table, widths[body], int(widths[top]))
+        table = _aligned(table, widths[body], int(widths[top]), reading)
     is_void = (table.codes == 0).all(axis=0) & (np.array(table.names) == "")
     return table.without(np.flatnonzero(is_void).tolist())
 
@@ -210,6 +219,20 @@ def _header_row(codes: Ints, words: Any, source: str) -> int:
     return max(scores, key=scores.__getitem__)
 
 
+def _later_header(codes: Ints, words: Any, lines: Ints, top: int, reading: Reading) -> int:
+    """The header of a table with times, if that at `top` only heads a short one above it."""
+
+    def is_timed(row: int) -> bool:
+        return bool(named_roles(list(words[codes[row]]), reading) & {*TIME_ROLES})
+
+    if not is_timed(top):
+        for row in 1 + top + np.flatnonzero(np.diff(lines[top : len(codes) - 1][:30]) > 1):
+            cells, below = words[codes[row]], words[codes[row + 1]]
+            if is_timed(row) and not any(map(is_figure, cells)) and any(map(is_figure, below)):
+                return int(row) if len(codes) - row >= row - top else top
+    return top
+
+
 def _footer(codes: Ints, words: Any, row: Any, width: int) -> str | None:
     """What the last `row` is, if it is not data."""
     column, *others = np.flatnonzero(codes[row])
@@ -241,7 +264,16 @@ def _note_skipped(skipped: dict[Any, str], source: str, reading: Reading) -> Non
         reading.note(f"{source}: skipped {noun} {list_some(lines)} ({reason}).")
 
 
-def _aligned(table: Table, widths: Ints, header_width: int) -> Table:
+def _start_of_notes(table: Table) -> int | None:
+    """An empty column beyond which there is only text, so that it ends the table."""
+    for column, name in enumerate(table.names):
+        if column > 1 and not name and not table.codes[:, column].any():
+            notes = table.words[np.unique(table.codes[:, column:])]
+            return None if any(map(is_figure, notes)) else column
+    return None
+
+
+def _aligned(table: Table, widths: Ints, header_width: int, reading: Reading) -> Table:
     """Refuse rows whose cells cannot be matched with the header's."""
     beyond = (table.codes[:, header_width:] != 0).any(axis=1)
     row_names = len(np.unique(table.codes[:, 0])) == len(widths)
@@ -250,6 +282,9 @@ def _aligned(table: Table, widths: Ints, header_width: int) -> Table:
         return replace(table, names=["", *table.names[:-1]], units=[None, *table.units[:-1]])
     named = max(i for i, name in enumerate(table.names) if name) + 1
     wrong = np.flatnonzero(beyond | (widths < named))
+    if len(wrong) and (edge := _start_of_notes(table)) and widths.min() >= edge:
+        reading.note(f"{table.source}: skipped the notes beside the table.")
+        return table.without(range(edge, len(table.names)))
     if len(wrong):
         row = int(wrong[0])
         cure = (

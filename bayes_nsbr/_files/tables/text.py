@@ -6,11 +6,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._files.agencies import ecad, ghcn, usgs
+from bayes_nsbr._files.agencies import ecad, ghcn, nrfa, usgs
 from bayes_nsbr._files.options import Reading, flag
+from bayes_nsbr._files.tables.fixed_width import RULE, lined_up_rows
 from bayes_nsbr._files.tables.table import Table, find_table
 
 # UTF-32 first: its little-endian mark starts like that of UTF-16.
@@ -45,14 +47,27 @@ def read_text(content: bytes, name: str, reading: Reading) -> Table:
         if found := agency.rows(head, _lines(content, encoding), name):
             reading.note(f"{name}: {found[0]}.")
             return find_table(found[1], name, reading, separator=",")
+    if (sections := nrfa.sections(head, _lines(content, encoding))) is not None:
+        reading.note(f"{name}: annual maxima of the National River Flow Archive.")
+        rows, months = nrfa.annual_rows(sections, name)
+        values = None if "variable" in reading.options else "flow"
+        table = find_table(rows, name, reading, separator=",")
+        return replace(table, values=values, months=None if months == "jan-dec" else months)
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
     separator = declared[1] if declared else _separator(head)
     reading.note(
         f"{name}: text in {encoding}, separated by {_SEPARATORS.get(separator, separator)}."
     )
-    return find_table(
-        _rows(_lines(content, encoding), separator, name), name, reading, separator=separator
-    )
+    is_ruled = separator == " " and any(map(RULE.fullmatch, head[1:50]))
+    if is_ruled and (lined_up := lined_up_rows(_lines(content, encoding))):
+        return find_table(lined_up, name, reading, separator=separator)
+    rows = _rows(_lines(content, encoding), separator, name)
+    try:
+        return find_table(rows, name, reading, separator=separator)
+    except InputError:
+        if separator != " " or not (lined_up := lined_up_rows(_lines(content, encoding))):
+            raise
+        return find_table(lined_up, name, reading, separator=separator)
 
 
 def _lines(content: bytes, encoding: str) -> Iterator[str]:
@@ -119,6 +134,10 @@ def _separator(head: list[str]) -> str:
         # Lines that split at all break a tie, and carry a table whose rows are ragged.
         agreeing[mark] = (max(widths.values(), default=0), widths.total())
     best = max("\t;|,", key=lambda mark: agreeing[mark][0])
+    # In columns that are lined up with spaces, a few names may hold a comma.
+    is_lined_up = all("  " in line or RULE.fullmatch(line) for line in head[1:-1])
+    if is_lined_up and len(head) > 2 and best not in head[0] and agreeing[best][1] < len(head) / 2:
+        return " "
     return " " if agreeing[" "][0] > 2 * agreeing[best][1] else best
 
 

@@ -8,25 +8,24 @@ import pandas as pd
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._files.dates import month_number, read_times
-from bayes_nsbr._files.names import key
+from bayes_nsbr._files.names import WATER_YEARS, key
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.tables.table import Table
-
-_WATER_YEARS = ("wateryear", "wy", "hydrologicalyear")
 
 
 def time_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
     """The columns that together give the time, by role."""
-    water = [i for i, name in enumerate(table.names) if key(name) in _WATER_YEARS]
+    water = [i for i, name in enumerate(table.names) if key(name) in WATER_YEARS]
     if water and "year" in roles and _once_a_year(table, roles | {"year": water[0]}):
         return {"year": water[0]}
-    if "time" in roles and "date" not in roles and _has_dates(table, roles["time"]):
+    if "time" in roles and "date" not in roles and has_dates(table, roles["time"]):
         roles = {role: roles[role] for role in roles if role not in ("month", "day")}
     if "time" in roles and ("date" in roles or {"year", "month", "day"} <= set(roles)):
         is_year = _names_years(table, roles["time"], roles.get("date", roles.get("year", 0)))
         if is_year and _once_a_year(table, roles | {"year": roles["time"]}):
             return {"year": roles["time"]}
-        if is_year or not key(table.names[roles["time"]]).startswith("time"):
+        is_clock = ":" in table.words[table.codes[0, roles["time"]]]
+        if is_year or not (is_clock or key(table.names[roles["time"]]).startswith("time")):
             roles = {role: column for role, column in roles.items() if role != "time"}
     if "date" in roles or "time" in roles:
         main = "date" if "date" in roles else "time"
@@ -47,7 +46,8 @@ def time_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
     return {role: roles[role] for role in chosen if role in roles}
 
 
-def _has_dates(table: Table, column: int) -> bool:
+def has_dates(table: Table, column: int) -> bool:
+    """Whether a column starts with a date such as 2001-01-31."""
     return re.match(r"\d{4}-\d\d-\d\d", table.words[table.codes[0, column]]) is not None
 
 
@@ -114,7 +114,7 @@ def _joined(parts: dict[str, str]) -> str:
         day = number("doy" if "doy" in parts else "day", "")
         date = str(np.datetime64(f"{number('year'):04}-01-01") + np.timedelta64(day - 1, "D"))
     clock = parts.get("time", parts.get("hour"))
-    if clock is None:
+    if clock is None or clock == "--:--":
         return date
     if clock.isdigit():
         hhmm = len(clock) > 2
