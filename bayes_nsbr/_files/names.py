@@ -145,9 +145,9 @@ def named_roles(names: Sequence[str], reading: Reading) -> set[str | None]:
     return {role_of(name) for name in names} | found
 
 
-def lists_sites(names: Sequence[str], reading: Reading) -> bool:
+def lists_sites(names: Sequence[str], reading: Reading | None = None) -> bool:
     """Whether a table with these columns has coordinates, and no times down or across it."""
-    roles = named_roles(names, reading)
+    roles = named_roles(names, reading or Reading())
     years = sum(bool(re.search(r"(?<!\d)(1[6-9]|2[0-2])\d\d", name)) for name in names)
     return pair_in(roles) is not None and not roles & {*TIME_ROLES} and years < 2
 

@@ -100,6 +100,12 @@ def test_right_maxima_or_a_refusal(layout, write, runs=8):
         assert maxima.count() == found.count().sum(), f"seed {seed}"
 
 
+def test_a_stray_quote_does_not_swallow_padded_rows(write):
+    text = 'year | site | rain \n2001 | A | 1.5 \n2002 | A |"2.5 \n2003 | A | 3.5 \n'
+    with pytest.raises(InputError, match="quote is not closed"):
+        read_maxima(write(text), SITES)
+
+
 @pytest.mark.parametrize("kind", ["gzip", "parquet"])
 def test_a_packed_file_that_is_cut_short_is_refused(kind, write):
     rows, _ = laid_out(np.random.default_rng(0), "wide")

@@ -58,7 +58,7 @@ def annual_rows(found: dict[str, _Lines], source: str) -> tuple[Rows, str]:
 
 def _rejected(lines: _Lines, source: str) -> list[tuple[int, int]]:
     """The first and last of each run of rejected years, named after the year of their start."""
-    runs = []
+    runs: list[tuple[int, int]] = []
     for number, cells in lines:
         years = [int(cell) for cell in cells if re.fullmatch(r"\d{4}", cell)]
         if not years or len(years) != sum(map(bool, cells)):

@@ -173,7 +173,7 @@ def _with_zeros(series: Series, reading: Reading) -> Series:
         reading.note(
             f"Stretches too long to be dry stay gaps, at {list_some(series.sites.index[broken])}."
         )
-    first, last = np.flatnonzero(is_working.any(axis=1)[day])[[0, -1]]
+    first, last = np.flatnonzero(is_working[day].any(axis=1))[[0, -1]]
     kept = slice(first, last + 1)
     time = time[kept].astype(series.time.dtype)
     filled = Series.of_matrix(series.source, values[kept], time, series.sites)

@@ -58,7 +58,7 @@ def mask_longer_totals(
     mask = flagged_mask(lambda _: is_longer, what, reading)
     report_masks([(mask, mask.apply(values))], table.source, reading)
     if len(hiding) and not mask.kept:
-        cases = (f"{time_label(time[row])} ({table.where(row)})" for row in hiding)
+        cases = (f"{time_label(time[row])} ({table.where(row)})" for row in hiding.tolist())
         reading.alert(
             f"Some such totals hold a wetter step than any other in their site's year, whose "
             f"maximum is therefore too low: {list_some(cases)}."

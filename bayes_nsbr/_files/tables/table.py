@@ -222,7 +222,7 @@ def _header_row(codes: Ints, words: Any, source: str) -> int:
 def _later_header(codes: Ints, words: Any, lines: Ints, top: int, reading: Reading) -> int:
     """The header of a table with times, if that at `top` only heads a short one above it."""
 
-    def is_timed(row: int) -> bool:
+    def is_timed(row: Any) -> bool:
         return bool(named_roles(list(words[codes[row]]), reading) & {*TIME_ROLES})
 
     if not is_timed(top):

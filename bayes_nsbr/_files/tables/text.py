@@ -159,4 +159,4 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int
 
 def _holds_rows(cell: str, separator: str) -> bool:
     mark = re.escape(separator)
-    return re.search(rf"\n.*{mark}-?\d[\d.,]*({mark}|$)", cell, re.MULTILINE) is not None
+    return re.search(rf"\n.*{mark} *-?\d[\d.,]* *({mark}|$)", cell, re.MULTILINE) is not None
