@@ -152,3 +152,15 @@ def default_threshold(events_a_year: float) -> float:
     """
     share = np.clip(0.03, 5 / events_a_year, 24 / events_a_year)
     return float(1 - min(share, 0.1))
+
+
+# --- The screening of sites
+
+# The nominal chance that a test names any site of a sound network. Each site gets its share.
+SCREENING_CHANCE = 0.02
+# Standard deviations that a step must reach. Long real records are full of smaller ones, which are
+# significant and hardly move a level.
+SMALLEST_STEP = 2.0
+# By which a site must differ from its neighbours, however closely they agree. Exposure alone makes
+# smaller differences, and the usual changes of units make larger ones.
+SMALLEST_FACTOR = 1.6

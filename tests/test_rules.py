@@ -23,6 +23,7 @@ from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.checked import Chains
+from bayes_nsbr._margins.screening.screen import screen
 from bayes_nsbr._search import terms
 from bayes_nsbr._search.boundaries import sandwich_wald
 from bayes_nsbr._search.find import plan_search
@@ -420,6 +421,33 @@ def hourly_rain_has_a_threshold_among_its_wet_hours():
     )
     margins = nsbr.fit_margins(series, "pareto", seed=0)
     assert 200 < margins.parameters["exceedances"].max() < 300 and not margins.warnings
+
+
+# --- The screening of sites
+
+
+def normal_network(years, mean=30):
+    values = np.random.default_rng(0).normal(mean, 1, (years, 120))
+    return nsbr.as_maxima(values, x=X, y=Y)
+
+
+@rule("SCREENING_CHANCE", 120.0)
+def chance_alone_names_no_site_in_a_short_record():
+    assert not screen(normal_network(12)).doubts
+
+
+@rule("SMALLEST_STEP", 0.0)
+def a_slight_step_in_a_long_record_is_not_named():
+    maxima = normal_network(300)
+    maxima[150:, 7] += 1
+    assert not screen(maxima).doubts
+
+
+@rule("SMALLEST_FACTOR", 1.0)
+def an_exposed_site_among_equal_ones_is_not_named():
+    maxima = normal_network(50)
+    maxima[:, 7] *= 1.3
+    assert not screen(maxima).doubts
 
 
 @pytest.mark.parametrize("name", CHECKS)

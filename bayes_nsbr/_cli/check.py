@@ -31,6 +31,8 @@ def run(args: argparse.Namespace) -> None:
     """Read the data and describe them."""
     from bayes_nsbr._files import summary
     from bayes_nsbr._files.dating import dating_concerns
+    from bayes_nsbr._margins.screening.cycles import cycle_warnings
+    from bayes_nsbr._margins.screening.screen import screen
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # The account below says all that it would.
@@ -42,6 +44,7 @@ def run(args: argparse.Namespace) -> None:
             data = reading.read(args)
             overview = summary.overview(data)
             concerns = summary.concerns(data) + _dating_behind(data, args)
+    concerns += screen(data, args.events).warnings(_NAMED_SITES) + cycle_warnings(data, args.events)
     sections = {
         "How it was read": data.attrs["reading"].splitlines(),
         "What was read": [f"{name:<14}{text}" for name, text in overview.items()],

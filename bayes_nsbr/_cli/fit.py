@@ -32,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change one key of the model, such as penalty=l1 or trend=true; may be repeated",
     )
+    add(
+        "--doubtful",
+        choices=("keep", "drop"),
+        help="what to do with sites that seem in other units, stepped or misplaced (default: keep)",
+    )
     for key in ("regions", "base"):
         add(
             f"--{key}-column",
@@ -68,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
                 f"--out {args.out} would replace the input {source}. Name another folder."
             )
     settings = dict(map(_setting, args.set))
-    for key in ("margins", "threshold", "window"):
+    for key in ("margins", "doubtful", "threshold", "window"):
         if getattr(args, key) is not None:
             settings[key] = getattr(args, key)
     events = _fits_events(args, settings)

@@ -113,6 +113,9 @@ def fit(
     ----------------
     harmonics, covariates, ties
         As in `fit_margins`.
+    doubtful : default "keep"
+        "drop" leaves out the sites that seem to be in other units, to have a step or to be
+        misplaced. Sites with too few values for their margins are always left out, with a warning.
     threshold, window
         For `fit_events` alone.
     mixture_weight

@@ -27,6 +27,7 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
         margins = plan.margins or run.keep(
             "margins", MARGINS, stages.estimate_margins, values, plan
         )
+    plan = plan.for_sites_of(margins, values)
     data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
     asked = stages.specified_likelihood(data, plan)
     basis = stages.smooth_basis(data, plan)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayes_nsbr._errors import InputError, as_count, require_choice
-from bayes_nsbr._geometry.pairs import SCHEMES
-from bayes_nsbr._geometry.partitions import BASES
+from bayes_nsbr._geometry.pairs import SCHEMES, resolve_pairs
+from bayes_nsbr._geometry.partitions import BASES, encode
+from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
 from bayes_nsbr._inference.sampling.checked import Chains
 from bayes_nsbr._margins.margins import Margins
@@ -28,7 +30,7 @@ _SEARCH_KEYS = (
     "repeats",
     *PAPER_KEYS,
 )
-_MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties", "threshold", "window")
+_MARGIN_KEYS = ("harmonics", "trend", "covariates", "ties", "threshold", "window", "doubtful")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,21 @@ class Plan:
     def margins(self) -> Margins | None:
         """Those that were fitted beforehand, if any."""
         return self.given.get("margins")
+
+    def for_sites_of(self, margins: Margins, values: xr.DataArray) -> "Plan":
+        """With what was given for the sites of `values` cut down to those that have `margins`."""
+        kept = np.isin(values["site"].values, margins.maxima["site"].values)
+        if kept.all():
+            return self
+        sites = Sites.of(values)
+        given = dict(self.given)
+        for key in given.keys() & {"regions", "base"}:
+            codes, names = encode(given[key], sites, key)
+            given[key] = names[codes[kept]]
+        if "pairs" in given:
+            pairs = resolve_pairs(given["pairs"], sites, twins=True)
+            given["pairs"] = (np.cumsum(kept) - 1)[pairs[kept[pairs].all(axis=1)]]
+        return replace(self, given=given)
 
 
 def resolve(
@@ -85,6 +102,7 @@ def resolve(
     for key, options in choices.items():
         if key not in given:
             require_choice(key, getattr(spec, key), options)
+    require_choice("doubtful", spec.doubtful or "keep", ("keep", "drop"))
     parse_lambda(spec.lam)
     _chains(spec)  # which checks them
 

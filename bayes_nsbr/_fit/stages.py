@@ -27,6 +27,7 @@ from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.fit import fit_margins
 from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._margins.usable import fit_usable_sites
 from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._model.families.base import require_method
 from bayes_nsbr._model.prior import parse_lambda, require_learned_scales
@@ -104,17 +105,19 @@ class UnseenScores:
 
 def estimate_margins(values: xr.DataArray, plan: Plan) -> Margins:
     spec = plan.spec
-    return fit_margins(
-        values,
-        spec.margins,
+    fit = partial(
+        fit_margins,
+        kind=spec.margins,
         harmonics=spec.harmonics,
         trend=spec.trend,
-        covariates=plan.given.get("covariates", spec.covariates),
         ties=spec.ties,
         threshold=spec.threshold,
         window=spec.window,
         seed=whole_seed(generator(plan.seed, Stream.MARGINS)),
     )
+    covariates = plan.given.get("covariates", spec.covariates)
+    is_series = spec.margins == "pareto"
+    return fit_usable_sites(fit, values, covariates, is_series, spec.doubtful == "drop")
 
 
 def specified_likelihood(data: Data, plan: Plan) -> Likelihood:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.special import chdtr
 
 from bayes_nsbr._errors import list_some
 from bayes_nsbr._margins.diagnostics import describe_values, ks_pvalue, normal_scores, season_labels
@@ -10,6 +11,7 @@ from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import elapsed, most_harmonics, season
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
+from bayes_nsbr._margins.screening.cycles import cycle_warnings
 from bayes_nsbr._types import Floats
 
 _SHUFFLES = 399
@@ -58,7 +60,7 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
     if labels is None or phase is None:
         # Monthly maxima that came without their dates still show a cycle of 12 blocks.
         if len(scores) < 36 or frechet.attrs.get("block") == "year":
-            return found
+            return found + cycle_warnings(frechet)
         labels = np.arange(len(scores)) % 12
         cure = "It repeats every 12 blocks: give the blocks' dates as the time coordinate."
     else:
@@ -75,7 +77,8 @@ def _pattern_warnings(frechet: xr.DataArray, model: GevModel | None) -> list[str
             f"A season is left in the data: it explains {share:.0%} of a site's variance on "
             f"average, and a shared season looks like dependence. {cure}"
         )
-    return found
+        return found  # A season that is left would pass for a slower swing too.
+    return found + cycle_warnings(frechet)
 
 
 def frechet_warnings(frechet: xr.DataArray) -> list[str]:
@@ -85,6 +88,12 @@ def frechet_warnings(frechet: xr.DataArray) -> list[str]:
     wrong = pvalue < 1e-4 / len(pvalue)
     if np.median(pvalue) < 1e-3:
         wrong = pvalue < 1e-3
+    # Values near 1.44 that hardly vary, as sea levels in metres, pass that test in a short record.
+    count = (~np.isnan(z)).sum(axis=0)
+    squares = np.nansum((np.log(z) - np.nansum(np.log(z), axis=0) / np.maximum(count, 1)) ** 2, 0)
+    narrow = chdtr(np.maximum(count - 1, 1), squares / (np.pi**2 / 6)) < 1e-4
+    if np.mean(narrow & (count > 2)) > 0.5:
+        wrong |= narrow
     if not wrong.any():
         return []
     return [
@@ -107,7 +116,9 @@ def _gev_warnings(maxima: xr.DataArray, z: Floats, model: GevModel) -> list[str]
             'or "rank" margins.'
         )
     low, high = np.exp(gev.plausible_range(int((~np.isnan(z)).any(axis=1).sum())))
-    z_wet = np.where(maxima.values < model.censor, np.nan, z) if model.dry is not None else z
+    z_wet = (
+        np.where(model.lower_tail.is_zero(maxima.values), np.nan, z) if model.dry is not None else z
+    )
     excess = np.nan_to_num(np.maximum(np.log(low / z_wet) / 0.2, np.log(z_wet / high) / 0.8))
     wild = (excess > 0).any(axis=0)
     # Even under the right margins, 2 sites in RARITY have such a value.

@@ -91,7 +91,7 @@ def describe_values(values: Floats, model: GevModel | None = None) -> dict[str, 
         "count": (~np.isnan(values)).sum(axis=0),
         "distinct": (np.diff(np.sort(values, axis=0), axis=0) > 0).sum(axis=0) + 1,
         "resolution": resolution(values, censor),
-        "zeros": (values < censor).sum(axis=0),
+        "zeros": (values < censor if model is None else model.lower_tail.is_zero(values)).sum(0),
     }
 
 

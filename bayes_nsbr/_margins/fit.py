@@ -1,6 +1,7 @@
 """From block maxima, or a series, to unit Fréchet margins."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ from bayes_nsbr._margins.parametric.design import (
     split_covariates,
 )
 from bayes_nsbr._margins.parametric.likelihood import SiteRecords, log_likelihood
-from bayes_nsbr._margins.parametric.model import GevModel, break_ties, smooth
+from bayes_nsbr._margins.parametric.limits import limits_of
+from bayes_nsbr._margins.parametric.model import GevModel, break_ties, smooth, with_dry_minima
 from bayes_nsbr._margins.parametric.pooling import fit_pilot, pool
 from bayes_nsbr._margins.parametric.sitewise import (
     Objective,
@@ -32,9 +34,12 @@ from bayes_nsbr._margins.parametric.sitewise import (
     invert_each,
     sample_of_sites,
 )
+from bayes_nsbr._margins.refusals import name_sites, refuse_sites
+from bayes_nsbr._margins.screening.screen import screen
 from bayes_nsbr._margins.series.fit import fit_series_margins
 from bayes_nsbr._margins.series.requirements import require_tail_probability
 from bayes_nsbr._margins.spatial import coordinates
+from bayes_nsbr._margins.usable import fit_usable_sites
 from bayes_nsbr._types import Bools, Floats
 
 _GEV_OPTIONS = ("ties", "harmonics", "trend", "covariates")
@@ -63,6 +68,7 @@ def fit_margins(
     regularise: bool = True,
     threshold: float | None = None,
     window: int | None = None,
+    doubtful: str | None = None,
     seed: Any = None,
 ) -> Margins:
     """Estimate each site's distribution, and put the maxima on the unit Fréchet scale.
@@ -102,6 +108,10 @@ def fit_margins(
     window
         For a series, the most steps in one event, so that peaks a few steps apart count as one.
         By default each step is an event.
+    doubtful
+        What to do with sites that seem to be in other units, to have a step or to be misplaced.
+        "keep" (the default) names them in a warning, and keeps them out of what other sites and
+        places borrow. "drop" leaves them out, and also sites with too few values for a fit.
     seed
         For breaking ties.
 
@@ -143,6 +153,13 @@ def fit_margins(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+    require_choice("doubtful", "keep" if doubtful is None else doubtful, ("keep", "drop"))
+    if doubtful == "drop":
+        options = {"harmonics": harmonics, "trend": trend, "regularise": regularise, "seed": rng}
+        options |= {"ties": ties if given["ties"] else None}
+        fit = partial(fit_margins, kind=kind, threshold=threshold, window=window, **options)
+        data = as_series(maxima) if kind == "pareto" else as_maxima(maxima)
+        return fit_usable_sites(fit, data, covariates, kind == "pareto", drops_doubtful=True)
     if kind == "pareto":
         margins = _fit_series(maxima, threshold, window, trend_terms, covariates, ties, rng)
         for note in margins.warnings:
@@ -153,8 +170,9 @@ def fit_margins(
         kind = "pooled" if regularise else "gev"
 
     model = None
-    notes: list[str] = []
     _require_values(maxima, kind)
+    screening = screen(maxima)
+    notes = screening.warnings()
     if kind == "frechet":
         z = maxima.values.copy()
     elif kind == "rank":
@@ -166,21 +184,27 @@ def fit_margins(
                 f"The covariate {list_some(over_sites)} varies over sites, which a site-wise fit "
                 'cannot use. Use "pooled" or "max-and-smooth" margins.'
             )
+        # Zeros among minima are the most extreme values, and a GEV is fitted to the others.
+        has_dry_minima = regularise and limits_of(maxima)[1] == 0 and (maxima.values == 0).any()
+        wet = maxima.where(maxima != 0) if has_dry_minima else maxima
         # Many ties at one value can draw a fitted scale towards zero, so start without them.
         untie = rng if regularise and ties != "average" else None
-        censor = censoring_point(maxima.values, 1 if kind == "pooled" else 2)
-        values = maxima.values if untie is None else jitter(maxima.values, censor, untie)
-        design = _design(maxima.copy(data=values), harmonics, trend_terms, over_time, censor)
+        censor = censoring_point(wet.values, 1 if kind == "pooled" else 2)
+        values = wet.values if untie is None else jitter(wet.values, censor, untie)
+        untied = maxima.copy(data=values)
+        design = _design(untied, harmonics, trend_terms, over_time, censor, has_dry_minima)
         if kind == "pooled":
-            model, converged = fit_pilot(values, design, censor, np.nanmin(maxima.values) >= 0)
+            model, converged = fit_pilot(values, design, censor, np.nanmin(wet.values) >= 0)
         else:
             model, converged = _fit_alone(values, design, censor, regularise)
-        model = break_ties(model, maxima, ties, rng)
+        model = break_ties(model, wet, ties, rng)
         if kind == "pooled":
-            model, converged = pool(model, maxima, over_sites)
+            model, converged = pool(model, wet, over_sites, screening.trusted)
         elif kind == "max-and-smooth":
-            model = smooth(model, maxima, over_sites)
-        notes = _convergence_warnings(maxima, converged, regularise)
+            model = smooth(model, wet, over_sites, screening.trusted)
+        if has_dry_minima:
+            model = with_dry_minima(model, maxima, ties, rng)
+        notes += _convergence_warnings(maxima, converged, regularise)
         z = model.frechet()
 
     frechet = maxima.copy(data=z).rename("frechet")
@@ -215,32 +239,26 @@ def _trend_terms(trend: bool | str) -> str | None:
     return trend
 
 
-def _refuse(maxima: xr.DataArray, bad: Any, message: str) -> None:
-    if bad.any():
-        sites = f"site{'s' * int(bad.sum() > 1)} {list_some(maxima['site'].values[bad])}"
-        raise InputError(message.format(sites=sites))
-
-
 def _require_values(maxima: xr.DataArray, kind: str) -> None:
     values = maxima.values
     count = (~np.isnan(values)).sum(axis=0)
-    _refuse(maxima, np.isinf(values).any(axis=0), "Infinite values at {sites}. Use NaN for gaps.")
-    _refuse(maxima, count == 0, "There are no values at {sites}. Drop empty sites.")
+    if (infinite := np.isinf(values).any(axis=0)).any():
+        raise InputError(f"Infinite values at {name_sites(maxima, infinite)}. Use NaN for gaps.")
+    refuse_sites(maxima, count == 0, "There are no values at {sites}. Drop empty sites.")
     if kind == "frechet":
-        _refuse(
-            maxima,
-            (values <= 0).any(axis=0),
-            "Unit Fréchet values are positive, but some are not at {sites}. If the data are in "
-            'their own units, use "auto" margins.',
-        )
+        if (bad := (values <= 0).any(axis=0)).any():
+            raise InputError(
+                f"Unit Fréchet values are positive, but some are not at {name_sites(maxima, bad)}. "
+                'If the data are in their own units, use "auto" margins.'
+            )
     else:
-        _refuse(
+        refuse_sites(
             maxima,
             count < _FEWEST_RANKS,
             f"Fewer than {_FEWEST_RANKS} values at {{sites}}. Drop such sites.",
         )
     constant = (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)) & (count > 1)
-    _refuse(maxima, constant, "All values are the same at {sites}. Drop constant sites.")
+    refuse_sites(maxima, constant, "All values are the same at {sites}. Drop constant sites.")
 
 
 def _fewest_values(design: Design) -> int:
@@ -280,18 +298,19 @@ def _design(
     trend: str | None,
     covariates: Columns,
     censor: float,
+    has_dry_minima: bool,
 ) -> Design:
     if harmonics is None:
         design = _choose_design(maxima, trend, covariates, censor)
     else:
         design = build_design(maxima, harmonics, trend, covariates)
     fewest = _fewest_values(design)
-    _refuse(
+    refuse_sites(
         maxima,
         (maxima.values >= censor).sum(axis=0) < fewest,
         f"A GEV with {design.size} parameters needs at least {fewest} values"
-        f"{' above zero' if censor > 0 else ''}, and there are fewer at {{sites}}. Drop such "
-        'sites, or use "rank" margins.',
+        f"{' above zero' if censor > 0 or has_dry_minima else ''}, and there are fewer at "
+        '{sites}. Drop such sites, or use "rank" margins.',
     )
     return design
 

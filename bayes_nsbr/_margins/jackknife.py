@@ -126,7 +126,7 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
             mode = smoother.again(mode, covariance) - bias
         dry = None
         if model.dry is not None:
-            dry = np.where(converged, dry_share(maxima.values[kept], model.censor), model.dry)
+            dry = np.where(converged, dry_share(maxima.values[kept]), model.dry)
         z = model.frechet(mode, dry)
         z[~kept] = np.nan
         yield z

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
+from bayes_nsbr._margins.parametric.limits import Limits, limits_of
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.shift import has_true_zero, steady_events
@@ -62,6 +63,11 @@ class Margins:
     _tails: SiteTails | None = field(default=None, kw_only=True)
     _asked: Climate | None = field(default=None, init=False)  # see `_seen_in`
     _memo: Memo = field(default_factory=Memo, init=False)  # what interpolation has learned
+
+    def __post_init__(self) -> None:
+        # The limits follow from the record, so margins that were saved without them have them too.
+        if self._model is not None:
+            object.__setattr__(self, "_model", replace(self._model, limits=self._limits))
 
     @property
     def series(self) -> xr.DataArray | None:
@@ -219,7 +225,7 @@ class Margins:
                 stacklevel=2,
             )
         table = self._over_sites({}).assign_coords(period=periods.ravel())
-        for name, value in zip(self._bound_names, self._sign * levels, strict=True):
+        for name, value in zip(self._bound_names, self._sign * levels + 0.0, strict=True):
             table[name] = (("period", "site"), value, self._units)
         table = table[["level", "lower", "upper"]]
         table.attrs = {"probability": probability, "climate": seen._climate_words}
@@ -287,7 +293,8 @@ class Margins:
         if as_periods(period).ndim:
             raise InputError(f"period must be one number of years, not {period!r}.")
         table = stability_table(self._steady_events(), period, probability)
-        levels = self._sign * table[["level", "lower", "upper"]].to_dataarray().values
+        levels = table[["level", "lower", "upper"]].to_dataarray().values
+        levels = self._sign * np.clip(levels, *self._limits) + 0.0
         for name, values in zip(self._bound_names, levels, strict=True):
             table[name] = ("threshold", values, self._units)
         return table.assign_attrs(tail_threshold=self._tails.threshold)
@@ -308,6 +315,10 @@ class Margins:
     @property
     def _sign(self) -> int:
         return -1 if self.maxima.attrs.get("extreme") == "min" else 1
+
+    @property
+    def _limits(self) -> Limits:
+        return limits_of(self.maxima if self.series is None else self.series)
 
     @property
     def _bound_names(self) -> tuple[str, str, str]:
@@ -410,6 +421,7 @@ class Margins:
         if self.kind == "frechet":
             return np.full((3, self.maxima.sizes["site"]), np.exp(gev.log_level(period)))
         if model is None:
-            return ranks.empirical_levels(self.maxima.values, period, probability)
+            levels = ranks.empirical_levels(self.maxima.values, period, probability)
+            return np.clip(levels, *self._limits)
         fit = self._design, model.coefficients, model.covariance
         return levels_with_bounds(*fit, period, probability, model.lower_tail)

@@ -210,6 +210,8 @@ def to_tree(margins: Margins) -> xr.DataTree:
             },
             attrs={"covariate_names": _json(smoothing.covariate_names)},
         )
+        if smoothing.trusted is not None:
+            groups["smoothing"]["trusted"] = ("site", smoothing.trusted.astype("int8"))
         if smoothing.covariate_names:
             groups["smoothing"]["covariates"] = (("site", "covariate"), smoothing.covariates)
     return xr.DataTree.from_dict(groups)
@@ -236,6 +238,7 @@ def from_tree(tree: xr.DataTree) -> Margins:
             hyperparameters=group["hyperparameters"].values,
             covariates=group["covariates"].values if names else np.empty((maxima.shape[1], 0)),
             covariate_names=names,
+            trusted=group["trusted"].values > 0 if "trusted" in group else None,
         )
     if "gev" in tree.children:
         group = tree["gev"].to_dataset()

@@ -35,6 +35,7 @@ from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr._version import __version__
 
 _GRID = ("chain", "draw")
+_MOST_CHAINS = 16  # in a bare matrix, beyond which its rows are more likely draws
 _STATIONARY_CHAINS = Chains(4, 500, 250)
 
 
@@ -164,6 +165,8 @@ def _field(name: str, value: Any, sites: Sites) -> Floats:
     order = np.arange(len(sites))
     if not (np.isfinite(array) & (array > 0)).all():
         raise InputError(f"{name} must be positive and finite. Pass it itself, and not its log.")
+    if np.ndim(value) == 2 and not isinstance(value, xr.DataArray):
+        _require_chains(name, np.log(array[..., 0]), len(sites))
     if array.shape[2] == 1:
         return np.log(array)[..., 0 * order]
     if array.shape[2] != len(sites):
@@ -175,6 +178,25 @@ def _field(name: str, value: Any, sites: Sites) -> Floats:
         labelled = value.isel(chain=0, draw=0, drop=True).copy(data=order)
         order = np.asarray(sites.in_order(labelled, name))
     return np.log(array)[..., order]
+
+
+def _require_chains(name: str, draws: Floats, n_sites: int) -> None:
+    """Refuse a bare matrix that seems to run over sites or regions, and not (chain, draw)."""
+    rows, columns = draws.shape
+    is_tall = rows > _MOST_CHAINS and (rows > columns or n_sites in draws.shape)
+    # Chains agree with each other as a whole, but not draw by draw as a map's values do.
+    is_map = columns == n_sites and (rows == 1 or _columns_differ(draws))
+    if is_tall or is_map:
+        raise InputError(
+            f"{name} has shape {draws.shape}, which would be read as (chain, draw), but seems to "
+            f"hold values by site or region. Give (chain, draw, site), as {name}[None] does for "
+            f"(draw, site). If it is (chain, draw), say so with {name}[..., None]."
+        )
+
+
+def _columns_differ(values: Floats) -> bool:
+    """Whether the columns' means differ by more than the values within a column do."""
+    return bool(values.mean(axis=0).var() > values.var(axis=0, ddof=1).mean() * 2 + 1e-12)
 
 
 def _broadcast(values: Mapping[str, Floats]) -> Values:

@@ -1,5 +1,6 @@
 """How well a result predicts blocks that it has not seen."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, as_count, list_some
+from bayes_nsbr._errors import DataWarning, InputError, as_count, list_some
 from bayes_nsbr._files.blocks.calendars import Dates
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._likelihood.observations import Observations
 from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.series.events import SeriesEvents, count_exceedances
 from bayes_nsbr._model import geometry
@@ -59,6 +61,8 @@ def score(
     """
     posterior = draws_of(result)
     data = _like_the_fit(result, z)
+    if isinstance(z, xr.DataArray):
+        _warn_of_raw_values(z, data, result.margins.series is not None)
     if draws is not None:
         draws = as_count("draws", draws)
     posterior, sites = posterior.take(draws), posterior.sites
@@ -99,6 +103,23 @@ def score(
         own = own + 2 * np.log(values) + 1 / values
         terms = terms + own[:, chosen[:, 0]] + own[:, chosen[:, 1]]
     return xr.DataArray(np.nansum(terms, axis=1), {"time": data.array["time"]}, "time", "score")
+
+
+def _warn_of_raw_values(z: xr.DataArray, data: Data, events: bool) -> None:
+    """Values in their own units look alike at all sites, so the strongest dependence would win."""
+    # Steps are tied and depend on each other, which upsets a test of their whole distribution.
+    median = float(z.median())
+    if not events:
+        notes = frechet_warnings(data.array.isel(site=data.array.notnull().any("time").values))
+    elif not 0.5 < median < 4:
+        notes = [
+            f"The data do not look unit Fréchet: their median is {median:.3g}, where 1.44 is "
+            'expected. If they are in their own units, give fit_margins(series, "pareto").'
+        ]
+    else:
+        notes = []
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=3)
 
 
 def _like_the_fit(result: Result, z: Frechet) -> Data:

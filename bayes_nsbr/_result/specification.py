@@ -36,6 +36,7 @@ class Specification:
     ties: str | None = None
     threshold: float | None = None
     window: int | None = None
+    doubtful: str | None = None
 
     family: str = "auto"
     mixture_weight: float | str | None = None

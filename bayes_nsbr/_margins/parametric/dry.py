@@ -1,6 +1,7 @@
 """Dry and nearly dry blocks, which say nothing about the upper tail.
 
 Dry blocks are a point mass p at zero, so with G the law of the others, F(y) = p + (1 - p) G(y).
+Minima are stored negated, so there the zeros come last, and below them F(y) = (1 - p) G(y).
 
 Values that crowd against zero would make the GEV's shape far too large. So those below a site's
 threshold c are censored in the fit. G is the GEV above c, and below it z is a power of y, with the
@@ -12,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_nsbr._margins.parametric import gev
-from bayes_nsbr._types import Floats, Ints
+from bayes_nsbr._margins.parametric.limits import UNLIMITED, Limits
+from bayes_nsbr._types import Bools, Floats, Ints
 
 Parameters = tuple[Floats, Floats, Floats]  # location, scale and shape
 
@@ -20,9 +22,9 @@ NEARLY_DRY = 1 / 3
 """The threshold, as a share of the median of the values above zero."""
 
 
-def dry_share(values: Floats, censor: float) -> Floats:
-    """The share of each site's (time, site) `values` that lie below `censor`."""
-    return (values < censor).sum(axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+def dry_share(values: Floats) -> Floats:
+    """The share of zeros in each site's (time, site) `values`."""
+    return (values == 0).sum(axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 
 def dry_thresholds(wet: Floats) -> Floats | None:
@@ -37,15 +39,24 @@ def dry_thresholds(wet: Floats) -> Floats | None:
 
 @dataclass(frozen=True, eq=False)
 class LowerTail:
-    """What takes the place of the GEV's lower tail, at each site."""
+    """What takes the place of the GEV near zero, at each site."""
 
-    censor: float  # values below it are zeros; -inf without them
+    censor: float  # values below it are zeros; -inf without them, and for minima
     dry: Floats | None = None  # p; None if any zeros are the GEV's own values below `censor`
     threshold: Floats | None = None  # c, or 0
+    limits: Limits = UNLIMITED
+
+    @property
+    def has_dry_minima(self) -> bool:
+        return self.dry is not None and self.censor < 0
+
+    def is_zero(self, values: Floats) -> Bools:
+        """Which of the recorded `values` are zeros that the GEV does not describe."""
+        return values == 0 if self.has_dry_minima else values < self.censor
 
     def take(self, sites: Ints) -> "LowerTail":
         dry, threshold = (None if a is None else a[sites] for a in (self.dry, self.threshold))
-        return LowerTail(self.censor, dry, threshold)
+        return LowerTail(self.censor, dry, threshold, self.limits)
 
     def _joint(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
         """The threshold (NaN where the GEV reaches all the way), log z there, and the power."""
@@ -82,6 +93,8 @@ class LowerTail:
         """log z under F of a value that has `log_z` under G."""
         if self.dry is None:
             return log_z
+        if self.has_dry_minima:
+            return -np.log(np.exp(-log_z) - np.log1p(-self.dry))
         exceeded = -np.expm1(-np.exp(-log_z)) * (1 - self.dry)
         return np.where(self.dry > 0, -np.log(-np.log1p(-exceeded)), log_z)
 
@@ -90,13 +103,21 @@ class LowerTail:
         """Unit Fréchet `z` in the data's units."""
         if self.dry is None:
             return self._floored(self.wet_values(np.log(z), parameters))
+        if self.has_dry_minima:
+            log_z = -np.log(np.maximum(1 / z + np.log1p(-self.dry), 0))
+            wet = self.wet_values(log_z, parameters)
+            return self._floored(np.where(np.isposinf(log_z), 0.0, wet))
         exceeded = np.minimum(-np.expm1(-1 / z) / (1 - self.dry), 1)
         log_z = np.where(self.dry > 0, -np.log(-np.log1p(-exceeded)), np.log(z))
         return self._floored(np.where(np.isneginf(log_z), 0.0, self.wet_values(log_z, parameters)))
 
     def wet_period(self, period: float) -> Floats | float:
         """The return period under G of the level that has `period` under F."""
-        return period if self.dry is None else np.maximum(period * (1 - self.dry), 1 + 1e-9)
+        if self.dry is None:
+            return period
+        if self.has_dry_minima:
+            return (1 - self.dry) / np.maximum(1 / period - self.dry, 1e-9)
+        return np.maximum(period * (1 - self.dry), 1 + 1e-9)
 
     def levels(self, levels: Floats, period: float, parameters: Parameters) -> Floats:
         """The GEV's `levels` for the `wet_period`, as the data would show them."""
@@ -105,8 +126,17 @@ class LowerTail:
             low = self.wet_values(gev.log_frechet((levels - location) / scale, shape), parameters)
             levels = np.where(levels < self.threshold, np.maximum(low, 0), levels)
         if self.dry is not None:
-            levels = np.where(period * (1 - self.dry) > 1, levels, 0.0)
+            is_wet = period * (1 - self.dry) > 1
+            if self.has_dry_minima:
+                is_wet = period * self.dry < 1 - 1e-9
+            levels = np.where(is_wet, levels, 0.0)
         return self._floored(levels)
 
     def _floored(self, values: Floats) -> Floats:
-        return np.where(values < self.censor, 0.0, values) if self.censor > 0 else values
+        values = np.where(values < self.censor, 0.0, values) if self.censor > 0 else values
+        return self.possible(values)
+
+    def possible(self, values: Floats) -> Floats:
+        """`values` within the limits. The zero of minima is -0, so that it is shown as 0."""
+        least, most = self.limits
+        return np.where(values >= 0, -0.0, values) if most == 0 else np.maximum(values, least)

@@ -11,8 +11,9 @@ import xarray as xr
 from bayes_nsbr._margins.empirical.ties import GUMBEL, NORMAL, draw_within, resolution
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
-from bayes_nsbr._margins.parametric.dry import LowerTail
+from bayes_nsbr._margins.parametric.dry import LowerTail, dry_share
 from bayes_nsbr._margins.parametric.likelihood import SiteRecords, block_scores
+from bayes_nsbr._margins.parametric.limits import UNLIMITED, Limits
 from bayes_nsbr._margins.parametric.sitewise import Objective, fit_sites, invert_each
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._margins.spatial.field import Lattice
@@ -34,10 +35,11 @@ class Smoothing:
     bias: Floats  # (site, coefficient): what was taken off the smoothed modes
     covariates: Floats  # (site, covariate)
     covariate_names: tuple[str, ...]
+    trusted: Bools | None = None  # (site,): those that inform the fields, if not all do
 
     def smoother(self, maxima: xr.DataArray) -> Smoother:
         lattice = Lattice.of(coordinates.plane(maxima), self.covariates)
-        return Smoother(lattice, self.mode, self.covariance, self.hyperparameters)
+        return Smoother(lattice, self.mode, self.covariance, self.hyperparameters, self.trusted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +54,17 @@ class GevModel:
     pooling: Pooling | None = None
     pilot: bool = False  # whether the shape has the weak prior from which pooling starts
     # (site,): the chance of a dry block, where zeros are a point mass and not the GEV's lower
-    # tail. `untied` then spreads them evenly between 0 and `censor`.
+    # tail. `untied` then spreads them evenly from 0 to `censor`, or for minima from 0 to 1.
     dry: Floats | None = None
     threshold: Floats | None = None  # (site,): values below it are nearly dry
     # (site, time, coefficient): how far each block moves the coefficients. It is given if they
     # come from the tail of a series, and not from the likelihood of the maxima.
     influence: Floats | None = None
+    limits: Limits = UNLIMITED
 
     @property
     def lower_tail(self) -> LowerTail:
-        return LowerTail(self.censor, self.dry, self.threshold)
+        return LowerTail(self.censor, self.dry, self.threshold, self.limits)
 
     @property
     def sitewise(self) -> tuple[Floats, Floats]:
@@ -73,10 +76,11 @@ class GevModel:
     def objective(self, maxima: xr.DataArray) -> Objective:
         """Plain maximum likelihood takes the values as recorded; other fits take them untied."""
         values = maxima.values
+        zero = self.lower_tail.is_zero(values)
         if not np.isnan(self.shape_centre):
-            values = np.where(values < self.censor, values, self.untied)
+            values = np.where(zero, values, self.untied)
         if self.dry is not None:
-            values = np.where(values < self.censor, np.nan, values)
+            values = np.where(zero, np.nan, values)
         return self.objective_of(values, slice(None), self.censor)
 
     def objective_of(
@@ -97,7 +101,11 @@ class GevModel:
         parameters = self.design.evaluate(coefficients)
         x = tail.standardised(self.untied, parameters)
         z = np.exp(tail.among_all(gev.bounded_log_frechet(x, parameters[2], len(x))))
-        if tail.dry is not None:
+        if tail.dry is not None and tail.has_dry_minima:
+            zero = self.untied >= 0
+            beyond = np.maximum(tail.dry * (1 - self.untied), 1 / (gev.RARITY * len(z)))
+            z[zero] = -1 / np.log1p(-beyond[zero])
+        elif tail.dry is not None:
             zero = self.untied < self.censor
             z[zero] = -1 / np.log(np.maximum((tail.dry * self.untied / self.censor)[zero], 1e-12))
         return z
@@ -154,6 +162,21 @@ def _draw_untied(
         within = np.minimum(drawn / np.maximum(dry, 1e-12), 1 - 1e-9)
         untied = np.where(zero, within * model.censor, untied)
     return replace(model, untied=untied)
+
+
+def with_dry_minima(
+    model: GevModel, maxima: xr.DataArray, ties: str, rng: np.random.Generator
+) -> GevModel:
+    """The `model` of the minima above zero, with the zeros added as a point mass."""
+    zero = maxima.values == 0
+    dry = dry_share(maxima.values)
+    chance = (1 - dry) * np.exp(-1 / model.frechet())
+    lower, upper = np.where(zero, 1 - dry, chance), np.where(zero, 1.0, chance)
+    drawn = draw_within(lower, upper, coordinates.points(maxima), ties, NORMAL, rng)
+    within = np.clip(1 - (1 - drawn) / np.maximum(dry, 1e-12), 0, 1)
+    # A value that was rounded to just above zero must stay there.
+    untied = np.where(zero, within, np.minimum(model.untied, -1e-300))
+    return replace(model, dry=dry, untied=untied)
 
 
 def _scores_in_batches(model: GevModel, maxima: xr.DataArray) -> Iterator[tuple[slice, Floats]]:
@@ -255,11 +278,13 @@ def _bias(model: GevModel, smoother: Smoother, rng: np.random.Generator) -> Floa
     return np.mean(errors, axis=0)
 
 
-def smooth(model: GevModel, maxima: xr.DataArray, covariates: Columns) -> GevModel:
+def smooth(model: GevModel, maxima: xr.DataArray, covariates: Columns, trusted: Bools) -> GevModel:
     """The second step of Max-and-Smooth, on the site-wise `model`."""
     rng = np.random.default_rng(0)  # These draws only integrate, so the user's seed plays no part.
     columns = np.array(list(covariates.values())).reshape(-1, maxima.sizes["site"]).T
-    smoother = Smoother(Lattice.of(coordinates.plane(maxima), columns), *model.sitewise)
+    chosen = None if trusted.all() else trusted
+    lattice = Lattice.of(coordinates.plane(maxima), columns)
+    smoother = Smoother(lattice, *model.sitewise, trusted=chosen)
     bias = _bias(model, smoother, rng)
     errors = (smoother.error(error, rng) for error in _site_errors(model, maxima, rng))
     total = sum(e[:, :, None] * e[:, None, :] for e in islice(errors, _COVARIANCE_DRAWS))
@@ -268,6 +293,6 @@ def smooth(model: GevModel, maxima: xr.DataArray, covariates: Columns) -> GevMod
         coefficients=smoother.mean - bias,
         covariance=np.asarray(total) / _COVARIANCE_DRAWS,
         smoothing=Smoothing(
-            *model.sitewise, smoother.hyperparameters, bias, columns, tuple(covariates)
+            *model.sitewise, smoother.hyperparameters, bias, columns, tuple(covariates), chosen
         ),
     )

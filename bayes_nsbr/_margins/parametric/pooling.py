@@ -51,7 +51,7 @@ def fit_pilot(
     objective = Objective.of(records, centre).pilot()
     dry = None
     if censor > 0 and (not design.seasonal or _zeros_stand_apart(values, objective, censor)):
-        dry = dry_share(values, censor)
+        dry = dry_share(values)
     elif censor > 0:
         objective = replace(objective, records=SiteRecords.of(values, design, censor))
     mode, information, converged = fit_sites(objective)
@@ -70,7 +70,7 @@ def _zeros_stand_apart(values: Floats, wet: Objective, censor: float) -> bool:
         log_likelihood(objective.records, fit_sites(objective, 1e-3)[0]).value
         for objective in (wet, cut)
     )
-    share = dry_share(values, censor)
+    share = dry_share(values)
     count = (~np.isnan(values)).sum(axis=0)
     apart += count * (xlogy(share, share) + xlogy(1 - share, 1 - share)) - 1
     return not np.nansum(together - apart) > 0
@@ -100,24 +100,34 @@ def _shape_error_sd(pilot: GevModel, anchors: Ints) -> Floats:
     return np.sqrt(np.median(count / precision) / count * excess)
 
 
-def _own_shapes(pilot: GevModel, objective: Objective, points: Floats) -> OwnShapes:
-    anchors = sample_of_sites(len(points), MOST_ANCHORS)
+def sample_of(trusted: Bools, limit: int) -> Ints:
+    """Positions of at most `limit` of the `trusted` sites."""
+    return np.flatnonzero(trusted)[sample_of_sites(int(trusted.sum()), limit)]
+
+
+def _own_shapes(pilot: GevModel, objective: Objective, points: Floats, trusted: Bools) -> OwnShapes:
+    anchors = sample_of(trusted, MOST_ANCHORS)
     error_sd = _shape_error_sd(pilot, anchors)
     shift = (pilot.coefficients[anchors, -1] - pilot.shape_centre) * unshrinking(error_sd)
     middle = np.median(shift)
     reach = WILD * np.maximum(median_abs_deviation(shift, scale="normal"), error_sd)
     values = pilot.shape_centre + np.clip(shift, middle - reach, middle + reach)
-    some = sample_of_sites(len(points), 300)
+    some = sample_of(trusted, 300)
     shared = ErrorCorrelation.of(points[some], influence(pilot, objective, some)[:, :, -1])
     return OwnShapes(anchors, values, error_sd, shared)
 
 
-def pool(pilot: GevModel, maxima: xr.DataArray, covariates: Columns) -> tuple[GevModel, Bools]:
-    """The pooled model from the `pilot` fit, and which sites converged."""
+def pool(
+    pilot: GevModel, maxima: xr.DataArray, covariates: Columns, trusted: Bools
+) -> tuple[GevModel, Bools]:
+    """The pooled model from the `pilot` fit, and which sites converged.
+
+    Only the `trusted` sites inform the others.
+    """
     points = coordinates.points(maxima)
     objective = pilot.objective(maxima)
     columns = np.array(list(covariates.values())).reshape(-1, len(points)).T
-    own = _own_shapes(pilot, objective, points)
+    own = _own_shapes(pilot, objective, points, trusted)
     network = own.network(points, columns)
     prior = own.infer_covariance(network)
     kriging = Kriging.at(network, prior, points, standard_terms(columns, columns))

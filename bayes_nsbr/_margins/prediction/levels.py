@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import DataWarning, list_some
 from bayes_nsbr._margins.arguments import as_periods, require_probability
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric import gev
+from bayes_nsbr._margins.prediction.elevation import unknown_elevation
 from bayes_nsbr._margins.prediction.places import Places, fitted_covariates, margins_of
-from bayes_nsbr._margins.prediction.surface import surface_of
+from bayes_nsbr._margins.prediction.surface import screening_of, surface_of
 from bayes_nsbr._margins.prediction.validation import poor_interpolation
 from bayes_nsbr._types import Bools
 
@@ -35,8 +37,9 @@ def predict_return_level(
 
     The sites' GEV parameters are kriged, so the intervals widen away from the sites. The chance
     of exceeding the level is averaged over how far the place may differ from its kriged estimate.
-    A `DataWarning` says when places lie beyond the sites' reach, and when left-out sites show that
-    interpolation does not work. `cross_validate_return_level` gives the details.
+    Close to a site, it passes smoothly into that site's own level. A `DataWarning` says when places
+    lie beyond the sites' reach, when their elevation matters and is not given, and when left-out
+    sites show that interpolation does not work. `cross_validate_return_level` gives the details.
 
     Parameters
     ----------
@@ -132,6 +135,15 @@ def check_places(margins: Margins, places: Places) -> tuple[Bools, list[str]]:
         notes.append(
             f"The margins were fitted with {list_some(unused)}, which is not known at the places "
             "and so is left out. Give it with covariates=."
+        )
+    if not unused:
+        notes += unknown_elevation(margins, places, surface)
+    nearest = np.unique(KDTree(surface.points).query(places.points)[1])
+    if (ignored := nearest[~surface.trusted[nearest]]).size:
+        doubts = screening_of(margins).doubts
+        notes.append(
+            "Some places are nearest to a doubtful site. Their levels come from the other sites, "
+            f"and may be far from its own: {list_some((doubts[site] for site in ignored), 3)}."
         )
     doubt = poor_interpolation(surface)
     return remote, notes + ([doubt] if doubt else [])

@@ -39,6 +39,15 @@ class InterpolationScale:
         scale = np.exp(coefficients[:, self.log_scale])
         return coefficients[:, 0] + scale * _standard_median(coefficients[:, -1])
 
+    def admissible(self, coefficients: Floats) -> Floats:
+        """With any median that this scale cannot hold raised, as a doubtful site's may need."""
+        raised = coefficients.copy()
+        if self.relative:
+            median = self.median(coefficients)
+            least = 0.1 * np.exp(coefficients[:, self.log_scale])
+            raised[:, 0] += np.where(median > 0, 0, least - median)
+        return raised
+
     def point(self, coefficients: Floats) -> Floats:
         point = coefficients.copy()
         if self.relative:

@@ -15,11 +15,12 @@ from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.dry import NEARLY_DRY, LowerTail
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds, rise_from_mixing
 from bayes_nsbr._margins.parametric.model import GevModel
-from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, influence
-from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
+from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, influence, sample_of
 from bayes_nsbr._margins.prediction.errors import ErrorPattern
 from bayes_nsbr._margins.prediction.link import InterpolationScale
+from bayes_nsbr._margins.prediction.nearby import Nearby
 from bayes_nsbr._margins.prediction.places import site_covariates
+from bayes_nsbr._margins.screening.screen import Screening, screen
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._margins.spatial.covariance import (
     Covariance,
@@ -33,7 +34,6 @@ from bayes_nsbr._types import Bools, Floats, Ints
 
 FEWEST_SITES = 5
 _MOST_SITES = 600  # that a field's covariance is inferred from
-_SAME_PLACE = 1e-7  # of the network's extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,17 @@ class _Field:
     centre: float = 0.0
 
     @classmethod
-    def of(cls, network: Network, values: Floats) -> "_Field":
+    def of(cls, network: Network, values: Floats, sites: Ints) -> "_Field":
+        """From the `network` and the `values` of all sites, of which only `sites` take part."""
+        network = network.take(sites)
+        values = values[sites]
         centre = float(values.mean())
         typical = float(np.hypot(values.std(), np.median(network.error_sd)))
         effect_sd = np.full(network.terms.shape[1], 3 * typical)
         prior = infer_covariance(
             network, values - centre, effect_sd, typical, (0.5, 1.5), _MOST_SITES
         )
-        return cls(np.arange(len(values)), network, prior, values, centre)
+        return cls(sites, network, prior, values, centre)
 
     def estimate(self, kriging: Kriging) -> Floats:
         return self.centre + kriging(self.values - self.centre)
@@ -71,7 +74,7 @@ class Interpolated:
     difference: Floats  # (place, coordinate): one sd of how such places really differ in height
     dry: Floats | None  # (place,)
     krigings: list[Kriging]
-    site: Ints | None = None  # (place,): the site that a place is, or -1
+    nearby: Nearby | None = None
 
     def in_climate_of(self, margins: Margins) -> "Interpolated":
         """With the blocks of the margins' climate in place of the record's."""
@@ -84,12 +87,8 @@ class Interpolated:
         threshold = self.model.threshold
         if threshold is not None:
             between = np.maximum(NEARLY_DRY * self.scale.median(coefficients), 0)
-            threshold = (
-                between
-                if self.site is None
-                else np.where(self.site < 0, between, threshold[self.site])
-            )
-        return LowerTail(self.model.censor, self.dry, threshold)
+            threshold = between if self.nearby is None else self.nearby.blend(between, threshold)
+        return LowerTail(self.model.censor, self.dry, threshold, self.model.limits)
 
     def estimated_levels(self, period: float, rows: Any, probability: float) -> Floats:
         """The level of the estimate itself, with its bounds, (3, place)."""
@@ -111,7 +110,7 @@ class Interpolated:
             tail.wet_period(period),
         )
         wet = level > np.maximum(tail.censor, -np.inf if tail.threshold is None else tail.threshold)
-        level = np.maximum(level + rise * wet, lower)
+        level = tail.possible(np.maximum(level + rise * wet, lower))
         return np.array([level, lower, np.maximum(upper, level)])
 
     def coefficients(self, rng: np.random.Generator) -> Iterator[Floats]:
@@ -137,26 +136,24 @@ class Interpolator:
     site_root: Floats  # (site, coordinate, coordinate)
     fields: list[_Field]  # one for each coordinate, so the shape's is last
     dry_field: _Field | None
+    trusted: Bools  # (site,): those that the fields rest on
     errors: ErrorPattern | None = None
 
     def at(self, points: Floats, covariates: Floats) -> Interpolated:
-        """A place that is a site, and the only one there, takes that site's margin."""
+        """A place that is a site takes that site's margin, and one close by nearly so."""
         terms = standard_terms(covariates, self.covariates)
         found = self._interpolate(lambda f: Kriging.at(f.network, f.covariance, points, terms))
-        distance, site = KDTree(self.points).query(points, 2)
-        near = distance <= _SAME_PLACE * np.ptp(self.points, axis=0).max()
-        same = (
-            near[:, 0]
-            & ~near[:, 1]
-            & np.isclose(covariates, self.covariates[site[:, 0]]).all(axis=1)
-        )
-        found = replace(found, site=np.where(same, site[:, 0], -1))
-        site = site[same, 0]
-        found.point[same], found.root[same] = self.at_sites[site], self.site_root[site]
-        found.difference[same] = 0
-        if found.dry is not None and self.model.dry is not None:
-            found.dry[same] = self.model.dry[site]
-        return found
+        at_sites = standard_terms(self.covariates, self.covariates)
+        nearby = Nearby.of(points, terms, self.points, at_sites, self.trusted)
+        root = found.root.copy()
+        covariance = nearby.blend(*(r @ r.transpose(0, 2, 1) for r in (root, self.site_root)))
+        root[nearby.places] = np.linalg.cholesky(covariance[nearby.places])
+        dry = found.dry
+        if dry is not None and self.model.dry is not None:
+            dry = nearby.blend(dry, self.model.dry)
+        point = nearby.blend(found.point, self.at_sites)
+        difference = nearby.blend(found.difference, np.zeros_like(self.at_sites))
+        return replace(found, point=point, root=root, difference=difference, dry=dry, nearby=nearby)
 
     @cached_property
     def left_out(self) -> Interpolated:
@@ -199,7 +196,7 @@ class Interpolator:
         Far is twice the distance within which nine sites in ten have a neighbour. A covariate may
         pass the sites' range by a tenth of it.
         """
-        tree = KDTree(np.unique(self.points, axis=0))
+        tree = KDTree(np.unique(self.points[self.trusted], axis=0))
         spacing = np.quantile(tree.query(tree.data, 2)[0][:, 1], 0.9)
         distance = tree.query(points)[0]
         low, high = self.covariates.min(axis=0), self.covariates.max(axis=0)
@@ -212,6 +209,11 @@ def surface_of(margins: Margins, covariate_names: tuple[str, ...]) -> Interpolat
     return margins._memo.get(
         covariate_names, lambda: _fit_surface(margins, site_covariates(margins, covariate_names))
     )
+
+
+def screening_of(margins: Margins) -> Screening:
+    record = margins.maxima if margins.series is None else margins.series
+    return margins._memo.get("screening", lambda: screen(record, margins.series is not None))
 
 
 def _pooled(margins: Margins) -> GevModel:
@@ -234,6 +236,10 @@ def _pooled(margins: Margins) -> GevModel:
 def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     points = coordinates.points(margins.maxima)
     fewest = FEWEST_SITES + covariates.shape[1]
+    trusted = screening_of(margins).trusted
+    if len(np.unique(points[trusted], axis=0)) < fewest - 1:
+        trusted = np.ones_like(trusted)
+    sites = np.flatnonzero(trusted)
     distinct = len(np.unique(points, axis=0))
     if distinct < fewest:
         raise InputError(
@@ -242,15 +248,15 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     model = _pooled(margins)
     terms = standard_terms(covariates, covariates)
     assert model.pooling is not None
-    scale = InterpolationScale.of(model.design, model.coefficients)
-    at_sites = scale.point(model.coefficients)
+    scale = InterpolationScale.of(model.design, model.coefficients[trusted])
+    at_sites = scale.point(scale.admissible(model.coefficients))
     back = np.linalg.inv(scale.jacobian(at_sites))
     site_root = back @ np.linalg.cholesky(model.covariance)
     # A site's own variance depends on its estimates, and as a weight would bias them.
     count = margins.maxima.count("time").values if margins._tails is None else margins._tails.years
     root = np.sqrt(count)[:, None]
     error_sd = np.median(np.linalg.norm(site_root, axis=2) * root, axis=0) / root
-    some = sample_of_sites(len(points), 300)
+    some = sample_of(trusted, 300)
     if model.influence is None:
         moves = influence(model, model.objective(margins.maxima), some)
     else:
@@ -259,7 +265,8 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     fields = []
     for k in range(model.design.size - 1):
         shared = ErrorCorrelation.of(points[some], moves[:, :, k])
-        fields.append(_Field.of(Network.of(points, terms, error_sd[:, k], shared), at_sites[:, k]))
+        network = Network.of(points, terms, error_sd[:, k], shared)
+        fields.append(_Field.of(network, at_sites[:, k], sites))
     own = model.pooling.own
     network = own.network(points, covariates)
     fields.append(_Field(own.anchors, network, own.infer_covariance(network), own.values))
@@ -268,14 +275,18 @@ def _fit_surface(margins: Margins, covariates: Floats) -> Interpolator:
     if model.dry is not None:
         share = model.dry.mean()
         sd = np.sqrt(share * (1 - share) / count)
-        dry_field = _Field.of(Network.of(points, terms, sd, ErrorCorrelation()), model.dry)
-    surface = Interpolator(model, points, covariates, scale, at_sites, site_root, fields, dry_field)
+        dry_field = _Field.of(Network.of(points, terms, sd, ErrorCorrelation()), model.dry, sites)
+    surface = Interpolator(
+        model, points, covariates, scale, at_sites, site_root, fields, dry_field, trusted
+    )
 
-    anchors, left_out = own.anchors, surface.left_out
-    errors = np.column_stack([at_sites[anchors, :-1], own.values]) - left_out.point[anchors]
+    judged = trusted[own.anchors]  # Saved margins may have been pooled with doubtful sites.
+    anchors = own.anchors[judged]
+    left_out = surface.left_out
+    errors = np.column_stack([at_sites[anchors, :-1], own.values[judged]]) - left_out.point[anchors]
     sd = np.linalg.norm(left_out.root[anchors], axis=2)
-    freedom = len(points) - terms.shape[1]
+    freedom = len(sites) - terms.shape[1]
     # The shapes compared are the sites' own, which are noisier than the pooled ones.
     own_root = site_root[anchors]
-    own_root[:, -1] *= (own.error_sd / np.linalg.norm(own_root[:, -1], axis=1))[:, None]
+    own_root[:, -1] *= (own.error_sd[judged] / np.linalg.norm(own_root[:, -1], axis=1))[:, None]
     return replace(surface, errors=ErrorPattern.of(points[anchors], errors, sd, own_root, freedom))

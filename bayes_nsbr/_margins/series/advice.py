@@ -10,6 +10,7 @@ from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import elapsed
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
+from bayes_nsbr._margins.screening.cycles import cycle_warnings
 from bayes_nsbr._margins.series import pareto
 from bayes_nsbr._margins.series.events import SeriesEvents
 from bayes_nsbr._margins.series.peaks import Peaks
@@ -76,6 +77,7 @@ def series_warnings(
     """Plain sentences on what is wrong with the tail, and what to do."""
     return (
         _trend_warnings(frechet, model)
+        + cycle_warnings(frechet)
         + _fit_warnings(frechet, model)
         + _lone_warnings(events, peaks, model)
     )

@@ -14,6 +14,7 @@ from bayes_nsbr._compiled import cached_njit
 from bayes_nsbr._margins.empirical.ties import nearest_others
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Design
+from bayes_nsbr._margins.parametric.limits import is_never_negative
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.ranks import each_column
 from bayes_nsbr._margins.series.shift import Shift
@@ -78,7 +79,7 @@ class EventBody:
         quantiles = (quantiles - least[:, None]) / span[:, None]
         quantiles[:, -1] = 1
         sign = -1 if events.series.attrs.get("extreme") == "min" else 1
-        never_negative = not (sign * events.series.values < 0).any()
+        never_negative = is_never_negative(events.series)
         return cls(
             quantiles,
             least,

@@ -13,6 +13,7 @@ from bayes_nsbr._margins.parametric.design import (
     build_design,
 )
 from bayes_nsbr._margins.parametric.model import GevModel
+from bayes_nsbr._margins.screening.screen import screen
 from bayes_nsbr._margins.series.advice import series_warnings
 from bayes_nsbr._margins.series.change import Change, require_years, untied_values
 from bayes_nsbr._margins.series.covariates import yearly_covariates
@@ -63,6 +64,8 @@ def fit_series_margins(
     ranked = np.minimum(2 * sizes, years.count) if design.varies else sizes
     top = largest_rows(events.values, ranked, points, ties, rng)
     require_levels(events, top, count)
+    screening = screen(series, is_series=True)
+    notes += screening.warnings()
     peaks = Peaks.of(events.values, top, years, threshold)
     steady = events
     change = None
@@ -74,11 +77,11 @@ def fit_series_margins(
         top = largest_rows(steady.values, sizes, points, ties, rng)
         peaks = Peaks.of(steady.values, top, years, threshold)
     at_threshold = peaks
-    tail = fit_yearly_tail(peaks, points, over_sites)
+    tail = fit_yearly_tail(peaks, points, over_sites, screening.trusted)
     kept = SeriesEvents(steady, threshold, window, years.rows_a_year * tail.clustering.network, top)
     if given_threshold is None and (higher := higher_peaks(kept, years, peaks)) is not None:
         peaks = higher
-        tail = fit_yearly_tail(peaks, points, over_sites)
+        tail = fit_yearly_tail(peaks, points, over_sites, screening.trusted)
         kept = replace(kept, per_year=years.rows_a_year * tail.clustering.network)
     kept = replace(kept, series=events)
     if change is not None:

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr import _rules as rules
-from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._errors import InputError
 from bayes_nsbr._files.blocks.reduction import COMPLETENESS
+from bayes_nsbr._margins.refusals import name_sites, refuse_sites
 from bayes_nsbr._margins.series.events import Rows, count_exceedances
 from bayes_nsbr._margins.series.years import SeriesYears
 from bayes_nsbr._types import Bools, Floats, Ints
@@ -18,15 +19,6 @@ FEWEST_EXCEEDANCES = 10  # at a site
 _FEWEST_EVENTS = 10  # in a year
 _FEWEST_LEVELS = 3  # distinct values from the threshold up
 _WET_MARGIN = 0.9  # of the driest site's wet events, which a raised default leaves above it
-
-
-def _name_sites(series: xr.DataArray, bad: Bools) -> str:
-    return f"site{'s' * int(bad.sum() > 1)} {list_some(series['site'].values[bad])}"
-
-
-def _refuse(series: xr.DataArray, bad: Any, message: str) -> None:
-    if bad.any():
-        raise InputError(message.format(sites=_name_sites(series, bad)))
 
 
 def require_tail_probability(threshold: Any) -> None:
@@ -58,15 +50,15 @@ def require_record(series: xr.DataArray, years: SeriesYears, window: int) -> Non
             f"window={window} leaves fewer than {_FEWEST_EVENTS} events in a year of "
             f"{years.rows_a_year:.0f} steps. Use at most {years.rows_a_year // _FEWEST_EVENTS:.0f}."
         )
-    _refuse(series, years.count == 0, "There are no values at {sites}. Drop empty sites.")
-    _refuse(
+    refuse_sites(series, years.count == 0, "There are no values at {sites}. Drop empty sites.")
+    refuse_sites(
         series,
         ~years.complete.any(axis=0),
         f"The series has too many gaps at {{sites}}: no year has {COMPLETENESS:.0%} of its steps. "
         "Drop such sites, or if they record in one season only, read just those months.",
     )
     constant = np.fmin.reduce(values, axis=0) == np.fmax.reduce(values, axis=0)
-    _refuse(series, constant, "All values are the same at {sites}. Drop constant sites.")
+    refuse_sites(series, constant, "All values are the same at {sites}. Drop constant sites.")
 
 
 def count_wet(values: Floats) -> Ints:
@@ -79,7 +71,7 @@ def choose_threshold(
 ) -> tuple[float, list[str]]:
     """The threshold, checked, and a warning if dry sites have raised the default."""
     threshold = rules.default_threshold(years.rows_a_year) if given is None else float(given)
-    _refuse(
+    refuse_sites(
         events,
         years.count == 0,
         "Every event has a gap at {sites}. Use a shorter window, or drop such sites.",
@@ -90,7 +82,7 @@ def choose_threshold(
     if dry.any():
         share = _WET_MARGIN * wet / years.count
         few = (share * years.rows_a_year < 1) | (share * years.count < FEWEST_EXCEEDANCES)
-        _refuse(
+        refuse_sites(
             events,
             dry & few,
             "There are too few exceedances at {sites}: nearly all steps there are dry, or at the "
@@ -99,12 +91,12 @@ def choose_threshold(
         raised = float(np.ceil(1e5 * (1 - share.min())) / 1e5)
         if given is not None:
             raise InputError(
-                f"threshold={threshold:g} lies among the dry steps at {_name_sites(events, dry)}. "
+                f"threshold={threshold:g} lies among the dry steps at {name_sites(events, dry)}. "
                 f"Use {raised:g} or more, or drop such sites."
             )
         notes.append(
             f"The threshold was raised from {threshold:.4g} to {raised:g}, since too few steps "
-            f"are wet at {_name_sites(events, dry)}. Without such sites, the others would keep "
+            f"are wet at {name_sites(events, dry)}. Without such sites, the others would keep "
             "more exceedances."
         )
         threshold = raised
@@ -113,7 +105,7 @@ def choose_threshold(
             f"threshold={threshold:g} leaves too few exceedances: fewer than one a year, of "
             f"{years.rows_a_year:.0f} events. Use a lower threshold, or leave it out."
         )
-    _refuse(
+    refuse_sites(
         events,
         count_exceedances(years.count, threshold) < FEWEST_EXCEEDANCES,
         f"There are too few exceedances at {{sites}}: fewer than {FEWEST_EXCEEDANCES} values pass "
@@ -130,7 +122,7 @@ def too_coarse(values: Floats, top: Rows, count: Ints) -> Bools:
 
 
 def require_levels(events: xr.DataArray, top: Rows, count: Ints) -> None:
-    _refuse(
+    refuse_sites(
         events,
         too_coarse(events.values, top, count),
         f"The most extreme values take fewer than {_FEWEST_LEVELS} levels at {{sites}}, as when a "

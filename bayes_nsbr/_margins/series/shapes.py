@@ -6,15 +6,14 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from bayes_nsbr._margins.parametric.design import Columns
-from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, MOST_ANCHORS, WILD
-from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
+from bayes_nsbr._margins.parametric.pooling import LEAST_SHAPE, MOST_ANCHORS, WILD, sample_of
 from bayes_nsbr._margins.series import pareto
 from bayes_nsbr._margins.series.clustering import index_from_ranks
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._margins.spatial.covariance import ErrorCorrelation, standard_terms
 from bayes_nsbr._margins.spatial.kriging import Kriging
 from bayes_nsbr._margins.spatial.shape_field import OwnShapes, Pooling
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
 
 # The most likely shape of n independent values is too low by about this over n. The estimator makes
 # up for that, but counts every value of a cluster in n.
@@ -53,14 +52,14 @@ def own_estimates(peaks: Peaks) -> tuple[Floats, Floats, Floats]:
     return shape, error_sd, influence
 
 
-def pool_shapes(peaks: Peaks, points: Floats, covariates: Columns) -> PooledShapes:
-    """Krige the sites' own shapes. Each then keeps as much of its own as the nugget allows."""
+def pool_shapes(peaks: Peaks, points: Floats, covariates: Columns, trusted: Bools) -> PooledShapes:
+    """Krige the `trusted` sites' shapes. Each keeps as much of its own as the nugget allows."""
     values, error_sd, influence = own_estimates(peaks)
     middle = np.median(values)
     reach = WILD * np.maximum(median_abs_deviation(values, scale="normal"), error_sd)
     values = np.clip(values, middle - reach, middle + reach)
-    anchors = sample_of_sites(len(points), MOST_ANCHORS)
-    shared = ErrorCorrelation.of(points, influence)
+    anchors = sample_of(trusted, MOST_ANCHORS)
+    shared = ErrorCorrelation.of(points[trusted], influence[trusted])
     own = OwnShapes(anchors, values[anchors], error_sd[anchors], shared)
 
     columns = np.array(list(covariates.values())).reshape(-1, len(points)).T

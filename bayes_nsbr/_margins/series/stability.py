@@ -84,7 +84,7 @@ def stability_table(events: SeriesEvents, period: float, probability: float) -> 
     indices = []
     for threshold in thresholds:
         peaks = Peaks.of(events.series.values, events.top, years, threshold)
-        tail = fit_yearly_tail(peaks, points, {})
+        tail = fit_yearly_tail(peaks, points, {}, np.ones(len(points), dtype=bool))
         summaries.append(_summary(tail, period, probability))
         rates.append(np.median(peaks.rate))
         indices.append(tail.clustering.network)

@@ -20,7 +20,7 @@ from bayes_nsbr._margins.series.clustering import Clustering, TailErrors, estima
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._margins.series.shapes import PooledShapes, pool_shapes
 from bayes_nsbr._margins.spatial.shape_field import Pooling
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,11 @@ def _covariance(
     return covariance * rules.student_factor(n_years) ** 2 * n_years / (n_years - 1)
 
 
-def fit_yearly_tail(peaks: Peaks, points: Floats, covariates: Columns) -> YearlyTail:
+def fit_yearly_tail(
+    peaks: Peaks, points: Floats, covariates: Columns, trusted: Bools
+) -> YearlyTail:
     """Pool the shapes, and then fit each site's scale and extremal index."""
-    shapes = pool_shapes(peaks, points, covariates)
+    shapes = pool_shapes(peaks, points, covariates, trusted)
     shape = shapes.shape
     scale = pareto.scale_given_shape(peaks.excess, peaks.count, shape)
     exponential = pareto.exponential_values(peaks.excess, scale, shape)

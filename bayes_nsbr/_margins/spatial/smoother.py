@@ -8,7 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bayes_nsbr._margins.spatial.field import Field, Lattice, infer_hyperparameters
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Bools, Floats
+
+_WIDE = 100.0
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -19,7 +21,8 @@ class Smoother:
     """The posterior of the (site, coefficient) array given site-wise `mode` and `covariance`.
 
     `hyperparameters` is (coefficient, 3), in the units of the coefficients and the coordinates.
-    It is inferred when not given.
+    It is inferred when not given. A site that is not `trusted` gets so wide a nugget that it keeps
+    its own mode, and has no say in the fields.
     """
 
     def __init__(
@@ -28,17 +31,22 @@ class Smoother:
         mode: Floats,
         covariance: Floats,
         hyperparameters: Floats | None = None,
+        trusted: Bools | None = None,
     ) -> None:
         self._lattice = lattice
         variance = np.diagonal(covariance, axis1=1, axis2=2)
-        self._centre = mode.mean(axis=0)
-        self._unit = np.sqrt(mode.var(axis=0) + np.median(variance, axis=0))
+        trusted = np.ones(len(mode), dtype=bool) if trusted is None else trusted
+        self._centre = mode[trusted].mean(axis=0)
+        self._unit = np.sqrt(mode[trusted].var(axis=0) + np.median(variance[trusted], axis=0))
+        own_nugget = _WIDE * (1 + np.abs(self._scaled(mode))) * ~trusted[:, None]
         units = np.column_stack([self._unit, np.ones_like(self._unit), self._unit])
         if hyperparameters is None:
-            columns = zip(self._scaled(mode).T, (variance / self._unit**2).T, strict=True)
+            noise = variance / self._unit**2 + own_nugget**2
+            columns = zip(self._scaled(mode).T, noise.T, strict=True)
             hyperparameters = units * [infer_hyperparameters(lattice, *pair) for pair in columns]
         self.hyperparameters = hyperparameters
-        sd, reach, self._nugget = (hyperparameters / units).T
+        sd, reach, nugget = (hyperparameters / units).T
+        self._nugget = nugget + own_nugget  # (site, coefficient)
         self._weights = self._precision(covariance)
         self._fields = [
             Field(lattice, sd[k], reach[k], self._weights[:, k, k]) for k in range(len(sd))
@@ -52,7 +60,7 @@ class Smoother:
     def _precision(self, covariance: Floats) -> Floats:
         """The precision of a site's mode around the fields, the nugget included."""
         scaled = covariance / np.outer(self._unit, self._unit)
-        return np.linalg.inv(scaled + np.diag(self._nugget**2))
+        return np.linalg.inv(scaled + self._nugget[:, :, None] ** 2 * np.eye(len(self._unit)))
 
     def _each(self, method: str, latent: Floats) -> Floats:
         pairs = zip(self._fields, latent.T, strict=True)

@@ -1,0 +1,1 @@
+"""Sites whose records look wrong: each against its neighbours, and against its own past."""
