@@ -155,9 +155,9 @@ def fit_margins(
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
     require_choice("doubtful", "keep" if doubtful is None else doubtful, ("keep", "drop"))
     if doubtful == "drop":
-        options = {"harmonics": harmonics, "trend": trend, "regularise": regularise, "seed": rng}
-        options |= {"ties": ties if given["ties"] else None}
-        fit = partial(fit_margins, kind=kind, threshold=threshold, window=window, **options)
+        fit = partial(fit_margins, kind=kind, harmonics=harmonics, trend=trend, seed=rng)
+        fit = partial(fit, regularise=regularise, ties=ties if given["ties"] else None)
+        fit = partial(fit, threshold=threshold, window=window)
         data = as_series(maxima) if kind == "pareto" else as_maxima(maxima)
         return fit_usable_sites(fit, data, covariates, kind == "pareto", drops_doubtful=True)
     if kind == "pareto":

@@ -1,5 +1,7 @@
 """The error for sites whose records cannot be fitted."""
 
+from typing import Any
+
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
@@ -13,11 +15,11 @@ class UnusableSitesError(InputError):
     cause: str
 
 
-def name_sites(data: xr.DataArray, chosen: Bools) -> str:
+def name_sites(data: xr.DataArray, chosen: Any) -> str:
     return f"site{'s' * int(chosen.sum() > 1)} {list_some(data['site'].values[chosen])}"
 
 
-def refuse_sites(data: xr.DataArray, bad: Bools, message: str) -> None:
+def refuse_sites(data: xr.DataArray, bad: Any, message: str) -> None:
     """Raise if any site is `bad`. The `message` is a cause with {sites} in it, and then a cure."""
     if bad.any():
         sites = name_sites(data, bad)

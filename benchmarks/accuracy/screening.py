@@ -85,6 +85,12 @@ def spoil(data, is_series, site, kind, units, rng):
         moved = data[axis].values.copy()
         moved[site] *= -1
         return data.assign_coords({axis: ("site", moved)})
+    if kind == "elsewhere":
+        axes = ["lon", "lat"] if "lon" in data.coords else ["x", "y"]
+        places = np.column_stack([data[axis].values for axis in axes])
+        order = np.argsort(np.linalg.norm(places - places[site], axis=1))
+        places[site] = 0.99 * places[rng.choice(order[len(order) // 2 :])] + 0.01 * places[site]
+        return data.assign_coords({k: ("site", v) for k, v in zip(axes, places.T, strict=True)})
     sign = -1 if data.attrs.get("extreme") == "min" else 1
     values = data.values.copy()
     own = sign * values[:, site]
@@ -101,7 +107,7 @@ def spoil(data, is_series, site, kind, units, rng):
 
 
 def spoiled(copies=30):
-    kinds = ("units", "units midway", "step", "position")
+    kinds = ("units", "units midway", "step", "position", "elsewhere")
     table = {}
     for name, data, is_series, units in real_data():
         rng = np.random.default_rng(1)

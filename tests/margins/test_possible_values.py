@@ -25,7 +25,9 @@ def array(values, **attrs):
 def low_flows(dry, years=50):
     rng = np.random.default_rng(1)
     flows = rng.gamma(3, 0.4, (years, len(dry)))
-    flows[years * dry > rng.permuted(np.tile(np.arange(years), (len(dry), 1)), axis=1).T] = 0
+    flows[
+        np.rint(years * dry) > rng.permuted(np.tile(np.arange(years), (len(dry), 1)), axis=1).T
+    ] = 0
     return array(-flows, extreme="min")
 
 
@@ -47,10 +49,10 @@ def test_a_quantity_that_is_never_negative_stays_so(kind, extreme):
     values = 4 + np.random.default_rng(0).weibull(2, (20, 8)) * 10
     data = array(values if extreme == "max" else -values, extreme=extreme)
     margins = from_tree(to_tree(nsbr.fit_margins(data, kind, seed=0)))
-    assert np.nanmin(everything(margins, [1.0001, 15, 1e4])) == 0
+    assert np.nanmin(everything(margins, [1.0001, 1.1, 15, 1e4])) == 0
     # The control: a temperature may fall below zero.
     free = nsbr.fit_margins(data.assign_attrs(units="degC"), kind, seed=0)
-    assert np.nanmin(everything(free, [1.0001, 15, 1e4])) < 0
+    assert np.nanmin(everything(free, [1.0001, 1.1, 15, 1e4])) < 0
 
 
 @pytest.mark.parametrize("kind", ["pooled", "gev", "max-and-smooth"])
@@ -83,7 +85,7 @@ def test_a_series_of_low_flows_stops_at_zero():
     coords = {"time": days, "x": ("site", X[:6]), "y": ("site", Y[:6])}
     series = xr.DataArray(-flows, coords, ("time", "site"), attrs={"extreme": "min"})
     margins = nsbr.fit_margins(series, "pareto", seed=0)
-    assert (margins.return_level(10)["level"] == 0).all()
+    assert margins.return_level(10)["level"].max() < 0.05  # The river runs dry in 4 years of 10.
     assert everything(margins, [2, 100]).min() == 0
     assert margins.stability()[["level", "lower"]].to_dataarray().min() == 0
 

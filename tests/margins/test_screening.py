@@ -142,11 +142,12 @@ def test_a_misplaced_site_is_named(place, cause):
 
 
 def test_a_site_among_the_wrong_neighbours_is_named_but_an_island_is_not():
-    maxima = rain(150, reach=0.3)
+    values, where = gumbel(300, 150, 0, reach=0.3)
+    maxima = nsbr.as_maxima(35 + 10 * values, **where)
     site = int(np.argmin(maxima["lon"].values + maxima["lat"].values))
     (words,) = named(moved(maxima, site, lon=8.9, lat=47.3))
     assert words.startswith(f"S{site} rises and falls with")
-    maxima[:, 5] = rain(seed=1)[:, 0].values
+    maxima[:, 5] = 35 + 10 * gumbel(300, 1, 1)[0][:, 0]
     assert not named(moved(maxima, 5, lon=13.0))
 
 

@@ -43,20 +43,21 @@ def _outside(record: Screened) -> dict[int, str]:
     east, north = (record.data[name].values[sites] for name in axes)
     is_alone = KDTree(points).query(points[sites], [4])[0][:, 0] > _OUTSIDE * radius
     is_origin = (east == 0) & (north == 0)
-    causes = np.where(is_origin | (is_alone & (gap > _FAR_OUTSIDE)), "", None)
+    causes = dict.fromkeys(np.flatnonzero(is_origin | (is_alone & (gap > _FAR_OUTSIDE))), "")
     nearest = np.minimum(gap / 4, _WITHIN)
     # On a plane whose origin is close by, a slip often leads into a small network by chance.
     is_outside = gap > _OUTSIDE * (1 if axes[0] == "lon" else 2 + 20 / len(points))
     for slip, pair in _slips(east, north, axes):
         moved = xr.Dataset(coords={name: ("site", v) for name, v in zip(axes, pair, strict=True)})
         distance = network.query(coordinates.points(moved))[0] / radius
-        causes[distance < nearest] = f", and would be among them {slip}"
+        for k in np.flatnonzero(distance < nearest):
+            causes[k] = f", and would be among them {slip}"
         nearest = np.minimum(nearest, distance)
     return {
         int(sites[k]): f"lies far from the others, at {axes[0]} {east[k]:.7g} and "
         f"{axes[1]} {north[k]:.7g}{causes[k]}"
         for k in np.flatnonzero(is_outside)
-        if causes[k] is not None
+        if k in causes
     }
 
 
@@ -73,14 +74,24 @@ def _slips(
         yield "with both multiplied by 1,000", (east * 1000, north * 1000)
 
 
+def _fisher(correlation: Floats) -> Floats:
+    """On the scale where its standard error is 1 / sqrt(n - 3)."""
+    return np.arctanh(np.clip(correlation, -0.999, 0.999))
+
+
 def _among_strangers(record: Screened) -> dict[int, str]:
-    """Sites that have little to do with their neighbours, and much with a place far away."""
+    """Sites that have little to do with their neighbours, and much with a place far away.
+
+    A series is judged by its years too. Step by step, gauges that are read at the same hour agree
+    more than neighbours that are not.
+    """
     present = record.present
     count = present.sum(axis=0)
     n_sites = len(count)
     own = record.scores / np.maximum(np.linalg.norm(record.scores, axis=0), 1e-12)
     around = np.where(present, record.around - mean_of(record.around, present), 0)
     at_home = (own * around).sum(axis=0) / np.maximum(np.linalg.norm(around, axis=0), 1e-12)
+    at_home = _fisher(at_home)
     usual = np.median(at_home[record.neighbours], axis=1)
     suspects: Ints = np.flatnonzero((at_home < usual / 2) & (count >= _FEWEST_VALUES))
     suspects = suspects[np.argsort((at_home - usual)[suspects])[:_MOST_SUSPECTS]]
@@ -90,12 +101,12 @@ def _among_strangers(record: Screened) -> dict[int, str]:
     squares = record.around**2
     found = {}
     for site in suspects:
-        match = own[:, site] @ record.around / np.sqrt(present[:, site] @ squares + 1e-12)
+        match = _fisher(own[:, site] @ record.around / np.sqrt(present[:, site] @ squares + 1e-12))
         distance = np.linalg.norm(record.points - record.points[site], axis=1)
         is_near = distance <= 2 * distance[record.neighbours[site, -1]]
         match[is_near | (record.neighbours == site).any(axis=1)] = 0
         best = int(match.argmax())
-        gain = np.arctanh(min(match[best], 0.999)) - np.arctanh(max(at_home[site], 0))
+        gain = match[best] - max(at_home[site], 0)
         if gain * np.sqrt(count[site] - 3) > needed and at_home[site] < match[best] / 2:
             found[int(site)] = (
                 f"rises and falls with the sites around {ids[best]}, and not with its neighbours"

@@ -16,6 +16,7 @@ from bayes_nsbr._types import Bools, Floats, Ints
 _FEWEST = 3  # values inside a stretch, and outside it
 _FEWEST_VALUES = 10  # at a site
 _SPLITS = 10  # about how many independent tries a search for one break is worth
+_GROSS = 1.5  # times the smallest step
 _SITES_AT_ONCE = 2000
 
 
@@ -27,6 +28,10 @@ class _Stretches:
     stop: Ints
     chance: Floats
 
+    def inside(self, site: int, n_blocks: int) -> Bools:
+        blocks = np.arange(n_blocks)
+        return (blocks >= self.start[site]) & (blocks < self.stop[site])
+
 
 def stepped_sites(record: Screened) -> dict[int, str]:
     """What is wrong, by the site's position."""
@@ -34,15 +39,20 @@ def stepped_sites(record: Screened) -> dict[int, str]:
     found = {}
     for first in range(0, n_sites, _SITES_AT_ONCE):
         part = slice(first, first + _SITES_AT_ONCE)
+        around = record.around[:, part]
+        present = record.present[:, part]
         # Ranks are safe under any distribution, but cannot tell how far out a few values are.
-        for values, is_ranked in ((record.scores, True), (record.anomalies, False)):
-            best = _best_stretches(values[:, part], record.around[:, part], record.present[:, part])
-            for k in np.flatnonzero(best.chance < rules.SCREENING_CHANCE / n_sites):
-                site = int(first + k)
-                inside = np.zeros(len(values), dtype=bool)
-                inside[best.start[k] : best.stop[k]] = True
-                if _is_large(record, site, inside, is_ranked):
-                    found[site] = _describe(record, site, inside)
+        ranked = _best_stretches(record.scores[:, part], around, present)
+        plain = _best_stretches(record.anomalies[:, part], around, present)
+        level = rules.SCREENING_CHANCE / n_sites
+        for k in np.flatnonzero(np.minimum(ranked.chance, plain.chance) < level):
+            site = int(first + k)
+            by_rank, by_value = (best.inside(int(k), len(present)) for best in (ranked, plain))
+            if ranked.chance[k] < level and _size(record, site, by_rank) > rules.SMALLEST_STEP:
+                is_sharper = plain.chance[k] < ranked.chance[k]
+                found[site] = _describe(record, site, by_value if is_sharper else by_rank)
+            elif plain.chance[k] < level and _is_gross(record, site, by_value):
+                found[site] = _describe(record, site, by_value)
     return found
 
 
@@ -85,25 +95,28 @@ def _best_stretches(values: Floats, around: Floats, present: Bools) -> _Stretche
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _is_large(record: Screened, site: int, inside: Bools, is_ranked: bool) -> bool:
-    """Whether the site shifts much, and much more than its neighbours do."""
+def _size(record: Screened, site: int, inside: Bools) -> float:
+    """The site's shift in standard deviations, as far as its neighbours do not share it."""
     sites = np.append(site, record.neighbours[site])
     values, present = record.anomalies[:, sites], record.present[:, sites]
     within, without = present & inside[:, None], present & ~inside[:, None]
     # Within a year or two, the seasons' own differences in spread could pass for a step.
     if min(within[:, 0].sum(), without[:, 0].sum()) < 2 * (record.season.max() + 1):
-        return False
+        return 0.0
     means = mean_of(values, within), mean_of(values, without)
     spread = np.sqrt(mean_of((values - np.where(inside[:, None], *means)) ** 2, present))
     shift = (means[0] - means[1]) / spread
     is_seen = (within.sum(axis=0) >= 2) & (without.sum(axis=0) >= 2) & ~np.isnan(shift)
     shared = np.median(shift[1:][is_seen[1:]]) if is_seen[1:].any() else 0.0
-    size = min(abs(shift[0]), abs(shift[0] - shared))
-    if is_ranked:
-        return bool(size > rules.SMALLEST_STEP)
-    own = np.sign(shift[0]) * values[:, 0]
-    is_apart = own[within[:, 0]].min() > own[without[:, 0]].max()
-    return bool(is_apart and size > 1.5 * rules.SMALLEST_STEP)
+    return float(min(abs(shift[0]), abs(shift[0] - shared)))
+
+
+def _is_gross(record: Screened, site: int, inside: Bools) -> bool:
+    """Whether the step is so large that the values on its two sides do not overlap."""
+    own = record.anomalies[:, site]
+    one, other = (own[record.present[:, site] & side] for side in (inside, ~inside))
+    is_apart = one.min() > other.max() or one.max() < other.min()
+    return bool(is_apart and _size(record, site, inside) > _GROSS * rules.SMALLEST_STEP)
 
 
 def _describe(record: Screened, site: int, inside: Bools) -> str:

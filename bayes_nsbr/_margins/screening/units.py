@@ -20,6 +20,7 @@ _FEWEST_SITES = 4
 _FEWEST_VALUES = 3
 _FEW = 3  # sites. More than so many that agree may be a climate of their own.
 _GROUP = 3.0  # times the smallest difference, for such a group
+_ROUGHEST = 3.0  # times the usual differences. More are those at the edge of a wrong group.
 _UNLIKE = 2.5  # standard deviations of the difference between two neighbours
 _APART = 4.0  # the same, for a site's median difference from its neighbours
 
@@ -109,7 +110,8 @@ def _cut_off(
     # Neighbours differ more on rough ground, where they are far apart, and in short records.
     stretch = np.sqrt(np.maximum(length / (np.median(length) or 1.0), 1))
     around = median_of(median_of(np.abs(differences / stretch).T)[near].T) / 0.6745
-    sd = np.fmax(around, _spread(differences / stretch))[:, None] * stretch
+    usual = _spread(differences / stretch)
+    sd = np.fmin(np.fmax(around, usual), _ROUGHEST * usual)[:, None] * stretch
     sd = np.maximum(sd, np.hypot(error[:, None], error[near]))
     # A small network says little about how much sites differ.
     sd *= max(stdtrit(n_sites, 1 - rules.SCREENING_CHANCE / 2 / n_sites) / _APART, 1)
