@@ -57,7 +57,7 @@ def checked_series(
 
 
 def _usable(values: xr.DataArray, given: dict[str, Any], notes: Notes) -> xr.DataArray:
-    if given:  # Arrays that were given per site would no longer match.
+    if given:  # The margins leave such sites out then, and what was given follows them.
         return values
     with notes.collecting():
         return without_constant_sites(values)

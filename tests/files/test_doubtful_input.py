@@ -89,18 +89,19 @@ def test_sites_that_the_sites_file_lacks_may_be_dropped(text, write, sites):
 
 
 @pytest.mark.parametrize("constant", [0.0, [7.0, np.nan] * 10])
-def test_fit_drops_a_constant_site_unless_arrays_go_by_site(constant):
+def test_fit_drops_a_constant_site_also_from_given_regions(constant):
     rng = np.random.default_rng(0)
     values = rng.gumbel(30, 8, (20, 6))
     values[:, 2] = constant
     maxima = as_maxima(values, x=range(6), y=rng.random(6), site=list("ABCDEF"))
-    with pytest.raises(InputError, match="same at site C"):
-        nsbr.fit(maxima, regions=[0, 0, 0, 1, 1, 1], progress=False)
     quick = {"model": "paper-s", "compare": False, "draws": 20, "tune": 20, "chains": 1}
     with pytest.warns((DataWarning, nsbr.FitWarning)):
         result = nsbr.fit(maxima, progress=False, seed=0, **quick)
     assert result.sites["site"].values.tolist() == list("ABDEF")
     assert any("same (C)" in note for note in result.warnings)
+    with pytest.warns(DataWarning, match="Left out 1 site. All values are the same at site C"):
+        result = nsbr.fit(maxima, regions=[0, 0, 0, 1, 1, 1], progress=False, seed=0, **quick)
+    assert result.sites["region"].values.tolist() == [0, 0, 1, 1, 1]
 
 
 WRONG = [

@@ -44,9 +44,11 @@ def sites_in_other_units(record: Screened, usable: Bools) -> dict[int, str]:
     error = 1.25 * spread / np.sqrt(count)  # of a median
     least = np.log(rules.SMALLEST_FACTOR)
     if np.mean(level > 0) > 0.9 and np.median(level) > 0.5 * np.median(spread):
-        size = np.log(np.maximum(level, 1e-6 * np.median(level)))
-        error = np.minimum(error / np.abs(level), 2 * np.median(error / np.abs(level)))
-        measures = [("has values", level, size, error, least)]
+        positive = np.maximum(level, 1e-6 * np.median(level))
+        error = np.minimum(error / positive, 2 * np.median(error / positive))
+        measures = [("has values", level, np.log(positive), error, least)]
+    elif not np.median(spread):  # The values are too coarse to set a yardstick.
+        measures = []
     else:  # Such values have no natural zero, so a factor shows in their spread.
         size = np.log(np.where(spread > 0, spread, np.nan))
         measures = [

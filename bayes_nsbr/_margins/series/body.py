@@ -129,9 +129,8 @@ class EventBody:
         if rows is not None and self.design.varies:
             shift = Shift.of(self.design.take(rows), coefficients[sites], start, self.true_zero)
             values = shift.forward(values).reshape(z.shape)
-        if self.sign > 0:
-            return values
-        np.negative(values, out=values)
+        if self.sign < 0:
+            np.negative(values, out=values)
         return np.maximum(values, 0, out=values) if self.never_negative else values
 
     def between(self, coefficients: Floats, sites: Floats, places: Floats | None) -> "EventBody":
