@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
-from bayes_nsbr._files.blocks.reduction import LISTED
+from bayes_nsbr._files.blocks.incomplete import LISTED
 from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.series import time_label

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import list_some
-from bayes_nsbr._files.blocks.reduction import LISTED
+from bayes_nsbr._files.blocks.incomplete import LISTED
 from bayes_nsbr._files.constant_sites import is_constant
 from bayes_nsbr._files.options import count
 from bayes_nsbr._files.series import time_label

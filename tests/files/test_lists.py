@@ -85,7 +85,9 @@ def test_a_peak_on_the_first_day_may_close_the_year_before(first, block):
 @pytest.mark.parametrize(("freq", "wet"), [("D", 0.45), ("D", 0.1), ("D", 0.7), ("h", 0.08)])
 def test_the_dry_steps_that_a_list_leaves_out_are_zeros(freq, wet):
     whole = rain(2 if freq == "h" else 6, freq, wet)
-    table = long(whole.where(whole > 0))
+    table = long(
+        whole.where((whole > 0) | (np.arange(len(whole)) % 999 == 0)[:, None].repeat(3, 1))
+    )
     with pytest.warns(DataWarning, match="dry days seem absent"):
         assert_yearly(read_maxima(table, SITES), whole)
         np.testing.assert_array_equal(read_series(table, SITES), whole)
@@ -115,13 +117,13 @@ def test_dry_days_that_may_be_absent_are_asked_about(layout):
 
 
 @pytest.mark.parametrize("kind", ["rain", "levels", "flow"])
-def test_a_series_with_scattered_gaps_is_no_list(kind):
+@pytest.mark.parametrize("absent", [0.3, 0.65])
+def test_a_series_with_scattered_gaps_is_no_list(kind, absent):
     flow = np.exp((levels() - 100).ewm(alpha=0.05).mean() / 2)
     whole = {"rain": rain(), "levels": levels(), "flow": flow}[kind]
-    table = long(whole.where(np.random.default_rng(2).random(whole.shape) > 0.3))
-    with pytest.raises(InputError, match=r"no calendar year has 90%.*--completeness 0\.7") as error:
+    table = long(whole.where(np.random.default_rng(2).random(whole.shape) > absent))
+    with pytest.raises(InputError, match=r"no calendar year has 90% of its values, one every day"):
         read_maxima(table, SITES)
-    assert "dry" not in str(error.value)
     assert read_series(table, SITES).count() == len(table)
 
 

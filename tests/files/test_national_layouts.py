@@ -1,5 +1,6 @@
 """Layouts that weather and river services use, on invented values."""
 
+import re
 import shlex
 import warnings
 
@@ -75,6 +76,9 @@ def test_hours_across_and_a_flag_for_each_day():
     grid = pd.DataFrame(values.reshape(-1, 24), columns=[f"{h:02}:00" for h in range(24)])
     series = read_series(grid.assign(site="101", date=hours[::24]), SITES)
     np.testing.assert_array_equal(series.values.ravel(), values)
+    sparse = grid.iloc[:, ::6].assign(site="101", date=hours[::24])
+    np.testing.assert_array_equal(read_series(sparse, SITES).values.ravel(), values[::6])
+    np.testing.assert_array_equal(read_series(sparse, SITES, variable="12:00").T[0], values[12::24])
     grid = across(["site", "year", "month"], "day", "value{}".format)
     grid = grid.assign(**{f"flag{day}": "" for day in range(1, 32)})
     grid.loc[0, "flag9"] = "suspect"
@@ -86,6 +90,10 @@ def test_doubtful_grids_are_not_guessed():
     grid = across(["site", "year", "month"], "day", str)
     with pytest.raises(InputError, match="no column '1'"):
         read_maxima(grid, SITES, variable="1")
+    both = [across(["site", "year", "month"], "day", f"{name}{{}}".format) for name in ("rr", "tx")]
+    with pytest.raises(InputError, match="several columns of numbers: 'rr', 'tx'"):
+        read_maxima(both[0].merge(both[1]), SITES)
+    assert_read(both[0].merge(both[1]), variable="tx")
     grid.loc[1, "31"] = 4.5
     with pytest.raises(InputError, match="does not exist"):
         read_maxima(grid, SITES)
@@ -393,7 +401,7 @@ def test_parquet(tmp_path):
         LONG.mask(
             (LONG.rain == 0).to_frame("rain").reindex(columns=LONG.columns, fill_value=False)
         ),
-        LONG[(LONG.date.dt.month != 3) | (LONG.date.dt.year == 2003)][LONG.date.dt.day > 4],
+        LONG.assign(rain=-LONG.rain)[LONG.date.dt.day > 4],
     ],
     ids=["-1", "T", "two sensors", "two units", "two variables", "blank when dry", "incomplete"],
 )
@@ -402,9 +410,5 @@ def test_the_first_flag_that_a_refusal_offers_works(table, write, capsys):
     command = ["check", str(path), "--sites", str(sites)]
     assert main(command) == 2
     message = " ".join(capsys.readouterr().err.split())
-    advice = next(
-        p
-        for p in (p.split(")")[0] for p in message.split("("))
-        if p.startswith("--") and (" " in p or "=" in p)
-    )
+    advice = re.search(r"\((--\w+[ =][^)]+)\)", message)[1]
     assert main([*command, *shlex.split(advice)]) == 0

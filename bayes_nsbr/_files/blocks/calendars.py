@@ -106,7 +106,14 @@ class Dates:
         """The usual days between values, along the time axis or at each site of `observed`."""
         columns = [slice(None)] if observed is None else list(observed.T)
         gaps = np.concatenate([np.diff(np.sort(self.elapsed[column])) for column in columns])
-        return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else np.inf
+        if not len(gaps):
+            return np.inf
+        short, usual = np.quantile(gaps, [0.1, 0.5], method="lower")
+        # Where most values are missing, the usual interval is one of many multiples of the step.
+        if 0 < 1.9 * short < usual <= 25 and np.isclose(gaps, usual).mean() < 0.5:
+            is_whole = abs(gaps / short - np.rint(gaps / short)) < 0.05
+            return float(short if is_whole.mean() > 0.9 else usual)
+        return float(usual)
 
     def days_in(self, month: int) -> int:
         return _days_in(month // 12, month % 12 + 1, self.calendar or "proleptic_gregorian")

@@ -20,8 +20,11 @@ _SAMPLED_SITES = 50
 _FEWEST_ENTRIES = 20
 # Dates are scattered if this share of the intervals differs from the one before,
 _UNSTEADY = 0.2
-# and if a quarter of the steps are absent, long gaps aside.
-_MEAN_STEPS = 4 / 3
+# and if this share of the steps is absent, long gaps aside. Zeros are filled in from the second.
+_ABSENT = 0.1
+_SURELY_ABSENT = 0.25
+# A list of wet days may hold a few zeros, for traces.
+_FEW_ZEROS = 0.05
 # The share of the values in the lowest sixth of the way from their minimum to their mean. It is
 # 15% for exponential excesses, and below 3% for a Gumbel or a normal sample of 100.
 _CROWDED = 0.06
@@ -44,17 +47,15 @@ def with_absent_steps(series: Series, reading: Reading) -> tuple[Series, bool]:
     kind = None if absent else _kind_of_list(series, dates, reading)
     if kind == "wet" and series.omits_rows and series.time.dtype.kind == "M":
         reading.alert(
-            "No value is zero and the dates are scattered, so the dry days seem absent, and count "
-            f"as 0. If absent rows are gaps, say {flag('absent', 'gap')}."
+            "The dates are scattered and zeros are lacking, so the dry days seem absent, and "
+            f"count as 0. If absent rows are gaps, say {flag('absent', 'gap')}."
         )
         return _with_zeros(series, reading), False
     if kind in ("wet", "perhaps wet"):
-        doubt = (
+        reading.alert(
             f"The dry days seem absent. If so, say {flag('absent', 'zero')}; if they are gaps, "
             f"{flag('absent', 'gap')}."
         )
-        reading.alert(doubt)
-        reading.masked.append(doubt)
     return series, kind == "peaks"
 
 
@@ -86,12 +87,17 @@ def _kind_of_list(series: Series, dates: Dates, reading: Reading) -> str | None:
     if not _are_scattered(intervals):
         return None
     values = series.load(reading)[sample]
-    if (np.fmin.reduce(values) == 0).all():
+    has_zeros = (values == 0).sum(axis=0) > _FEW_ZEROS * written.sum(axis=0)
+    if has_zeros.any():
         # A row for each day on which it rained anywhere has zeros, but never only zeros.
         is_never_dry = (np.fmax.reduce(values, axis=1) != 0).all()
-        return "perhaps wet" if is_never_dry and _are_scattered([np.diff(elapsed)]) else None
-    if (np.fmin.reduce(values) == 0).any():
-        return "perhaps wet" if _are_crowded(values[:, np.fmin.reduce(values) > 0]) else None
+        omits_dry = is_never_dry and _are_scattered([np.diff(elapsed)])
+        is_amount = not (values < 0).any()
+        return (
+            "perhaps wet"
+            if is_amount and (omits_dry or _are_crowded(values[:, ~has_zeros]))
+            else None
+        )
     sign = -1 if reading.options.get("extreme") == "min" else 1
     if not _are_crowded(sign * values):
         return None
@@ -100,9 +106,9 @@ def _kind_of_list(series: Series, dates: Dates, reading: Reading) -> str | None:
     usual = np.minimum(pooled, 365).mean()
     columns = [column[~np.isnan(column)] for column in values.T]
     floor = np.median([own.min() / own.mean() for own in columns if len(own) and own.mean()] or 1)
-    is_wet = sign > 0 and 0 < floor < 1 / 3 and usual < 365 / _OUTAGE
+    is_wet = sign > 0 and 0 <= floor < 1 / 3 and usual < 365 / _OUTAGE
     if is_wet and _persistence(columns) < _PERSISTENT:
-        return "wet"
+        return "wet" if _absent_share(pooled) > _SURELY_ABSENT else "perhaps wet"
     return "peaks" if np.minimum(pooled / step, 60).mean() >= 3 else None
 
 
@@ -121,7 +127,11 @@ def _are_scattered(intervals: list[Floats]) -> bool:
     is_steady = np.concatenate([np.isclose(own[1:], own[:-1], rtol=0.15) for own in intervals])
     if is_steady.sum() >= (1 - _UNSTEADY) * len(is_steady):
         return False
-    return bool(np.minimum(pooled / np.quantile(pooled, 0.1), 60).mean() > _MEAN_STEPS)
+    return _absent_share(pooled) > _ABSENT
+
+
+def _absent_share(intervals: Floats) -> float:
+    return float(1 - 1 / np.minimum(intervals / np.quantile(intervals, 0.1), 60).mean())
 
 
 def _are_crowded(values: Floats) -> bool:

@@ -1,6 +1,5 @@
 """From a series to one value for each block and site."""
 
-from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +20,7 @@ from bayes_nsbr._files.blocks.calendars import (
     step_words,
 )
 from bayes_nsbr._files.blocks.events import block_of_events, event_blocks, year_of_maxima
+from bayes_nsbr._files.blocks.incomplete import report_incomplete
 from bayes_nsbr._files.blocks.lists import peaks_refusal, with_absent_steps
 from bayes_nsbr._files.blocks.own_steps import OwnSteps
 from bayes_nsbr._files.dates import MONTHS
@@ -34,7 +34,6 @@ from bayes_nsbr._files.series import Series, time_label
 from bayes_nsbr._types import Bools, Floats, Ints
 
 COMPLETENESS = 0.9
-LISTED = 5000
 _MANY_NUMBERED = 365
 _CONSTANT_RUN = 20
 
@@ -291,15 +290,18 @@ def _reduce(
     if not counts.any():
         raise reading.too_few(f"{series.source} has no values in any {block.describe()}.")
     if short.all():
+        dry = f"If the dry days are absent, say {flag('absent', 'zero')}. Otherwise lower"
+        may_be_dry = series.tabular and np.nanmin(peaks) >= 0 and "absent" not in reading.options
         raise reading.too_few(
             f"{series.source}: no {block.describe()} has {needed:.0%} of its values, one every "
-            f"{step_words(step)}; the fullest has {share.max():.0%}. Lower it, as with "
+            f"{step_words(step)}; the fullest has {share.max():.0%}. "
+            f"{dry if may_be_dry else 'Lower'} the share, as with "
             f"{flag('completeness', int(100 * share.max()) / 100)}, choose another "
             f"{flag('block')}, or use {flag('block', 'none')} for ready maxima."
         )
     peaks[short] = np.nan
     lost = np.asarray(np.isnan(peaks).all(axis=1))
-    _report(series, time, share, short & counts.any(axis=0), lost, block, reading)
+    report_incomplete(series, time, share, short & counts.any(axis=0), lost, block, reading)
     return peaks[~lost], time[~lost], block
 
 
@@ -354,47 +356,6 @@ def expected_counts(
     if block_of_step(step) == MONTH:
         return (days > 0).sum(axis=1)
     return np.where(days.any(axis=1), np.maximum(np.floor(days.sum(axis=1) / step + 1e-3), 1), 0)
-
-
-def _report(
-    series: Series,
-    time: Any,
-    share: Floats,
-    short: Bools,
-    lost: Bools,
-    block: Block,
-    reading: Reading,
-) -> None:
-    names = [time_label(t) if block.period == 12 else time_label(t)[:7] for t in time]
-    if lost.any():
-        reading.alert(
-            f"Dropped {count(lost.sum(), block.kind)} with too few values at every site "
-            f"({list_some(names[i] for i in np.flatnonzero(lost))}).",
-            [
-                f"{names[i]}: at most {_percent(share[i].max())} complete"
-                for i in np.flatnonzero(lost)
-            ],
-        )
-    short = short & ~lost[:, None]
-    affected = np.flatnonzero(short.any(axis=0))
-    if len(affected):
-        alike = defaultdict(list)
-        for site in affected[:LISTED]:
-            rows = np.flatnonzero(short[:, site])
-            found = ", ".join(f"{names[i]} ({_percent(share[i, site])})" for i in rows)
-            alike[found].append(series.sites.index[site])
-        details = [f"{', '.join(sites)}: {found}" for found, sites in alike.items()]
-        if len(affected) > LISTED:
-            details.append(f"and blocks at {count(len(affected) - LISTED, 'more site')}")
-        reading.alert(
-            f"Dropped {count(short.sum(), f'incomplete {block.kind}')} at "
-            f"{count(len(affected), 'site')}, leaving gaps.",
-            details,
-        )
-
-
-def _percent(share: float) -> str:
-    return f"{int(100 * share + 1e-9)}%"
 
 
 def season_words(covered: Bools, dates: Dates) -> str:

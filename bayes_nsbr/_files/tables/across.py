@@ -15,6 +15,7 @@ from bayes_nsbr._files.dates import MONTHS
 from bayes_nsbr._files.names import ELEVATIONS, find, key
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._files.tables.date_parts import any_month, whole_numbers, with_numbers
+from bayes_nsbr._files.tables.quality import flag_columns
 from bayes_nsbr._files.tables.table import GAP_WORDS, Table
 from bayes_nsbr._files.tables.time_columns import row_times
 from bayes_nsbr._types import Bools
@@ -30,7 +31,10 @@ def turned_down(table: Table, roles: dict[str, int], reading: Reading) -> Table:
     role, runs = _runs(table, roles)
     across = [column for run in runs.values() for column in run.values()]
     wanted = reading.options.get("variable")
-    if not runs or (wanted and find(wanted, table.names) not in (None, *across)):
+    chosen = find(wanted, table.names) if wanted else None
+    # One month's or one hour's column is a record of its own. That of each month's first is not.
+    is_by_day = role in ("day", "doy") or (role == "month" and "day" in roles)
+    if not runs or (chosen is not None and not (is_by_day and chosen in across)):
         return table
     source = table.source
     numbers = list(next(iter(runs.values())))
@@ -52,8 +56,10 @@ def turned_down(table: Table, roles: dict[str, int], reading: Reading) -> Table:
         names=[*long.names, *runs],
         units=[*long.units, *(table.units[run[numbers[0]]] for run in runs.values())],
         codes=np.column_stack([long.codes, *cells]),
-        values=None if wanted else next(iter(runs)),
     )
+    turned = set(range(len(rest.names), len(long.names))) - flag_columns(long)
+    if len(numeric := [i for i in turned if long.is_numeric(i)]) == 1 and not wanted:
+        long = replace(long, values=long.names[numeric[0]])
     position = np.tile(np.arange(len(numbers)), len(table.codes))
     long = long.with_column(len(long.names), role, [str(n) for n in numbers], position)
     # Months that run through New Year, as from October to September, belong to two years.
@@ -90,13 +96,19 @@ def _runs(table: Table, roles: dict[str, int]) -> tuple[str, dict[str, _Run]]:
         ("month", "year" in roles and not has_month, 12, 1, 12),
         ("day", (has_date or {"year", "month"} <= roles.keys()) and not has_day, 28, 1, 31),
         ("doy", "year" in roles and not has_month and not has_day, 360, 1, 366),
-        ("hour", (has_date or has_day) and "hour" not in roles, 24, 0, 24),
+        ("hour", (has_date or has_day) and "hour" not in roles, 4, 0, 24),
         ("year", "month" in roles or has_day, 2, 1600, 2400),
     ):
         is_lacking &= role != "year" or not (has_date or "year" in roles)
-        if is_lacking and (runs := _alike(numbered, fewest, first, last)):
+        runs = _alike(numbered, fewest, first, last) if is_lacking else {}
+        if runs and (role != "hour" or _fill_a_day(sorted(next(iter(runs.values()))))):
             return role, runs
     return "", {}
+
+
+def _fill_a_day(hours: list[int]) -> bool:
+    """Whether these are a day's hours. 6, 12, 18 and 24 may as well be durations."""
+    return hours in (list(range(0, 24, hours[1] - hours[0])), list(range(1, 25)))
 
 
 def _alike(runs: dict[str, _Run], fewest: int, first: int, last: int) -> dict[str, _Run]:

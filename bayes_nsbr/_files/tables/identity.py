@@ -84,7 +84,8 @@ def as_long(
         return None
     facts = stated_above(table)
     if "site" in roles or pair_in(roles):
-        table = with_site_column(table, listed, reading) if "site" in roles else table
+        if "site" not in roles or table.words[table.codes[0, roles["site"]]] not in ids:
+            table = with_site_column(table, listed, reading)
         is_unplaced = not (ids or pair_in(roles)) and len(table.distinct(roles["site"])[0]) == 1
         return (is_unplaced and with_stated_place(table, facts)) or table
     if ids & {*table.names}:
@@ -93,7 +94,8 @@ def as_long(
     stated.sort(key=lambda value: not re.search(r"\d", value))  # A number goes before a name.
     site = _listed_site(stem, stated, listed)
     placed = None if ids else with_stated_place(table, facts)
-    is_wide = bool(_found(table.names, listed).any())
+    # A thousand files that are named after their sites need no search among the listed ids.
+    is_wide = (is_alone or site is None) and _found(table.names, listed).any()
     if site is None and placed is None:
         if (with_ids := with_site_column(table, listed, reading)) is not table:
             return with_ids

@@ -56,7 +56,7 @@ def table_series(table: Table, listed: Sequence[str], reading: Reading) -> Serie
     long = turned_down(table, roles, reading)
     if long is not table:
         roles = column_roles(long.names, long.source, reading, exclude=set(listed) - {*TIME_ROLES})
-    return _long(long, roles, reading, is_grid=long is not table)
+    return _long(long, roles, reading)
 
 
 def _selected(table: Table, reading: Reading) -> Table:
@@ -223,8 +223,7 @@ def _units(table: Table, columns: Sequence[int]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
-def _long(table: Table, roles: dict[str, int], reading: Reading, *, is_grid: bool) -> Series:
-    """A row for each value. If it `is_grid`, the file had a part of the date across."""
+def _long(table: Table, roles: dict[str, int], reading: Reading) -> Series:
     source, names = table.source, table.names
     pair = pair_in(roles) or ()
     site, ids = _sites_of_rows(table, roles, reading)
@@ -251,8 +250,6 @@ def _long(table: Table, roles: dict[str, int], reading: Reading, *, is_grid: boo
         sites.insert(position, role, _coordinate(table, roles[role], role, site, ids, reading))
 
     clock = time_columns(table, roles)
-    if is_grid and "month" in roles and "year" in clock:
-        clock = {"year": clock["year"], "month": roles["month"]} | clock
     origin = f"site from {repr(names[roles['site']]) if 'site' in roles else 'the coordinates'}"
     reading.note(
         f"{source}: a row for each site and time; {origin}, {_time_from(table, clock)}, values "
