@@ -120,7 +120,8 @@ def column_roles(
                 f"{source} has two columns for {role}: {names[roles[role]]!r} and "
                 f"{names[position]!r}. Remove one, or choose with {flag('columns')}."
             )
-    is_served = keys[:2] == ["x", "y"] and any(map(_OF_WEB_SERVICES.fullmatch, keys))
+    is_served = {"x", "y"} <= {*keys[:3]} and any(map(_OF_WEB_SERVICES.fullmatch, keys))
+    is_served |= {"x", "y", "monitoringlocationid", "timeseriesid"} <= {*keys}
     if is_served and pair_in(roles) == ("x", "y") and not {"x", "y"} & set(chosen):
         roles |= {"lon": roles.pop("x"), "lat": roles.pop("y")}
     pairs = [pair for pair in PAIRS if set(pair) <= set(roles)]

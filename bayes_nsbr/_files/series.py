@@ -168,12 +168,13 @@ def spread(
     if len(clash) > _clock_changes(times, len(cell)):
         first = clash[0]
         last = np.flatnonzero(cell == cell[first])[-1]
+        peaks = " If they are peaks of one year, add their dates." * (time.dtype.kind == "i")
         choice = (apart and apart(known[first], known[last])) or {"column": "value"}
         raise InputError(
             f"Site {ids[site[known[first]]]} has two values for {time_label(time[known[first]])}: "
             f"{values[first]:g} ({where(known[first])}) and {values[last]:g} "
             f"({where(known[last])}). Remove one, or if another column tells them apart, choose "
-            f"with {flag('select', choice)} or {flag('columns', {'time': 'column'})}."
+            f"with {flag('select', choice)} or {flag('columns', {'time': 'column'})}.{peaks}"
         )
     if len(clash):
         (np.fmin if reading.options.get("extreme") == "min" else np.fmax).at(matrix, cell, values)

@@ -52,6 +52,7 @@ def test_peaks_with_times_of_day_by_water_year_and_low_flows():
     table["date"] += pd.to_timedelta(np.arange(len(table)) * 97 % 1440, unit="min")
     with pytest.warns(DataWarning, match="list of peaks"):
         assert_yearly(read_maxima(table, SITES, block="water-year"), peaks, "YS-OCT")
+        assert_yearly(read_maxima(table, SITES, completeness=0), peaks)
         lows = read_maxima(table.assign(rain=200 - table.rain), SITES, extreme="min")
     np.testing.assert_allclose(lows + 200, peaks.resample("YS").max())
     assert read_maxima(table, SITES, block="none").count() == len(table)

@@ -94,6 +94,8 @@ def test_doubtful_grids_are_not_guessed():
     with pytest.raises(InputError, match="several columns of numbers: 'rr', 'tx'"):
         read_maxima(both[0].merge(both[1]), SITES)
     assert_read(both[0].merge(both[1]), variable="tx")
+    with pytest.raises(InputError, match="Call those columns year and month"):
+        read_maxima(grid.rename(columns={"month": "kuu"}), SITES)
     grid.loc[1, "31"] = 4.5
     with pytest.raises(InputError, match="does not exist"):
         read_maxima(grid, SITES)

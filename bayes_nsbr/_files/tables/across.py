@@ -33,10 +33,15 @@ def turned_down(table: Table, roles: dict[str, int], reading: Reading) -> Table:
     wanted = reading.options.get("variable")
     chosen = find(wanted, table.names) if wanted else None
     # One month's or one hour's column is a record of its own. That of each month's first is not.
-    is_by_day = role in ("day", "doy") or (role == "month" and "day" in roles)
+    is_by_day = role in ("day", "doy", "undated") or (role == "month" and "day" in roles)
     if not runs or (chosen is not None and not (is_by_day and chosen in across)):
         return table
     source = table.source
+    if role == "undated":
+        raise InputError(
+            f"{source} seems to have a column for each day of a month, but not both a year and a "
+            "month for each row. Call those columns year and month."
+        )
     numbers = list(next(iter(runs.values())))
     reading.note(
         f"{source}: a column for each {role.replace('doy', 'day')}, "
@@ -103,7 +108,7 @@ def _runs(table: Table, roles: dict[str, int]) -> tuple[str, dict[str, _Run]]:
         runs = _alike(numbered, fewest, first, last) if is_lacking else {}
         if runs and (role != "hour" or _fill_a_day(sorted(next(iter(runs.values()))))):
             return role, runs
-    return "", {}
+    return "undated", {} if has_day else _alike(numbered, 31, 1, 31)
 
 
 def _fill_a_day(hours: list[int]) -> bool:
