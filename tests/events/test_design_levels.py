@@ -105,7 +105,7 @@ def test_the_factor_is_the_level_over_a_points_and_falls_with_the_area(event_res
 
 def test_heat_has_no_factor(event_result):
     warm = with_series(event_result, event_result.margins.series + 273)
-    assert levels._has_true_zero(event_result) and not levels._has_true_zero(warm)
+    assert event_result.margins._true_zero and not warm.margins._true_zero
 
 
 def test_an_areas_size_on_the_globe_is_in_square_km(small_result):

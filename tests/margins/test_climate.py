@@ -98,6 +98,12 @@ def test_a_rounded_series_that_shifts_with_a_covariate(label, extreme):
     assert stable["level"] == pytest.approx(mean_climate, abs=0.3)
 
 
+def test_one_cold_day_gives_heat_no_true_zero(label):
+    heat = label(np.random.default_rng(0).normal(25, 3, (4000, 3)))
+    heat[0, 0] = 1
+    assert "log_scale_trend" not in nsbr.fit_margins(heat, "pareto", trend=True).parameters
+
+
 def test_the_threshold_is_a_quantile_regression():
     rng = np.random.default_rng(0)
     terms = np.linspace(-1, 1, 30)[:, None]

@@ -21,6 +21,7 @@ from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._types import Floats
 
 _NEAR_ZERO = 0.2  # of a typical yearly maximum
+_OFTEN = 0.01  # of the values. One cold day does not give summer heat a true zero.
 _TINY = 1e-300
 
 
@@ -28,7 +29,9 @@ def has_true_zero(series: xr.DataArray, maxima: xr.DataArray) -> bool:
     """Whether a ratio of events means anything, as for rain or wind but not for heat."""
     if series.attrs.get("extreme") == "min":
         return False
-    return bool(0 <= np.nanmin(series.values) < _NEAR_ZERO * np.nanmedian(maxima.values))
+    values = series.values
+    near_zero = np.count_nonzero(values < _NEAR_ZERO * np.nanmedian(maxima.values))
+    return bool(np.nanmin(values) >= 0 and near_zero >= _OFTEN * np.count_nonzero(values >= 0))
 
 
 @dataclass(frozen=True, eq=False)
