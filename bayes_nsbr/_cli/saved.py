@@ -3,11 +3,12 @@
 import argparse
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_nsbr._errors import InputError, list_some
+from bayes_nsbr._errors import DataWarning, InputError, list_some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,6 +134,7 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     import pandas as pd
     import xarray as xr
 
+    from bayes_nsbr._files.names import role_of
     from bayes_nsbr._files.options import Reading
     from bayes_nsbr._files.sources import sites_table
     from bayes_nsbr._files.tables.sites import read_sites
@@ -145,13 +147,21 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     crs = getattr(args, "crs", None)
     try:
         if is_gis_file(args.places):
-            table = read_sites(points_table(args.places, result, crs), reading)
+            cells = points_table(args.places, result, crs)
         else:
-            table = read_sites(sites_table(args.places, reading), reading)
+            cells = sites_table(args.places, reading)
             if crs is not None:
                 raise InputError(f"--crs converts GIS files, and {args.places} is a table.")
+        # Of two pairs of coordinates, the fit's counts.
+        own = {role_of(name): name for name in reversed(cells.names) if role_of(name) in axes}
+        if axes == ("x", "y") and len(own) == 2:
+            reading.options["columns"] = own
+        table = read_sites(cells, reading)
     except InputError as error:  # These commands have no flag for gaps.
         raise InputError(re.sub(r", or if it marks a gap.*", ".", str(error))) from None
+    for alert in reading.alerts:
+        cure = " If it is a place, move it up in the table." * ("as a summary" in alert)
+        warnings.warn(alert + cure, DataWarning, stacklevel=1)
     if absent := [name for name in (*axes, *args.covariates) if name not in table]:
         raise InputError(
             f"{args.places} needs the column{'s' * (len(absent) > 1)} {list_some(absent)}, with "

@@ -16,14 +16,25 @@ from typing import IO, Any
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
 
+
+def _open_zstandard(path: Path) -> Any:
+    import pyarrow
+
+    return pyarrow.input_stream(path, compression="zstd")
+
+
 _PACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": _open_zstandard,
 }
 _KINDS = {
     "netcdf": (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
-    "r": (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n"),
+    "r": (
+        *(b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3"),
+        *(b"X\n\0\0\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n"),
+    ),
     "workbook": (b"PK\x03\x04",),
     "parquet": (b"PAR1\x15",),
 }
@@ -51,7 +62,7 @@ class File:
     @property
     def stem(self) -> str:
         """The name without its extensions."""
-        return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.(gz|bz2|xz|zip))?$", "", self.name, count=1)
+        return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.(gz|bz2|xz|zst|zip))?$", "", self.name, count=1)
 
 
 def input_path(path: Any) -> Path:
@@ -82,7 +93,7 @@ def is_lazy(path: Path) -> bool:
 
 
 def open_file(path: Path) -> File:
-    """Open `path`, undoing gzip, bzip2, xz or zip. The file's extension plays no part."""
+    """Open `path`, undoing gzip, bzip2, xz, Zstandard or zip. Its extension plays no part."""
     if is_zarr(path):
         return File(path, "zarr", b"", b"")
     try:

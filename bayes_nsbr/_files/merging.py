@@ -26,11 +26,14 @@ def merged(several: Sequence[Series], source: str, reading: Reading) -> Series:
     time = np.concatenate(times)
     limits.require_within(source, len(time), limits.TIME_STEPS, "time steps")
     if all(have_same_sites(first, series) and not series.tabular for series in several):
-        if (repeated := pd.Index(time).duplicated()).any():
+        members = np.concatenate([series.member_labels for series in several])
+        if (repeated := pd.DataFrame({"member": members, "time": time}).duplicated()).any():
             twice = time[repeated.argmax()]
             a, b, *_ = (s.source for s, own in zip(several, times, strict=True) if twice in own)
             raise InputError(
-                f"{a} and {b} both have the time {time_label(twice)}. Remove the overlap."
+                f"{a} and {b} both have the time {time_label(twice)}. Remove the overlap. If they "
+                "are members of an ensemble, give each a coordinate `member`, as with xarray's "
+                "`expand_dims(member=['r1'])`."
             )
         parts = tuple(part for series in several for part in series.parts)
         return replace(first, source=source, parts=parts, time=time)

@@ -20,13 +20,17 @@ TILE_VALUES = 4_000_000
 
 @dataclass(frozen=True)
 class Part:
-    """One file's `values`, along the dimensions `axis` of time and `space`, perhaps on disk."""
+    """One file's `values`, along the dimensions `axis` of time and `space`, perhaps on disk.
+
+    In an ensemble, they are those of one `member`.
+    """
 
     source: str
     values: xr.Variable
     axis: Any = "time"
     space: tuple[Any, ...] = ("site",)
     masks: tuple[Mask, ...] = ()
+    member: str = ""
 
     def windows(self, share: float = 1) -> Iterator[tuple[slice, slice]]:
         """Ranges of time and of the first dimension of space that follow the file's chunks.
@@ -101,6 +105,12 @@ class Series:
     @property
     def size(self) -> int:
         return len(self.time) * len(self.sites)
+
+    @property
+    def member_labels(self) -> Any:
+        """The member of the ensemble that each time belongs to."""
+        lengths = [part.values.sizes[part.axis] for part in self.parts]
+        return np.repeat([part.member for part in self.parts], lengths)
 
     def tiles(self, reading: Reading) -> Iterator[tuple[slice, slice, Floats]]:
         """Pieces of the (time, site) array, with gaps as NaN, that follow the files' chunks."""

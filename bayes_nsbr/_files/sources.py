@@ -150,6 +150,8 @@ def _several_series(
 ) -> Series:
     names = list_some(file.name for file, _ in files)
     reading.note(f"Read {count(len(files), 'file')} as one series: {names}.")
+    # xarray would keep 128 files open, some of them twice, and macOS allows a process 256.
+    open_files.enter_context(xr.set_options(file_cache_maxsize=8))
     several: list[Series] = []
     long = []
     stems = []

@@ -57,20 +57,33 @@ def spread_out(points: Floats, count: int) -> Ints:
 
 
 def _grid(area: shapely.Geometry, spherical: bool) -> tuple[Floats, Floats]:
-    """A fine grid of points in `area`, and the ground that each stands for."""
+    """A fine grid of points in `area`, and the ground that each stands for.
+
+    The parts share the points by their size. Of those too small for one, a few stand for all.
+    """
     parts = shapely.get_parts(area)
-    side = max(10, int(_GRID / np.sqrt(len(parts))))
-    points = []
-    sizes = []
-    steps = (np.arange(side) + 0.5) / side
-    for part in parts:
+    ground = shapely.area(parts)
+    counts = _GRID**2 * (ground / ground.sum())
+    is_small = counts < 1
+    points = [np.empty((0, 2))]
+    sizes = [np.empty(0)]
+    for part, count in zip(parts[~is_small], counts[~is_small], strict=True):
+        side = round(np.sqrt(count))
+        steps = (np.arange(side) + 0.5) / side
         west, south, east, north = part.bounds
         x, y = np.meshgrid(west + (east - west) * steps, south + (north - south) * steps)
-        inside = shapely.intersects_xy(part, x, y) & (not spherical or np.abs(y) < 90)
+        inside = shapely.intersects_xy(part, x, y)
         points.append(np.column_stack([x[inside], y[inside]]))
-        shrink = np.cos(np.radians(y[inside])) if spherical else np.ones(inside.sum())
-        sizes.append((east - west) * (north - south) * shrink)
-    return np.vstack(points), np.concatenate(sizes)
+        sizes.append(np.full(inside.sum(), part.area / max(inside.sum(), 1)))
+    standing = np.diff(np.rint(np.cumsum(counts[is_small])), prepend=0) > 0
+    points.append(shapely.get_coordinates(shapely.point_on_surface(parts[is_small][standing])))
+    sizes.append(np.full(standing.sum(), ground.sum() / _GRID**2))
+    grid = np.vstack(points)
+    size = np.concatenate(sizes)
+    if not spherical:
+        return grid, size
+    on_earth = np.abs(grid[:, 1]) < 90
+    return grid[on_earth], (size * np.cos(np.radians(grid[:, 1])))[on_earth]
 
 
 def covered_grid(result: Result, area: shapely.Geometry, count: int) -> tuple[Floats, Floats]:

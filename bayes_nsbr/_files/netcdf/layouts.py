@@ -13,6 +13,7 @@ from bayes_nsbr._files import limits
 from bayes_nsbr._files.gaps import report_masks
 from bayes_nsbr._files.names import find
 from bayes_nsbr._files.netcdf.coordinates import find_roles, places_in, read_site_columns
+from bayes_nsbr._files.netcdf.ensembles import member_coordinate, member_selections
 from bayes_nsbr._files.netcdf.masks import declared_masks, default_fill, is_flag
 from bayes_nsbr._files.netcdf.opening import unpacked
 from bayes_nsbr._files.netcdf.times import decode_times
@@ -33,7 +34,7 @@ def cf_series(data: xr.Dataset | xr.DataArray, source: str, reading: Reading) ->
         )
     if stacked := [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]:
         data = data.reset_index(stacked)
-    data = _selected(unpacked(data, source, reading), source, reading)
+    data = _selected(_ungathered(unpacked(data, source, reading), source), source, reading)
     roles = find_roles(data, source, reading)
     name = _variable(data, roles, source, reading)
     variable = data[name].variable
@@ -52,41 +53,70 @@ def cf_series(data: xr.Dataset | xr.DataArray, source: str, reading: Reading) ->
     (axis,) = clock.dims
     limits.require_within(source, clock.size, limits.TIME_STEPS, "time steps")
     space = [dim for dim in variable.dims if dim != axis and (dim in located or not located)]
-    for dim in set(variable.dims) - {axis, *space}:
+    member = member_coordinate(data, variable, axis, space if located or len(space) == 1 else [])
+    across = data[member].dims if member is not None else ()
+    space = [dim for dim in space if dim not in across]
+    for dim in set(variable.dims) - {axis, *space, *across}:
         if variable.sizes[dim] > 1:
             levels = [cell_text(level) for level in data[dim].values[:20]]
             raise InputError(
                 f"{source}: {name!r} also varies with {dim!r} ({list_some(levels)}). "
-                f"Choose one, as in {flag('select', {dim: levels[0]})}."
+                f"Choose one, as in {flag('select', {dim: levels[0]})}. If they are the members of "
+                "an ensemble, rename the dimension to `member`."
             )
         data = data.isel({dim: 0})
     if not space:
         names = {name, *str(variable.attrs.get("ancillary_variables", "")).split()}
-        shape = (axis, "site")
+        shape = (*data[name].dims, "site")
         space = ["site"]
-        single = [n for n in names if n in data.variables and data[n].dims == (axis,)]
+        single = [n for n in names if n in data.variables and data[n].dims == shape[:-1]]
         data = data.assign({n: data.variables[n].set_dims(shape) for n in single})
     variable = data.variables[name]
     sites = read_site_columns(
         data, {dim: variable.sizes[dim] for dim in space}, roles, source, reading
     )
     time = decode_times(data, roles["time"], source, reading)
-    if (repeated := pd.Index(time).duplicated()).any():
-        raise InputError(
-            f"{source} has the time {time[repeated.argmax()]} twice. Remove the overlap, as with "
-            f"xarray's `drop_duplicates({axis!r})`."
-        )
+    parts = []
+    times = []
+    for label, chosen in member_selections(data, member, axis).items():
+        times.append(own := time[chosen.get(axis, slice(None))])
+        if (repeated := pd.Index(own).duplicated()).any():
+            raise InputError(
+                f"{source} has the time {own[repeated.argmax()]} twice. If it holds the members of "
+                f"an ensemble, label each step with a coordinate `member` along {axis!r}. "
+                f"Otherwise remove the overlap, as with xarray's `drop_duplicates({axis!r})`."
+            )
+        one = data.isel(chosen)
+        masks = declared_masks(one, name, reading)
+        parts.append(Part(source, one.variables[name], axis, tuple(space), masks, label))
     sizes = " x ".join(f"{variable.sizes[dim]} {dim}" for dim in space)
     placed = "".join(f", {role} from {roles[role]!r}" for role in pair)
     kind = "a grid of " if len(space) > 1 else ""
     reading.note(f"{source}: {name!r} on {kind}{sizes}; time from {roles['time']!r}{placed}.")
-    part = Part(source, variable, axis, tuple(space), declared_masks(data, name, reading))
-    return _described(Series(source, (part,), time, sites), data[name], (axis, roles["time"]))
+    series = Series(source, tuple(parts), np.concatenate(times), sites)
+    return _described(series, data[name], (axis, roles["time"]))
+
+
+def _ungathered(data: xr.Dataset, source: str) -> xr.Dataset:
+    """CF's compression by gathering lists some cells of a grid. Give each its coordinates."""
+    for name, cells in list(data.variables.items()):
+        dims = str(cells.attrs.get("compress", "")).split()
+        if dims and cells.dims == (name,) and set(dims) <= set(data.dims):
+            limits.require_within(source, cells.size, limits.SITES, "sites or grid cells")
+            try:
+                indices = np.unravel_index(cells.values, [data.sizes[dim] for dim in dims])
+            except (TypeError, ValueError):
+                raise InputError(f"{source}: {name!r} lists cells outside its grid.") from None
+            data = data.isel({d: xr.Variable(name, i) for d, i in zip(dims, indices, strict=True)})
+            if len(dims) == 2:
+                ids = [f"r{row}c{column}" for row, column in zip(*indices, strict=True)]
+                data = data.assign_coords({name: ids})
+    return data
 
 
 def _selected(data: xr.Dataset, source: str, reading: Reading) -> xr.Dataset:
     for dim, wanted in reading.get("select", {}).items():
-        if dim not in data.dims:
+        if dim not in data.dims and (dim not in data.coords or data[dim].ndim != 1):
             raise InputError(f"{flag('select')}: {source} has only {list_some(data.dims, 12)}.")
         levels = data[dim].values
         found = [
@@ -96,7 +126,8 @@ def _selected(data: xr.Dataset, source: str, reading: Reading) -> xr.Dataset:
             raise InputError(
                 f"{flag('select')}: {dim!r} has no {wanted!r}, only {list_some(levels)}."
             )
-        data = data.isel({dim: found[0]}, drop=True)
+        # A coordinate along another dimension, as of stacked members, may match many steps.
+        data = data.isel({data[dim].dims[0]: found[0] if dim in data.dims else found}, drop=True)
         reading.note(f"{source}: only where {dim} is {wanted}.")
     return data
 

@@ -14,6 +14,7 @@ from bayes_nsbr._files import limits
 from bayes_nsbr._files.formats import open_file
 from bayes_nsbr._files.gaps import Mask, flagged_mask, says_bad
 from bayes_nsbr._files.netcdf.opening import open_dataset
+from bayes_nsbr._files.netcdf.zarr_fills import unwritten_name
 from bayes_nsbr._files.options import Reading
 from bayes_nsbr._types import Bools, Floats
 
@@ -31,6 +32,11 @@ def declared_masks(data: xr.Dataset, name: Any, reading: Reading) -> tuple[Mask,
     variable = data.variables[name]
     masks = [default_fill(variable, kept=reading.options.get("missing") == [])]
     masks += _inexact_fills(variable) + _valid_range(variable, name, reading)
+    if (unwritten := data.variables.get(unwritten_name(name))) is not None:
+        kept = reading.options.get("missing") == []
+        cure = "; if they were left out for being all 0, missing=[] (--missing none) keeps them"
+        what = f"in chunks that were never written{'' if kept else cure}"
+        masks.append(Mask(lambda flags: flags > 0, what, kept, expected=kept, flags=unwritten))
     for other in _ancillaries(variable):
         if other in data.variables and set(data[other].dims) <= set(variable.dims):
             masks += _quality_flags(data.variables[other], variable, other, reading)

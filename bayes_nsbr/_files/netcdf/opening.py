@@ -2,6 +2,8 @@
 
 import io
 import math
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -10,6 +12,7 @@ import xarray as xr
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.formats import File
+from bayes_nsbr._files.netcdf.zarr_fills import open_zarr
 from bayes_nsbr._files.options import Reading
 
 _NO_TIMES: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
@@ -22,25 +25,22 @@ _HARMLESS = (
 def open_dataset(file: File, reading: Reading) -> xr.Dataset:
     """The lazy dataset in `file`, with fill values masked and times still as numbers."""
     kind = "Zarr" if file.kind == "zarr" else "NetCDF"
-    options: dict[str, Any] = {
-        "engine": "h5netcdf" if file.head.startswith(b"\x89HDF") else "scipy"
-    }
+    opener = partial(xr.open_dataset, engine="h5netcdf" if file.head[1:4] == b"HDF" else "scipy")
     if file.kind == "zarr":
-        options = {"engine": "zarr", "consolidated": False}
+        opener = partial(open_zarr)
     elif file.head.startswith(b"CDF\x05"):
-        options = {"engine": "netcdf4"}
+        opener = partial(xr.open_dataset, engine="netcdf4")
         if find_spec("netCDF4") is None:
             raise InputError(
                 f"{file.name} is in the CDF-5 format: `pip install netCDF4` to read it."
             )
     try:
         with reading.relaying(file.name, _HARMLESS):
-            data = xr.open_dataset(
+            data = opener(
                 io.BytesIO(file.content) if file.content else file.path,
                 cache=False,
                 create_default_indexes=False,  # They would load coordinates of any length.
                 **_NO_TIMES,
-                **options,
             )
     except (OSError, ValueError, TypeError, KeyError, IndexError) as error:
         cause = str(error).partition("\n")[0]
@@ -51,8 +51,25 @@ def open_dataset(file: File, reading: Reading) -> xr.Dataset:
         if chunk > limits.VALUES_IN_MEMORY:
             data.close()
             limits.require_within(file.name, chunk, limits.VALUES_IN_MEMORY, "values in one chunk")
+        if variable.encoding.get("compression") == "unknown" and not _can_unpack(variable):
+            data.close()
+            raise InputError(
+                f"{file.name} is compressed by a plugin of HDF5, such as Zstandard or Blosc: "
+                "`pip install hdf5plugin` to read it."
+            )
     reading.note(f"{file.name}: {kind}.")
     return data
+
+
+def _can_unpack(variable: xr.Variable) -> bool:
+    if find_spec("hdf5plugin"):
+        import_module("hdf5plugin")  # which hands its filters to HDF5
+        return True
+    try:
+        variable[(slice(1),) * variable.ndim].load()
+    except OSError:
+        return False
+    return True
 
 
 def unpacked(data: xr.Dataset, source: str, reading: Reading) -> xr.Dataset:

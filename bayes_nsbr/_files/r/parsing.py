@@ -1,13 +1,14 @@
 """The tree of objects in an R file."""
 
-import io
 import sys
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectInfo, RObjectType
+from rdata.parser._ascii import ParserASCII
+from rdata.parser._parser import Parser
 from rdata.parser._xdr import ParserXDR
 
 from bayes_nsbr._errors import InputError
@@ -19,8 +20,17 @@ _NULL = RObject(RObjectInfo(RObjectType.NILVALUE, False, False, False, 0, 0), No
 _DEPTH = 5000  # The parser goes one call deeper for each object in a workspace.
 
 
-class _WorkspaceParser(ParserXDR):
+class _WorkspaceParser(Parser):
     """Reads as NULL the types that rdata refuses. They hold no data, but workspaces have them."""
+
+    _put_back: int | None = None
+
+    def parse_int(self) -> int:
+        number, self._put_back = self._put_back, None
+        return super().parse_int() if number is None else number
+
+    def _skip_bytes(self, count: int) -> None:
+        self.parse_string(count)
 
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
@@ -29,7 +39,7 @@ class _WorkspaceParser(ParserXDR):
         if info_int is None:
             flags = self.parse_int()
             if flags & 255 == _RAW:
-                self.file.seek(self.parse_int(), io.SEEK_CUR)
+                self._skip_bytes(self.parse_int())
                 if flags & 512:  # It has attributes.
                     self.parse_R_object(references)
             elif flags == _PACKAGE:
@@ -39,10 +49,33 @@ class _WorkspaceParser(ParserXDR):
                 references.append(_NULL)
             if flags & 255 in (_RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
                 return replace(_NULL)
-            self.file.seek(-4, io.SEEK_CUR)
+            self._put_back = flags
         elif info_int == 0:  # A constant in byte code, which is written like any other object.
             return self.parse_R_object(references, bytecode_rep_list)
         return super().parse_R_object(references, bytecode_rep_list, info_int)
+
+
+class _BinaryParser(_WorkspaceParser, ParserXDR):
+    """R's usual form."""
+
+
+class _NativeParser(_BinaryParser):
+    """The form of `serialize(xdr = FALSE)`, from a little-endian machine, as nearly all are."""
+
+    def _parse_array_values(self, dtype: Any, length: int) -> Any:
+        return super()._parse_array_values(dtype, length).byteswap()
+
+
+class _TextParser(_WorkspaceParser, ParserASCII):
+    """The form of `save(ascii = TRUE)`."""
+
+    def _skip_bytes(self, count: int) -> None:
+        for _ in range(count):
+            if not self._readline():
+                raise ValueError("it ends early")
+
+
+_PARSERS: dict[bytes, Any] = {b"X": _BinaryParser, b"B": _NativeParser, b"A": _TextParser}
 
 
 def _constructors() -> dict[bytes, Any]:
@@ -67,16 +100,14 @@ def _constructors() -> dict[bytes, Any]:
 
 def parse(content: bytes, source: str) -> RData:
     """The objects in the unpacked `content` of an .RData or .rds file."""
-    is_single = not content.startswith(b"RD")
-    body = memoryview(content)[0 if is_single else 5 :]
+    # A workspace starts with a line such as RDX3. The next line is one letter, for the form.
+    start = content.find(b"\n") + 1 if content.startswith(b"RD") else 0
+    body = memoryview(content)[content.find(b"\n", start) + 1 :]
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _DEPTH))
     try:
-        if body[:2] != b"X\n":
-            extension = ".rds" if is_single else ".rda"
-            return parse_data(content, altrep_constructor_dict=_constructors(), extension=extension)
-        parser = _WorkspaceParser(
-            body[2:], expand_altrep=True, altrep_constructor_dict=_constructors()
+        parser = _PARSERS[content[start : start + 1]](
+            body, expand_altrep=True, altrep_constructor_dict=_constructors()
         )
         parsed = parser.parse_all()
         parser.check_complete()
