@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _PLAIN = (
     *("variable", "block", "extreme", "completeness", "dates", "decimal", "encoding", "sheet"),
-    *("flagged", "unlisted", "trace", "absent", "duration", "running"),
+    *("flagged", "unlisted", "trace", "absent", "accumulated", "duration", "running"),
 )
 
 
@@ -95,6 +95,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="decimal mark in 1,234: . or ,")
     add("--encoding", metavar="NAME", help="code page of text that is not Unicode, such as cp1251")
     add("--sheet", metavar="NAME", help="sheet of the workbook that holds the data")
+    add(
+        "--accumulated",
+        choices=("step", "day", "no"),
+        help="totals that run on from step to step: take each step's amount, each day's, or the "
+        "values as they are (default: told from the values)",
+    )
     add(
         "--flagged",
         choices=("drop", "keep"),

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files.blocks.calendars import Dates
@@ -57,15 +56,19 @@ def as_amounts(series: Series, reading: Reading) -> Series:
     by_day = is_daily and wanted != "step"
     _tell(series, kinds, by_day, reading)
     if by_day:
-        return _days(ordered, steps, restarts[:, 0])
-    group = np.resize([distinct.index(kind) for kind in kinds], len(series.sites))
-    is_total = np.array([kind != PLAIN for kind in distinct])[group]
-    follows = np.diff(steps.ticks, prepend=-2) == 1
-    return _steps(ordered, _Plan(follows, restarts, group, is_total), reading)
+        amounts = _days(ordered, steps, restarts[:, 0])
+    else:
+        group = np.resize([distinct.index(kind) for kind in kinds], len(series.sites))
+        is_total = np.array([kind != PLAIN for kind in distinct])[group]
+        follows = np.diff(steps.ticks, prepend=-2) == 1
+        amounts = _steps(ordered, _Plan(follows, restarts, group, is_total), reading)
+    if series.tabular:  # A table's values are in memory.
+        amounts = Series.of_matrix(series.source, amounts.load(reading), amounts.time, series.sites)
+    return replace(amounts, attrs=series.attrs, statistic=None)
 
 
 def _kinds(
-    series: Series, phases: "StepPhases", reading: Reading, *, is_sure: bool
+    series: Series, phases: StepPhases, reading: Reading, *, is_sure: bool
 ) -> list[Restarts] | None:
     """How each site of a table restarts, or all cells of an array. None if there are no totals."""
     columns = np.arange(len(series.sites))
@@ -151,7 +154,7 @@ def _days(series: Series, clock: Clock, restarts: Bools) -> Series:
     for part, steps in zip(series.parts, _spans(series), strict=True):
         if closes[steps].any():
             parts.append(_some_steps(part, np.flatnonzero(closes[steps])))
-    return replace(series, parts=tuple(parts), time=time, statistic=None, written=None)
+    return replace(series, parts=tuple(parts), time=time)
 
 
 def _some_steps(part: Part, steps: Ints) -> Part:
@@ -175,7 +178,7 @@ class _Plan:
 
 
 def _steps(series: Series, plan: _Plan, reading: Reading) -> Series:
-    """The amount of each step. Those of an array are worked out as they are read."""
+    """The amount of each step, worked out as it is read."""
     parts: list[Part] = []
     masks = user_masks(reading)
     for part, before, steps in zip(
@@ -184,11 +187,7 @@ def _steps(series: Series, plan: _Plan, reading: Reading) -> Series:
         own = replace(plan, follows=plan.follows[steps], restarts=plan.restarts[steps])
         layout = part.source, part.values, part.axis, part.space
         parts.append(_Amounts(*layout, totals=part, before=before, codes=masks, plan=own))
-    amounts = replace(series, parts=tuple(parts), statistic=None, written=None)
-    if not series.tabular:
-        return amounts
-    values = xr.Variable(("time", "site"), amounts.load(reading))
-    return replace(amounts, parts=(Part(series.source, values),))
+    return replace(series, parts=tuple(parts))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,13 @@
 """The members of an ensemble, each of which is read alone and adds independent blocks."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import list_some
+from bayes_nsbr._files.assemble import labelled, usable_sites, with_checked_places
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.regular.survey import require_room
 from bayes_nsbr._files.series import Series, time_label
@@ -33,33 +33,40 @@ def members_of(series: Series) -> dict[str, Series]:
     }
 
 
-def stacked_members(members: dict[str, xr.DataArray], reading: Reading) -> xr.DataArray:
+def stacked_members(
+    members: dict[str, xr.DataArray], series: Series, reading: Reading, *, keep_sites: bool = False
+) -> xr.DataArray:
     """One member's maxima or series after the other, with the coordinate `member`.
 
-    Maxima keep their times, so that a trend is that of all members. The steps of a series must
-    differ, so they are labelled as in "r2 2001-07-14", and its years are numbered from 1.
+    Each has all the sites of `series`. Maxima keep their times, so that a trend is that of all
+    members. The steps of a series must differ, so they are labelled as in "r2 2001-07-14", and its
+    years are numbered from 1.
     """
     arrays = list(members.values())
-    first = arrays[0]
-    require_room("The ensemble", sum(map(len, arrays)), first.sizes["site"])
+    name = arrays[0].name
+    require_room(series.source, sum(map(len, arrays)), len(series.sites))
     member = np.repeat(list(members), [len(array) for array in arrays])
     time = np.concatenate([array["time"].values for array in arrays])
-    coords: dict[Any, Any] = {"time": time, "member": ("time", member)}
-    numbered = ""
-    if first.name == "series":
+    values = np.concatenate([array.values for array in arrays])
+    sites = series.sites
+    if not keep_sites:
+        has_values = ~np.isnan(np.fmax.reduce(values))
+        keep = usable_sites(has_values, sites, "with no value", series.source, reading)
+        values, sites = values[:, keep], sites[keep]
+    coords = {"member": ("time", member)}
+    if name == "series":
         years = np.concatenate([array["year"].values for array in arrays])
         starts = np.append(True, (np.diff(years) != 0) | (member[1:] != member[:-1]))
-        labels = [f"{own} {time_label(stamp)}" for own, stamp in zip(member, time, strict=True)]
-        coords |= {"time": np.array(labels), "year": ("time", np.cumsum(starts))}
-        numbered = ", and their years are numbered from 1"
+        coords["year"] = ("time", np.cumsum(starts))
+        time = np.array([f"{own} {time_label(at)}" for own, at in zip(member, time, strict=True)])
     reading.note(
         f"The {len(members)} members of the ensemble ({list_some(members)}) count as independent "
-        f"records{numbered}. {flag('select')} chooses one."
+        f"records{', and their years are numbered from 1' * (name == 'series')}."
     )
-    _check_independence(*(_yearly_changes(array) for array in arrays[:2]), reading=reading)
-    of_sites = {name: c.variable for name, c in first.coords.items() if "time" not in c.dims}
-    values = np.concatenate([array.values for array in arrays])
-    return xr.DataArray(values, of_sites | coords, first.dims, first.name, first.attrs)
+    _check_independence(_yearly_changes(arrays[0]), _yearly_changes(arrays[1]), reading)
+    stacked = labelled(values, time, with_checked_places(sites, reading), arrays[0].attrs)
+    stacked = stacked.assign_coords(coords).rename(name)
+    return stacked if name == "series" else stacked.dropna("time", how="all")
 
 
 def _yearly_changes(array: xr.DataArray) -> Floats:
@@ -71,8 +78,7 @@ def _yearly_changes(array: xr.DataArray) -> Floats:
     return values[lag:] - values[:-lag]
 
 
-def _check_independence(*changes: Floats, reading: Reading) -> None:
-    one, other = changes
+def _check_independence(one: Floats, other: Floats, reading: Reading) -> None:
     if one.shape != other.shape:
         return
     both = np.isfinite(one) & np.isfinite(other)

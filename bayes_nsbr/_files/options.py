@@ -17,6 +17,7 @@ COLUMN_ROLES = ("site", "time", "lon", "lat", "x", "y")
 _CHOICES = {
     "extreme": ("max", "min"),
     "running": ("total", "mean"),
+    "accumulated": ("step", "day", "no"),
     "decimal": (".", ","),
     "flagged": ("drop", "keep"),
     "unlisted": ("refuse", "drop"),

@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError
+from bayes_nsbr._files.accumulation import as_amounts
 from bayes_nsbr._files.assemble import labelled, with_checked_places, without_empties
 from bayes_nsbr._files.blocks.reduction import COMPLETENESS, block_values
+from bayes_nsbr._files.members import members_of, stacked_members
 from bayes_nsbr._files.names import pair_in
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.regular.gather import dated_series, undated_series
@@ -43,6 +45,7 @@ def read_maxima(
     running: str | None = None,
     trace: float | str | Iterable[float | str] | None = None,
     absent: str | None = None,
+    accumulated: str | None = None,
 ) -> xr.DataArray:
     """Read block maxima, or a daily or hourly series that is reduced to them.
 
@@ -90,6 +93,10 @@ def read_maxima(
     absent
         "gap" or "zero": what a step is that a table leaves out or blank. By default it is a gap,
         unless the table lists only wet days or peaks, of which a warning tells.
+    accumulated
+        For totals that run on from step to step, what to take: each "step"'s amount, or each
+        "day"'s if they restart daily. "no" leaves the values as they are. By default such totals
+        are told from their values, with a warning, and give days if they restart daily.
     duration
         A number of steps. The maxima are those of running totals over that many, each dated
         by its last step. A window that holds a gap, or a step out of season, is a gap.
@@ -134,6 +141,7 @@ def read_maxima(
             "unlisted": unlisted,
             "trace": trace,
             "absent": absent,
+            "accumulated": accumulated,
             "duration": duration,
             "running": running,
         }
@@ -164,6 +172,7 @@ def read_series(
     unlisted: str | None = None,
     trace: float | str | Iterable[float | str] | None = None,
     absent: str | None = None,
+    accumulated: str | None = None,
 ) -> xr.DataArray:
     """Read a daily or sub-daily series, and keep every step of it.
 
@@ -197,6 +206,8 @@ def read_series(
         How to understand the input, as in `read_maxima`.
     trace, absent
         What stands for a trace of rain, and what an absent step is, likewise.
+    accumulated
+        What to take of totals that run on from step to step, likewise.
 
     Returns
     -------
@@ -240,6 +251,7 @@ def read_series(
             "unlisted": unlisted,
             "trace": trace,
             "absent": absent,
+            "accumulated": accumulated,
         }
     )
     series, source = located_series(path, sites, reading)
@@ -329,7 +341,17 @@ def _read(
         source = series.source
         if needs_places:
             _require_places(series)
-        values, time, attrs = block_values(series, reading)
+        blocks = {
+            label: block_values(as_amounts(member, reading), reading)
+            for label, member in members_of(series).items()
+        }
+    if len(blocks) > 1:
+        arrays = {
+            label: labelled(values, time, series.sites[[]], attrs)
+            for label, (values, time, attrs) in blocks.items()
+        }
+        return stacked_members(arrays, series, reading), source
+    ((values, time, attrs),) = blocks.values()
     values, time, places = without_empties(values, time, series.sites, source, reading)
     return labelled(values, time, with_checked_places(places, reading), attrs), source
 
@@ -348,9 +370,17 @@ def located_series(
     with ExitStack() as open_files:
         series = open_series(data, sites, reading, open_files)
         _require_places(series)
-        if year is None:
-            return dated_series(series, reading, keep_sites=keep_sites), series.source
-        return undated_series(series, time, year, reading, keep_sites=keep_sites), series.source
+        source = series.source
+        if year is not None:
+            return undated_series(series, time, year, reading, keep_sites=keep_sites), source
+        members = members_of(series)
+        if len(members) == 1:
+            return dated_series(as_amounts(series, reading), reading, keep_sites=keep_sites), source
+        arrays = {
+            label: dated_series(as_amounts(member, reading), reading, keep_sites=True)
+            for label, member in members.items()
+        }
+    return stacked_members(arrays, series, reading, keep_sites=keep_sites), source
 
 
 def _require_places(series: Series) -> None:

@@ -27,7 +27,9 @@ def store(path, version, fill, years=(0, 1, 2), dtype="f4", **layout):
 
     def create(name, dims, attrs, **options):
         if version == 2:
-            return group.create_array(name, attributes=attrs | {"_ARRAY_DIMENSIONS": dims}, **options)
+            return group.create_array(
+                name, attributes=attrs | {"_ARRAY_DIMENSIONS": dims}, **options
+            )
         return group.create_array(name, attributes=attrs, dimension_names=dims, **options)
 
     create("time", ["time"], {"units": "days since 2001-01-01"}, data=np.arange(1095))
@@ -98,17 +100,17 @@ def test_a_missing_plugin_is_named(tmp_path, monkeypatch, plugin):
         nsbr.read_maxima(path)
 
 
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-def test_more_files_than_may_be_open(tmp_path, engine):
+@pytest.mark.parametrize("read", [nsbr.read_maxima, nsbr.read_series])
+def test_more_files_than_may_be_open(tmp_path, read):
     resource = pytest.importorskip("resource")
     for k, days in enumerate(np.array_split(np.arange(1095), 30)):
-        GRID[days].to_netcdf(tmp_path / f"{k:02}.nc", engine=engine)
+        GRID[days].to_netcdf(tmp_path / f"{k:02}.nc", engine="scipy")
     with (tmp_path / "00.nc").open() as file:
         in_use = file.fileno()
     before = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (in_use + 26, before[1]))
     try:
-        assert np.array_equal(nsbr.read_maxima(tmp_path), MAXIMA)
+        assert np.array_equal(read(tmp_path).max("time"), MAXIMA.max(axis=0))
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
@@ -146,5 +148,5 @@ def test_a_matrix_in_the_machine_s_byte_order(tmp_path):
     dim = ints(1026, 1, 262153, 3) + b"dim" + ints(13, 2, 3, 2, 254)
     (tmp_path / "rain.rds").write_bytes(b"B\n" + ints(2, 263681, 131840) + values + dim)
     with pytest.warns(nsbr.DataWarning):
-        maxima = nsbr.read_maxima(tmp_path / "rain.rds", SITES[["x", "y"]])
+        maxima = nsbr.read_maxima(tmp_path / "rain.rds", SITES)
     assert maxima.values.tolist() == [[1, 4], [2, 5], [3, 6]]

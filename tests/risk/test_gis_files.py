@@ -17,6 +17,7 @@ from variants import on_the_globe
 import bayes_nsbr as nsbr
 from bayes_nsbr._cli.main import main
 from bayes_nsbr._gis.opening import copy_layers
+from bayes_nsbr._places.area import area_weights, ground_points, sites_inside
 
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not")
 
@@ -222,3 +223,32 @@ def test_points_for_planar_sites(small_result, monkeypatch):
     assert main([*command, "--crs", "+proj=tmerc +lon_0=15 +x_0=40"]) == 0
     row = pd.read_csv("levels.csv", dtype={"place": str}).iloc[0]
     assert (row["place"], round(row["x"]), round(row["y"])) == ("007", 40, 55)
+
+
+@pytest.mark.parametrize("side", [0.1, 0.2])
+def test_islets_leave_the_mainland_its_weights(small_result, side):
+    mainland = shapely.box(5, 10, 95, 95)
+    islets = [shapely.box(x, 5, x + side, 5 + side) for x in 5 + 0.225 * np.arange(399)]
+    whole = shapely.MultiPolygon([*islets, mainland])
+    index = sites_inside(small_result, mainland)
+    expected, weight = (area_weights(small_result, own, index)[0] for own in (mainland, whole))
+    assert weight.min() > 0 and np.abs(weight - expected).sum() < 0.02
+    points, weight, _ = ground_points(small_result, whole, 20)
+    assert weight[points[:, 1] < 10].sum() < 0.01
+
+
+def test_an_archipelago_is_weighed_by_its_ground(small_result):
+    west = [shapely.box(x, y, x + 1, y + 1) for x in range(10, 30, 2) for y in range(30, 70, 2)]
+    whole = shapely.MultiPolygon([*west, shapely.box(65, 40, 85, 70)])
+    points, weight, _ = ground_points(small_result, whole, 10)
+    assert weight[points[:, 0] < 50].sum() == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.parametrize("last", ["Mean", "Total"])
+def test_a_table_of_places_with_both_pairs(small_result, globe, monkeypatch, capsys, last):
+    Path("places.csv").write_text(f"name,lon,lat,X,Y\nA,15,59,40,50\n{last},16,60,60,70\n")
+    for result, column, value in ((small_result, "x", 40), (globe, "lon", 15)):
+        monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path, own=result: own)
+        assert main(["predict", ".", "--places", "places.csv", "--out", "levels.csv"]) == 0
+        assert pd.read_csv("levels.csv")[column].tolist() == [value]
+        assert f"left out as a summary ('{last}'). If it is a place" in capsys.readouterr().err

@@ -187,7 +187,7 @@ def _times_by_sites(
         raise InputError(
             f"{source}: {item.name!r} is {matrix.shape[0]} x {matrix.shape[1]} and needs a table S "
             f"with a row of coordinates for each site, but {found}. Add it, or give "
-            f"{flag('sites')}."
+            f"{flag('sites')} a table with the columns site, and lon and lat or x and y."
         )
     if matrix.shape != (n_sites, n_sites):
         return matrix.T if len(matrix) == n_sites else matrix
