@@ -40,13 +40,23 @@ def observed_values(result: Result, observed: Any) -> tuple[Floats, int | None]:
 
 def row_label(result: Result, row: int) -> str:
     """The time of a row of the record, as text that `observed_values` takes."""
-    return str(record_of(result).indexes["time"][row]).removesuffix(" 00:00:00")
+    record = record_of(result)
+    time = str(record.indexes["time"][row]).removesuffix(" 00:00:00")
+    return f"{record['member'].values[row]} {time}" if _repeats_by_member(record) else time
+
+
+def _repeats_by_member(record: xr.DataArray) -> bool:
+    """Whether the record is an ensemble's, in which a time is named as in "r2 2005"."""
+    has_members = "member" in record.coords and record["member"].dims == ("time",)
+    return has_members and not record.indexes["time"].is_unique
 
 
 def _row_of(result: Result, label: Any) -> int:
     index = record_of(result).indexes["time"]
     events = result.margins._events
     rows = _matching_rows(index, label)
+    if not len(rows) and _repeats_by_member(record_of(result)):
+        rows = np.flatnonzero([row_label(result, row) == label for row in range(len(index))])
     if not len(rows) and events is not None and events.window > 1:
         rows = _window_around(index, label, events.window)
     noun = "block" if events is None else "event"

@@ -82,3 +82,12 @@ def test_margins_take_a_year_from_every_member():
     margins = nsbr.fit_margins(maxima, "gev", trend=True)
     first, last = (margins.return_level(10, time=year)["level"].mean() for year in (2001, 2012))
     assert last - first == pytest.approx(22, abs=6)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+def test_a_block_is_named_by_its_member_and_year():
+    result = nsbr.as_result(nsbr.fit_margins(nsbr.read_maxima(YEARLY), "rank"), sill=2, range=90)
+    with pytest.raises(nsbr.InputError, match=r"matches 3 blocks.*'r1 2005'"):
+        nsbr.simulate_footprint(result, 2005, 1)
+    field = nsbr.simulate_footprint(result, "r2 2005", 1)
+    assert np.allclose(field, YEARLY.sel(member="r2", year=2005).values.ravel())
