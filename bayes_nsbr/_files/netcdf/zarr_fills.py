@@ -4,6 +4,7 @@ It is the value of any chunk that was never written. The default is 0, which is 
 0 marks a gap only in such a chunk. Any other fill marks a gap wherever it stands.
 """
 
+import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -50,10 +51,16 @@ def open_zarr(path: Path, **options: Any) -> xr.Dataset:
                 and variable.encoding.get("_FillValue") != array.fill_value
             ):
                 variable.attrs.setdefault("fill_value", array.fill_value)
-        elif array.shards or array.nchunks_initialized < array.nchunks:
+        elif array.shards or _count_chunks(path / name) < array.nchunks:
             like = xr.Variable(variable.dims, np.broadcast_to(False, variable.shape))
             data[unwritten_name(name)] = lazy_like(like, partial(_is_unwritten, array))
     return data
+
+
+def _count_chunks(folder: Path) -> int:
+    """Zarr's own count tries every possible chunk, and a header may declare billions."""
+    names = (name for _, _, files in os.walk(folder) for name in files)
+    return sum(name[-1].isdigit() for name in names)
 
 
 def _fills_with_zero(array: Any) -> bool:
