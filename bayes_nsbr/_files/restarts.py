@@ -65,7 +65,7 @@ def restarts_of(values: Floats, phases: StepPhases, *, is_sure: bool = False) ->
     If the user `is_sure` that they are totals, they are never plain, and may restart every other
     step. Otherwise that is too much like the values of day and night.
     """
-    rows = np.flatnonzero(~np.isnan(values))
+    rows = np.flatnonzero(np.isfinite(values))
     rows = rows[np.argsort(phases.elapsed[rows], kind="stable")]
     if len(rows) < 3:
         return None

@@ -84,7 +84,7 @@ def test_margins_take_a_year_from_every_member():
     assert last - first == pytest.approx(22, abs=6)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning", "ignore:Rank margins")
 def test_a_block_is_named_by_its_member_and_year():
     result = nsbr.as_result(nsbr.fit_margins(nsbr.read_maxima(YEARLY), "rank"), sill=2, range=90)
     with pytest.raises(nsbr.InputError, match=r"matches 3 blocks.*'r1 2005'"):

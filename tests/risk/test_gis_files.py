@@ -17,7 +17,7 @@ from variants import on_the_globe
 import bayes_nsbr as nsbr
 from bayes_nsbr._cli.main import main
 from bayes_nsbr._gis.opening import copy_layers
-from bayes_nsbr._places.area import area_weights, ground_points, sites_inside
+from bayes_nsbr._places.area import _grid, area_weights, ground_points, sites_inside
 
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not")
 
@@ -237,11 +237,11 @@ def test_islets_leave_the_mainland_its_weights(small_result, side):
     assert weight[points[:, 1] < 10].sum() < 0.01
 
 
-def test_an_archipelago_is_weighed_by_its_ground(small_result):
+def test_an_archipelago_is_weighed_by_its_ground():
     west = [shapely.box(x, y, x + 1, y + 1) for x in range(10, 30, 2) for y in range(30, 70, 2)]
     whole = shapely.MultiPolygon([*west, shapely.box(65, 40, 85, 70)])
-    points, weight, _ = ground_points(small_result, whole, 10)
-    assert weight[points[:, 0] < 50].sum() == pytest.approx(0.25, abs=0.01)
+    points, size = _grid(whole, spherical=False)
+    assert size[points[:, 0] < 50].sum() == pytest.approx(200) and size.sum() == pytest.approx(800)
 
 
 @pytest.mark.parametrize("last", ["Mean", "Total"])
