@@ -3,6 +3,8 @@
 python -m benchmarks.accuracy.screening named     the sites that it names in the real data
 python -m benchmarks.accuracy.screening spoiled   how often it names a site that was spoiled
 python -m benchmarks.accuracy.screening clean     how often it names any in clean simulated data
+python -m benchmarks.accuracy.screening cycles    how often it tells of a cycle that was added
+python -m benchmarks.accuracy.screening rules     the real sites that it names without each rule
 python -m benchmarks.accuracy.screening speed
 
 BAYES_NSBR_DATA names the folder of the data sets. No model is fitted.
@@ -13,6 +15,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -21,6 +24,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 import bayes_nsbr as nsbr
+from bayes_nsbr import _rules
 from bayes_nsbr._margins.screening.cycles import cycle_warnings
 from bayes_nsbr._margins.screening.screen import screen
 
@@ -207,6 +211,33 @@ def clean(count=100):
     print(table.round(1).to_string())
 
 
+def cycles(phases=12):
+    """Add a 50-year cycle, whose amplitude is so many of each site's standard deviations."""
+    table = {}
+    for name, data, is_series, _ in real_data():
+        if is_series or len(data) < 40 or data.attrs.get("block") != "year":
+            continue
+        angle = 2 * np.pi * (np.arange(len(data))[:, None] / 50 + np.arange(phases) / phases)
+        table[name] = {
+            size: np.mean(
+                [
+                    bool(cycle_warnings(data + size * data.std("time").values * wave))
+                    for wave in np.sin(angle).T[:, :, None]
+                ]
+            )
+            for size in (0, 0.5, 1)
+        }
+    print((100 * pd.DataFrame(table).T).round().to_string())
+
+
+def without_rules():
+    sets = list(real_data())
+    off = {"SMALLEST_STEP": 0.0, "SMALLEST_FACTOR": 1.0, "SCREENING_CHANCE": 1.0}
+    for rule, value in off.items():
+        with mock.patch.object(_rules, rule, value):
+            print(rule, sum(len(screen(data, is_series).doubts) for _, data, is_series, _ in sets))
+
+
 def speed():
     def seconds(data, is_series=False):
         start = time.process_time()
@@ -224,4 +255,5 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {"named": named, "spoiled": spoiled, "clean": clean, "speed": speed}[sys.argv[1]]()
+    studies = {study.__name__: study for study in (named, spoiled, clean, cycles, speed)}
+    (studies | {"rules": without_rules})[sys.argv[1]]()

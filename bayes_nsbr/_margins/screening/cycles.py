@@ -9,7 +9,7 @@ from bayes_nsbr._margins.screening.record import Screened
 
 _MOST_SITES = 500
 _FEWEST_YEARS = 20
-_CHANCE = 0.002  # for each of the two tests
+_CHANCE = 0.005  # for each of the two tests
 _SHORTEST_SWING = 20  # years, from crest to crest
 _WORTH_A_WARNING = 0.02  # share of a site's variance
 
