@@ -164,6 +164,14 @@ def test_the_score_takes_series_margins_at_the_fits_threshold(event_result, even
         scored(window=3)
 
 
+@pytest.mark.filterwarnings("error::bayes_nsbr.DataWarning")
+def test_the_score_warns_of_steps_in_their_own_units(event_result, event_series):
+    z = steps_like(event_series, 2)[: 92 * 3]
+    nsbr.score(event_result, z, draws=2)
+    with pytest.warns(nsbr.DataWarning, match="do not look unit Fréchet"):
+        nsbr.score(event_result, 30 + 4 * np.log(z), draws=2)
+
+
 def test_the_score_does_not_mix_maxima_and_events(event_result, small_result):
     for maxima in (small_result.margins, event_result.margins.frechet):
         with pytest.raises(nsbr.InputError, match="z holds block maxima"):

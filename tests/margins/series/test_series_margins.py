@@ -116,9 +116,11 @@ def test_short_series_and_maxima_are_refused(days, make):
         nsbr.fit_margins(make(), "rank").stability()
 
 
-@pytest.mark.filterwarnings("ignore:Doubtful sites")
 def test_a_dry_site_raises_the_default(days):
-    with pytest.warns(nsbr.DataWarning, match="raised from 0.97 to 0.98.* site 3"):
+    with (
+        pytest.warns(nsbr.DataWarning, match="Doubtful sites"),
+        pytest.warns(nsbr.DataWarning, match="raised from 0.97 to 0.98.* site 3"),
+    ):
         margins = fit(with_site_3(days(), lambda v: np.maximum(v - 50, 0)))
     assert margins.parameters["threshold"].min() > 0
 
