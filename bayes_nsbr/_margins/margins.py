@@ -19,13 +19,12 @@ from bayes_nsbr._margins.arguments import (
     site_positions,
 )
 from bayes_nsbr._margins.climate import Climate, rows_in_record, unknown_times
-from bayes_nsbr._margins.description import event_lines, parameter_lines
+from bayes_nsbr._margins.description import event_lines, parameter_columns, parameter_lines
 from bayes_nsbr._margins.effects import Effect, fitted_effects
 from bayes_nsbr._margins.empirical import ranks
 from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
 from bayes_nsbr._margins.parametric.levels import levels_with_bounds
-from bayes_nsbr._margins.parametric.likelihood import log_likelihood
 from bayes_nsbr._margins.parametric.limits import Limits, limits_of
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
@@ -101,24 +100,7 @@ class Margins:
         model = self._model
         if model is None:
             return self._over_sites({})
-        sds = np.sqrt(np.diagonal(model.covariance, axis1=1, axis2=2))
-        columns: dict[str, Any] = {}
-        for name, value, sd in zip(model.design.names, model.coefficients.T, sds.T, strict=True):
-            if name == "log_scale":
-                name, value, sd = "scale", np.exp(value), np.exp(value) * sd
-            sign = self._sign if name.startswith("location") else 1
-            columns |= {name: sign * value, f"{name}_sd": sd}
-        if model.dry is not None:
-            columns["dry_probability"] = model.dry.copy()
-        if model.threshold is not None:
-            columns["nearly_dry_below"] = model.threshold.copy()
-        if self._tails is not None:
-            columns["threshold"] = self._sign * self._tails.level
-            columns["exceedances"] = self._tails.exceedances.copy()
-            columns["extremal_index"] = self._tails.extremal_index.copy()
-        elif model.smoothing is None:
-            records = model.objective(self.maxima).records
-            columns["log_likelihood"] = log_likelihood(records, model.coefficients).value
+        columns = parameter_columns(model, self._tails, self.maxima, self._sign)
         table = self._over_sites(columns)
         for name in columns.keys() & {"location", "scale", "threshold"}:
             table[name].attrs = self._units

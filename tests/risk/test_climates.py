@@ -53,6 +53,23 @@ def test_one_site_has_the_chance_of_its_gev(warming, certain):
     assert (table.attrs["climate"], table.attrs["baseline"]) == ("2050", "1961")
 
 
+@pytest.mark.parametrize("kind", ["minima", "dry", "monthly", "rank"])
+def test_a_return_level_has_the_chance_of_its_period(small_result, certain, kind):
+    maxima = small_result.margins.maxima
+    options = {"kind": "rank"} if kind == "rank" else {"kind": "gev", "trend": True}
+    if kind == "minima":
+        maxima = maxima.assign_attrs(extreme="min")
+    elif kind == "dry":
+        maxima = (maxima - 26).clip(0)
+    elif kind == "monthly":  # more blocks than are visited
+        values = np.tile(maxima, (3, 1)) + 20 * np.cos(np.arange(180) * np.pi / 6)[:, None]
+        months = pd.date_range("2000", periods=180, freq="MS")
+        maxima = nsbr.as_maxima(values, x=maxima["x"].values, y=maxima["y"].values, time=months)
+    result = replace(small_result, margins=nsbr.fit_margins(maxima, seed=0, **options))
+    level = result.margins.return_level(20)["level"][5]
+    assert fitted(result, 5, levels=level.item())["probability"] == pytest.approx(0.05, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("size", "weight", "time"),
     [(2, 1, 2020), (3, 0.5, None), (3, 0, 2020), (5, 0.5, None), (14, 0.5, 2020), (14, 1, None)],
