@@ -8,12 +8,13 @@ import xarray as xr
 from bayes_nsbr._fit.settings import Plan
 from bayes_nsbr._fit.stages import Regions, StructureDraws, UnseenScores
 from bayes_nsbr._geometry.partitions import encode
+from bayes_nsbr._inference.covariates import block_variables, wishes
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.doubts import SHORT_RUN, brief_chain_warnings, sampler_warnings
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.draws import Draws, averaged
 from bayes_nsbr._result.intervals import site_table
-from bayes_nsbr._result.result import Result
+from bayes_nsbr._result.result import COVARIATE, Result
 from bayes_nsbr._result.text import USED
 from bayes_nsbr._search.structure import structure_weights
 from bayes_nsbr._search.uncertainty import boundary_probability
@@ -49,7 +50,10 @@ def assemble_result(
         for key in ("regions", "base")
         if key in plan.given
     }
+    # What the dependence varies with, so that a climate can be named by its time alone.
     assert data.fitted is not None
+    covariates = block_variables(data.fitted.maxima, wishes(plan.varies_with))
+    given |= {f"{COVARIATE}{k}": ("block", own) for k, own in enumerate(covariates.values())}
     result = Result(
         sites=site_table(regions.labels, draws, constant, boundary, data.array),
         idata=idata,

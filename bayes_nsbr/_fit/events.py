@@ -46,8 +46,8 @@ def fit_events(
     model, seed, progress, executor, checkpoint
         As in `fit`.
     **settings
-        Those of `fit`, such as `family`, `regions`, `priors` and `draws`. The margins are always
-        of the kind "pareto", and `run_length` counts years.
+        Those of `fit`, such as `family`, `varies_with`, `priors` and `draws`. The margins are
+        always of the kind "pareto", and `run_length` counts years.
 
     Returns
     -------

@@ -15,6 +15,7 @@ from bayes_nsbr._fit.pipeline import run_stages
 from bayes_nsbr._fit.progress import Progress
 from bayes_nsbr._fit.run import Run
 from bayes_nsbr._fit.settings import Plan, resolve
+from bayes_nsbr._inference.covariates import VariesWith
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.user_priors import Priors
@@ -31,6 +32,7 @@ def fit(
     model: Model = None,
     margins: str | Margins | None = None,
     trend: bool | str | None = None,
+    varies_with: VariesWith = None,
     family: str | None = None,
     structure: str | None = None,
     regions: ArrayLike | str | None = None,
@@ -68,6 +70,11 @@ def fit(
         `fit_margins`; or that function's result.
     trend : default False
         Whether the margins change linearly with time, as in `fit_margins`.
+    varies_with
+        What the strength of the dependence changes with: "time", "season", a dict such as
+        ``{"enso": a value per block}``, the name of such a coordinate, or a list of those. Each
+        shifts log a alike for all pairs, and has rows such as "shift_time" in `Result.terms`. By
+        default the dependence is steady, and the fit warns if the record says otherwise.
     family : default "auto"
         "brown-resnick", "inverted" or "mixture", as in `simulate`; or the name of a `Family` of
         your own. "auto" lets the data choose among the first three.
@@ -182,6 +189,7 @@ def fit(
     common = {
         "margins": margins,
         "trend": trend,
+        "varies_with": varies_with,
         "family": family,
         "structure": structure,
         "regions": regions,

@@ -16,6 +16,7 @@ from bayes_nsbr._fit.settings import Plan
 from bayes_nsbr._fit.stages import Regions, StructureDraws, UnseenScores
 from bayes_nsbr._inference.data import Data, prepare
 from bayes_nsbr._inference.sampling.sample import posterior_warnings
+from bayes_nsbr._inference.varying import varying, with_effects
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
@@ -31,12 +32,15 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
     data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
     asked = stages.specified_likelihood(data, plan)
     basis = stages.smooth_basis(data, plan)
+    stratified = varying(data, plan.varies_with)
 
     with run.workers(stages.count_searches(plan), stages.count_pairs(asked)):
         with run.stage("Variogram and family", shown=bool(asked.process.learned)):
             form = process_format(data)
             process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)
-        likelihood = asked.under(process)
+        likelihood = with_effects(asked.under(process), stratified)
+        data = stratified
+        process = likelihood.process
 
         # Workers do whatever does not wait for the regions while this process searches for them.
         smooth = run.start("smooth", DATASET, *stages.smooth_draws(plan, likelihood, basis))

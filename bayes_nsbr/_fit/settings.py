@@ -11,6 +11,7 @@ from bayes_nsbr._geometry.pairs import SCHEMES, resolve_pairs
 from bayes_nsbr._geometry.partitions import BASES, encode
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.adjust.adjustment import ADJUSTMENTS
+from bayes_nsbr._inference.covariates import VariesWith, wishes
 from bayes_nsbr._inference.sampling.checked import Chains
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
@@ -44,6 +45,10 @@ class Plan:
     @property
     def chains(self) -> Chains:
         return _chains(self.spec)
+
+    @property
+    def varies_with(self) -> VariesWith:
+        return self.given.get("varies_with", self.spec.varies_with)
 
     @property
     def margins(self) -> Margins | None:
@@ -83,7 +88,11 @@ def resolve(
             given[key] = settings[key]
     if isinstance(settings.get("covariates"), dict):
         given["covariates"] = settings["covariates"]
-    spec = specify(model, settings | dict.fromkeys(given, GIVEN))
+    written = dict.fromkeys(given, GIVEN)
+    if any(values is not None for values in wishes(settings.get("varies_with")).values()):
+        given["varies_with"] = settings["varies_with"]
+        written["varies_with"] = list(wishes(settings["varies_with"]))
+    spec = specify(model, settings | written)
     spec = _for_events(spec, settings.get("margins")) if events else _for_maxima(spec)
 
     for key in ("regions", "base", "pairs", "margins", "covariates"):

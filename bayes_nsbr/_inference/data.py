@@ -23,6 +23,7 @@ from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.series.requirements import require_tail_probability
+from bayes_nsbr._model.variation import Effect
 from bayes_nsbr._types import Bools, Floats, Ints
 
 Frechet = xr.DataArray | Margins
@@ -34,13 +35,14 @@ class Data:
     """The `observations`, with what labels them: the unit Fréchet `array`, and its `sites`.
 
     `fitted` is the marginal model behind them, if one was passed. For a series, `array` holds
-    the maximum of each year.
+    the maximum of each year. With `effects`, the observations are in strata.
     """
 
     array: xr.DataArray
     observations: Replicates
     sites: Sites
     fitted: Margins | None
+    effects: tuple[Effect, ...] = ()
 
     @cached_property
     def cells(self) -> Cells:

@@ -26,7 +26,7 @@ def influence_warnings(posterior: Posterior) -> list[str]:
     likelihood = surface.at(theta)
     log_a = surface.log_a(theta)
     expand = to_theta(posterior.prior.slot)
-    pairs, ids = likelihood.pairs, likelihood.sites.ids
+    pairs, ids = likelihood.ends, likelihood.sites.ids
     information = (expand.T @ surface.information(theta) @ expand).toarray()
     prior = gaussian.smoothing / posterior.adjusted.weight + gaussian.level_precision
     inverse = np.linalg.inv(information + prior + 1e-6 * np.eye(len(prior)))
@@ -51,9 +51,11 @@ def influence_warnings(posterior: Posterior) -> list[str]:
         )
 
     short = np.argsort(likelihood.distance, kind="stable")[:_SUSPECTS]
-    below = likelihood.on_pairs(pairs[short]).slopes(log_a[short] - _STEP)[:-1]
-    own = gradients(1.0 * (np.arange(len(pairs))[:, None] == short))
-    leverage = (below - pull[short]) / _STEP * (own * (inverse @ own)).sum(axis=0)
+    rows = likelihood.observations.strata.rows(short, len(likelihood.pairs))
+    below = likelihood.on_pairs(pairs[short]).slopes(log_a[rows] - _STEP)[:-1]
+    own = gradients(1.0 * (np.arange(len(pairs))[:, None] == rows))
+    by_row = (below - pull[rows]) / _STEP * (own * (inverse @ own)).sum(axis=0)
+    leverage = by_row.reshape(-1, len(short)).sum(axis=0)
     if len(alone := pairs[short[leverage > _LEVERAGE]]):
         cure = 'Allow a nugget (nugget="auto"), or drop one of them.'
         if "nugget" in surface.process.learned:

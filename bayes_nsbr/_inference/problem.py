@@ -40,6 +40,7 @@ def likelihood_of(
     sites = data.sites
     raw = data.array.values if data.fitted is None else data.fitted.maxima.values
     process = describe(sites, data.columns, family, terms, fits=fits, priors=priors)
+    process = process.with_effects(data.effects)
     if isinstance(data.observations, Exceedances) and not isinstance(process.family, MaxMixture):
         raise InputError(
             f"The family {family!r} has no censored likelihood, which only the built-in families "

@@ -146,6 +146,8 @@ def _tail_of_wide_events(fit: _TermFit) -> _Tail | None:
     observations = fit.surface.likelihood.observations
     if not isinstance(observations, Exceedances) or fit.process.per_block == 1:
         return None
+    if len(observations.strata) > 1:  # Their ranks do not say which events were the largest.
+        return None
     if (record := WideEvents.of(observations)) is None:
         return None
 

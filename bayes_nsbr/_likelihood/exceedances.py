@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._likelihood.replicates import Replicates
+from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._likelihood.tail_ranks import TailTerms, rung_levels, rung_of, tail_coefficients
 from bayes_nsbr._model.families import censored
 from bayes_nsbr._model.families.base import LANES, Family
@@ -32,6 +33,9 @@ class Exceedances(Replicates):
     Fréchet values in order of time, with NaN for none, and `steps` their places in the site's
     flattened `present`. `order` lists them from the largest down. With estimated margins there are
     more of them than exceed, since a part of the record has a threshold of its own.
+
+    With several `strata`, a site here is one copy of a real site, with gaps outside its stratum.
+    So each stratum is ranked alone.
     """
 
     present: Bools
@@ -41,6 +45,7 @@ class Exceedances(Replicates):
     threshold: float
     runs: Ints
     estimated: bool
+    strata: Strata = field(default_factory=Strata)
     on_rungs: bool = False  # whether the values that exceed are those of `tail_ranks.py`
     # Leaving a year out moves values across the threshold. The mean of those jumps is noise, which
     # a jackknife would multiply by the number of years. Hundreds of ranks leave little bias anyway.
@@ -140,7 +145,11 @@ class Exceedances(Replicates):
 
     @property
     def n_terms(self) -> int:
-        return 2 * self._above[0].shape[1]
+        return 2 * self._above[0].shape[1] * len(self.strata)
+
+    @property
+    def coverage(self) -> Floats:
+        return np.count_nonzero(self.present, axis=(1, 2)).reshape(len(self.strata), -1)
 
     @cached_property
     def states(self) -> Bytes:
@@ -176,4 +185,5 @@ class Exceedances(Replicates):
         return TailTerms(self.states, self._above[1], self.counts, coefficients)
 
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
-        return censored.censored_constants(self.packed(family, values), self.states, pairs)
+        copies = self.strata.copies(pairs, len(self.z) // len(self.strata))
+        return censored.censored_constants(self.packed(family, values), self.states, copies)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._likelihood.ranks import RankTerms, rank_terms
 from bayes_nsbr._likelihood.replicates import Replicates
+from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._margins.empirical.ranks import rank_again
 from bayes_nsbr._margins.jackknife import leave_out
 from bayes_nsbr._margins.margins import Margins
@@ -41,12 +43,15 @@ class Observations(Replicates):
     """Values `z` (block, site) with NaN at the gaps. A record's empty rows are not among them.
 
     If the margins were `estimated`, `margins` is the model that did it, or None for ranks.
+    With several `strata`, `stratum` holds each block's.
     """
 
     z: Floats
     runs: Ints
     estimated: bool = False
     margins: Margins | None = None
+    strata: Strata = field(default_factory=Strata)
+    stratum: Ints | None = None
     _refits: Memo = field(default_factory=lambda: Memo(1), init=False, repr=False)
     shows_bias = True
 
@@ -61,7 +66,49 @@ class Observations(Replicates):
 
     def part(self, blocks: Bools) -> Observations:
         z = ranked(self.z[blocks]) if self.estimated and rules.RANK_APART else self.z[blocks]
-        return Observations(z, renumber(self.runs[blocks]), self.estimated)
+        return self._during(blocks, z)
+
+    def _during(self, blocks: Bools, z: Floats) -> Observations:
+        stratum = None if self.stratum is None else self.stratum[blocks]
+        runs = renumber(self.runs[blocks])
+        return Observations(z, runs, self.estimated, None, self.strata, stratum)
+
+    def in_strata(self, strata: Strata, stratum: Ints) -> Observations:
+        """The same values, with each block in one of the `strata`. They share their refits."""
+        found = replace(self, strata=strata, stratum=stratum)
+        object.__setattr__(found, "_refits", self._refits)
+        return found
+
+    @cached_property
+    def _slots(self) -> Ints:
+        """(stratum, slot): its blocks, and then `n_blocks` in any slots that are to spare."""
+        assert self.stratum is not None
+        slots = np.full((len(self.strata), np.bincount(self.stratum).max()), self.n_blocks)
+        for stratum, own in enumerate(slots):
+            blocks = np.flatnonzero(self.stratum == stratum)
+            own[: len(blocks)] = blocks
+        return slots
+
+    def _of_copies(self, values: Floats, gap: float) -> Floats:
+        """`values` (block, site) as (slot, copy of a site)."""
+        if self.stratum is None:
+            return values
+        return np.hstack(list(np.pad(values, ((0, 1), (0, 0)), constant_values=gap)[self._slots]))
+
+    @property
+    def n_slots(self) -> int:
+        return self.n_blocks if self.stratum is None else self._slots.shape[1]
+
+    def in_blocks(self, terms: Floats, stratum: Ints) -> Floats:
+        if self.stratum is None:
+            return terms
+        out = np.zeros((len(terms), self.n_blocks + 1))
+        np.put_along_axis(out, self._slots[stratum], terms, axis=1)
+        return out[:, :-1]
+
+    @property
+    def coverage(self) -> Floats:
+        return self._of_copies(~np.isnan(self.z), False).sum(axis=0).reshape(len(self.strata), -1)
 
     def without_each(self, groups: Ints) -> Iterator[Observations]:
         """They come one at a time, so that threads can use each while the next is made.
@@ -69,17 +116,14 @@ class Observations(Replicates):
         One fit asks for them many times, so they are kept unless they are large.
         """
         key = groups.tobytes()
-        if key in self._refits:
-            yield from self._refits.get(key, list)
-            return
+        is_kept = key in self._refits
         is_small = self.z.size * (groups.max() + 1) <= _MOST_KEPT
         kept = []
-        for group, z in enumerate(self._refitted(groups)):
-            others = groups != group
-            rest = Observations(z[others], renumber(self.runs[others]), estimated=True)
+        for group, z in enumerate(self._refits.get(key, list) if is_kept else self._refitted(groups)):
             if is_small:
-                kept.append(rest)
-            yield rest
+                kept.append(z)
+            others = groups != group
+            yield self._during(others, z[others])
         if is_small:
             self._refits.get(key, lambda: kept)
 
@@ -100,19 +144,23 @@ class Observations(Replicates):
         return family._kernels.pair_sum
 
     def packed(self, family: Family, values: tuple[float, ...]) -> Floats:
-        return pack(family, self.z, values)[0]
+        return pack(family, self._of_copies(self.z, np.nan), values)[0]
 
     def block_terms(
         self, family: Family, packed: Floats, pairs: Ints, log_a: Floats, which: int
     ) -> Floats:
         out = np.empty((len(pairs), packed.shape[2]))
         family._kernels.pair_terms(packed, pairs, log_a, which, out)
-        return out[:, : self.n_blocks]
+        return out[:, : self.n_slots]
 
     def shared_terms(
         self, family: Family, values: tuple[float, ...], pairs: int, *, once: bool
     ) -> RankTerms | None:
-        return rank_terms(self.z, family, values, pairs) if self.estimated else None
+        found = rank_terms(self.z, family, values, pairs) if self.estimated else None
+        if found is None or self.stratum is None:
+            return found
+        codes = self._of_copies(found.codes.T, 0).T.copy("C")
+        return found._replace(covered=np.tile(found.covered, len(self.strata)), codes=codes)
 
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
         count = self.z.shape[1]

@@ -32,6 +32,9 @@ ROUGH_PAIRS = 16_000  # enough for a rough fit of a few regions
 class Likelihood:
     """Some `observations` on `pairs` under a `process`, with an optional weight per block.
 
+    It has a row for each pair in each of the observations' strata, whose two sites are its `ends`.
+    Values "per pair", such as log a, are one for each row.
+
     It owns the tables that are built from them. A copy, or a pickle, starts with none.
     """
 
@@ -46,7 +49,11 @@ class Likelihood:
         self.process = process
         self.sites = process.sites
         self.pairs = np.array(pairs, np.int64, order="C")
+        strata = observations.strata
+        self.ends = self.pairs if len(strata) == 1 else np.tile(self.pairs, (len(strata), 1))
+        self._copies = strata.copies(self.pairs, len(self.sites))
         self.weights = np.ones(observations.n_blocks) if weights is None else weights
+        assert len(strata) == 1 or weights is None or not np.ptp(weights), "strata share weights"
         self._tables = Memo(_KEPT_TABLES if observations.n_terms * len(self.sites) < _LARGE else 2)
         self._memo = Memo()  # the packed data and the samples of pairs, which are large too
 
@@ -84,13 +91,19 @@ class Likelihood:
         return self.sites.distance(*self.pairs.T)
 
     @cached_property
+    def stratum(self) -> Ints:
+        """Each row's."""
+        return np.arange(len(self.observations.strata)).repeat(len(self.pairs))
+
+    @cached_property
     def features(self) -> Floats:
-        return self.process.features(*self.pairs.T)
+        x = self.observations.strata.x
+        return self.process.features(*self.ends.T, x[self.stratum] if x.size else None)
 
     @cached_property
     def incidence(self) -> tuple[Ints, Ints, Ints]:
         """Each site's partners and pairs."""
-        return incidence(len(self.sites), self.pairs)
+        return incidence(len(self.sites), self.ends)
 
     @cached_property
     def nodes(self) -> Floats:
@@ -130,7 +143,8 @@ class Likelihood:
         return None if self.process.layered else self._ranks_at(self.process.family_values)
 
     def _table_of(self, data: Floats, pairs: Ints, panels: int = table.PANELS) -> PairTable:
-        weights = np.pad(self.weights, (0, -len(self.weights) % LANES))
+        slots = self.observations.n_slots
+        weights = np.pad(self.weights[:slots], (0, -slots % LANES))
         kernel = address(self.observations.pair_sum(self.process.family), PAIR_SUM)
         return table.empty_table(kernel, data, self.observations.states, weights, pairs, panels)
 
@@ -155,14 +169,14 @@ class Likelihood:
 
     def _new_table(self) -> PairTable:
         if self.process.layered is None:
-            found = self._table_of(self._packed(), self.pairs)
+            found = self._table_of(self._packed(), self._copies)
             shared = [self._ranks]
         else:
             found = self._table_of(*self._layers())
             shared = list(map(self._ranks_at, self._layer_values))
         for layer, terms in enumerate(shared):
             if terms is not None:
-                terms.fill(found, layer * len(self.pairs), self.pairs)
+                terms.fill(found, layer * len(self.ends), self._copies)
         return found
 
     def _layers(self) -> tuple[Floats, Ints]:
@@ -173,7 +187,7 @@ class Likelihood:
             own = self.observations.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
-        pairs = np.vstack([self.pairs + layer * len(own) for layer in range(count)])
+        pairs = np.vstack([self._copies + layer * len(own) for layer in range(count)])
         return data.reshape(-1, *data.shape[2:]), pairs
 
     def forget_tables(self) -> None:
@@ -193,13 +207,13 @@ class Likelihood:
 
     def log_a(self, theta: Floats) -> Floats:
         """log a per pair, from theta with a column per site."""
-        return geometry.log_a(self.process, theta, self.pairs, self.features)
+        return geometry.log_a(self.process, theta, self.ends, self.features)
 
     def by_pair(self, log_a: Floats) -> Floats:
         """Each pair's sum less its constant, and its two slopes: (pair, 3)."""
-        out = np.empty((len(self.pairs), 3))
+        out = np.empty((len(self.ends), 3))
         log_a = np.ascontiguousarray(log_a)
-        bare = self._table_of(self._packed(), self.pairs, 0)
+        bare = self._table_of(self._packed(), self._copies, 0)
         in_slices(
             lambda part: table.sums(bare, part.start, log_a[part], out[part]),
             len(out),
@@ -216,17 +230,19 @@ class Likelihood:
     ) -> Iterator[tuple[slice, Floats]]:
         """Batches of the pairs `within`, each with `which` of its unweighted terms (pair, time)."""
         log_a = np.ascontiguousarray(log_a)
-        start, stop, _ = within.indices(len(self.pairs))
+        start, stop, _ = within.indices(len(self.ends))
         for first in range(start, stop, _BATCH):
             part = slice(first, min(first + _BATCH, stop))
-            pairs, own = self.pairs[part], log_a[part]
-            if self._ranks is None or which == BY_PARAMETER:
-                yield part, self._direct_terms(pairs, own, which)
-                continue
-            out = np.empty((len(pairs), self.observations.n_blocks))
-            if (left := self._ranks.terms(pairs, own, which, out)).any():
-                out[left] = self._direct_terms(pairs[left], own[left], which)
-            yield part, out
+            terms = self._slot_terms(self._copies[part], log_a[part], which)
+            yield part, self.observations.in_blocks(terms, self.stratum[part])
+
+    def _slot_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
+        if self._ranks is None or which == BY_PARAMETER:
+            return self._direct_terms(pairs, log_a, which)
+        out = np.empty((len(pairs), self.observations.n_slots))
+        if (left := self._ranks.terms(pairs, log_a, which, out)).any():
+            out[left] = self._direct_terms(pairs[left], log_a[left], which)
+        return out
 
     def _direct_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
         family = self.process.family

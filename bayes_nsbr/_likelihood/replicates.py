@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from bayes_nsbr._likelihood.ranks import RankTerms
+from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._likelihood.tail_ranks import TailTerms
 from bayes_nsbr._model.families.base import Family
 from bayes_nsbr._types import Bools, Bytes, Floats, Ints
@@ -24,10 +25,13 @@ class Replicates(ABC):
     Every fit, jackknife and held-out score gets its data from here, and takes subsets through
     `part` and `without_each`. So anything else that is known of a block or a value belongs here
     too.
+
+    The `pairs` that the kernels take are of the sites' copies in the `strata`.
     """
 
     runs: Ints
     estimated: bool
+    strata: Strata
     # Whether a jackknife can tell the bias that estimated margins leave in the score.
     shows_bias: ClassVar[bool]
 
@@ -50,6 +54,20 @@ class Replicates(ABC):
     @abstractmethod
     def n_terms(self) -> int:
         """About how many terms one pair's sum has, which is what it costs."""
+
+    @property
+    def n_slots(self) -> int:
+        """How many blocks the kernels see of one copy of a site."""
+        return self.n_blocks
+
+    def in_blocks(self, terms: Floats, stratum: Ints) -> Floats:
+        """The `terms` (row, slot) of rows in these strata, as (row, block)."""
+        return terms
+
+    @property
+    @abstractmethod
+    def coverage(self) -> Floats:
+        """(stratum, site): how many values there are."""
 
     @abstractmethod
     def part(self, blocks: Bools) -> Self:
@@ -76,7 +94,7 @@ class Replicates(ABC):
     def block_terms(
         self, family: Family, packed: Floats, pairs: Ints, log_a: Floats, which: int
     ) -> Floats:
-        """The VALUE, SLOPE or BY_PARAMETER of each pair in each block, (pair, block)."""
+        """The VALUE, SLOPE or BY_PARAMETER of each pair in each block, (pair, slot)."""
 
     @abstractmethod
     def shared_terms(
@@ -89,4 +107,4 @@ class Replicates(ABC):
 
     @abstractmethod
     def constants(self, family: Family, values: tuple[float, ...], pairs: Ints) -> Floats:
-        """Each block's terms that no parameter touches, summed over the `pairs`."""
+        """Each block's terms that no parameter touches, summed over the `pairs` of real sites."""

@@ -32,7 +32,7 @@ class Surface:
         smooth = design.ndim == 2
         self.labels = np.arange(len(design)) if smooth else design
         self.regions = int(self.labels.max()) + 1
-        ends = self.labels[likelihood.pairs]
+        ends = self.labels[likelihood.ends]
         self._ends = np.column_stack([np.minimum(*ends.T), np.maximum(*ends.T)])
         basis = np.array(design, float, order="C") if smooth else np.empty((0, 0))
         layered = self.process.layered

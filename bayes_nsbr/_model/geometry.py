@@ -8,9 +8,11 @@ from bayes_nsbr._model.special import inline, kernel
 from bayes_nsbr._model.variograms.base import (
     BY_SHARED,
     CHUNK,
+    EFFECTS,
     FEATURES,
     FIRST,
     LOG_A,
+    MOST_FEATURES,
     ROWS,
     SECOND,
     call_pairs,
@@ -33,9 +35,11 @@ def kernel_inputs(fields: Floats, free: Floats, v: Compiled) -> tuple[Floats, Fl
 
 @inline
 def load_features(work: Floats, features: Floats, rows: Ints) -> None:
+    """Any features beyond a variogram's are the effects' x, which is the slope of log a in them."""
     for k in range(len(features)):
+        row = FEATURES + k if k < MOST_FEATURES else BY_SHARED + EFFECTS + k - MOST_FEATURES
         for p in range(len(rows)):
-            work[FEATURES + k, p] = features[k, np.uint64(rows[p])]
+            work[row, p] = features[k, np.uint64(rows[p])]
 
 
 @kernel
@@ -52,6 +56,9 @@ def evaluate(
             work[FIRST + 2, p] = first[np.uint64(ends[p, 0]), 2]
             work[SECOND + 2, p] = second[np.uint64(ends[p, 1]), 2]
     call_pairs(pairs, (work.reshape(-1), len(ends), shared))
+    for k in range(EFFECTS, len(shared)):
+        for p in range(len(ends)):
+            work[LOG_A, p] += shared[k] * work[BY_SHARED + k, p]
 
 
 @kernel

@@ -20,6 +20,7 @@ from bayes_nsbr._model.families.base import FAMILIES, Family
 from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.user_priors import LEVELS, Interval, normal_between, ring_normal
+from bayes_nsbr._model.variation import Effect
 from bayes_nsbr._model.variograms import base
 from bayes_nsbr._model.variograms.base import VARIOGRAMS, Values, Variogram
 from bayes_nsbr._types import Floats, Ints
@@ -59,7 +60,7 @@ class Process:
     `learned` only start there. The `optional` ones are kept only if the data ask for them.
 
     A return period counts blocks. A block of maxima is one replicate of the process, and a year of
-    a series holds `per_block` independent ones.
+    a series holds `per_block` independent ones. Any `effects` make the dependence vary in time.
     """
 
     sites: Sites
@@ -72,6 +73,7 @@ class Process:
     rival: Rival | None = None
     per_block: float = 1.0
     tail: str = ""  # why the family is not the likelihood's own choice, if it is not
+    effects: tuple[Effect, ...] = ()
 
     def chance(self, period: Any) -> Any:
         """The chance that one replicate passes a site's level of this return period."""
@@ -87,7 +89,16 @@ class Process:
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return self.variogram.parameters + self.family.parameters
+        return self.variogram.parameters + self._shifts + self.family.parameters
+
+    @cached_property
+    def _shifts(self) -> tuple[Parameter, ...]:
+        return tuple(effect.parameter for effect in self.effects)
+
+    def with_effects(self, effects: tuple[Effect, ...]) -> Process:
+        """With these effects, which are learned, in place of any that it has."""
+        learned = self.learned - {effect.name for effect in self.effects}
+        return replace(self, effects=effects, learned=learned | {effect.name for effect in effects})
 
     @cached_property
     def free(self) -> tuple[Parameter, ...]:
@@ -175,22 +186,34 @@ class Process:
 
     @cached_property
     def compiled(self) -> Compiled:
-        own = self.variogram.parameters
-        places = [k for k, p in enumerate(own) if p in self.free]
+        own = dict(enumerate(self.variogram.parameters))
+        shared = [self._encoded[p.name] for p in own.values()]
+        shared += self.variogram._constants(self.sites)
+        if self.effects:
+            own |= enumerate(self._shifts, base.EFFECTS)
+            shared += [0.0] * (base.EFFECTS - len(shared))
+            shared += [self.values[p.name] for p in self._shifts]
+        places = [k for k, p in own.items() if p in self.free]
         return Compiled(
             address(self.variogram._sites, base.SITES),
             address(self.variogram._pairs, base.PAIRS),
             self.variogram._width,
-            np.array(
-                [*(self._encoded[p.name] for p in own), *self.variogram._constants(self.sites)]
-            ),
+            np.array(shared),
             np.array(places, np.int64),
             np.array([own[k].low for k in places], float),
             np.array([own[k].high for k in places], float),
         )
 
-    def features(self, i: Ints, j: Ints) -> Floats:
-        return np.ascontiguousarray(self.variogram._features(self.sites, i, j, self.active))
+    def features(self, i: Ints, j: Ints, x: Floats | None = None) -> Floats:
+        """(feature, pair), followed by any effects' `x` (pair, effect), which is 0 by default."""
+        own = self.variogram._features(self.sites, i, j, self.active)
+        if not self.effects:
+            return np.ascontiguousarray(own)
+        out = np.zeros((base.MOST_FEATURES + len(self.effects), len(i)))
+        out[: len(own)] = own
+        if x is not None:
+            out[base.MOST_FEATURES :] = x.T
+        return out
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """theta (..., parameter) as fields (..., 2, column) and shared parameters."""
@@ -275,7 +298,8 @@ class Process:
     def keywords(self) -> dict[str, Any]:
         """The active terms at their `values`, as the public functions take them."""
         terms: dict[str, Any] = {}
-        for keyword in (p._keyword for p in self.parameters if p._keyword in self.active):
+        steady = self.variogram.parameters + self.family.parameters
+        for keyword in (p._keyword for p in steady if p._keyword in self.active):
             own = tuple(self.values[p.name] for p in self.parameters if p._keyword == keyword)
             terms[keyword] = own if len(own) > 1 else own[0]
         if "elevation_range" in terms:
@@ -298,4 +322,5 @@ class Process:
             "rival": self.rival,
             "per_block": self.per_block,
             **({"tail": self.tail} if self.tail else {}),
+            **({"effects": [list(effect) for effect in self.effects]} if self.effects else {}),
         }

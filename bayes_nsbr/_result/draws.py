@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,13 @@ from bayes_nsbr._types import Floats, Ints
 
 BOUNDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 _AVERAGED = 200  # draws, for a point estimate
+
+
+class Shift(NamedTuple):
+    """log a lies x'b + `offset` above the fitted fields', with b the effects' parameters."""
+
+    x: Floats
+    offset: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +96,8 @@ class Draws:
     """Draw k is number `picks[k]` of `tables[owners[k]]`, at the sites of `process`.
 
     A table is laid out like a result's `partitions`, `stationary` or `smooth`. Each site takes its
-    region, and any covariates, from the model's site at `index`.
+    region, and any covariates, from the model's site at `index`. If the dependence varies in
+    time, it is that at the record's average, or after a `shift`.
     """
 
     process: Process
@@ -97,6 +105,7 @@ class Draws:
     owners: Ints
     picks: Ints
     index: Ints
+    shift: Shift | None = None
 
     @classmethod
     def of(cls, process: Process, *parts: tuple[xr.Dataset, Ints | None]) -> Draws:
@@ -191,7 +200,17 @@ class Draws:
 
     def fields(self) -> Values:
         """`log_sill` and `log_range`, each (draw, site)."""
-        return {name: self._gather(name, len(self.index)) for name in self.process.fields}
+        fields = {name: self._gather(name, len(self.index)) for name in self.process.fields}
+        if self.shift is not None:
+            fields["log_sill"] += 2 * self._log_a_shift[:, None]
+        return fields
+
+    @property
+    def _log_a_shift(self) -> Floats:
+        """(draw,). The sills and the nugget add up to a^2, so their logs shift twice as far."""
+        assert self.shift is not None
+        b = [self.scalar(effect.name) for effect in self.process.effects]
+        return self.shift.x @ np.array(b) + self.shift.offset
 
     @cached_property
     def terms(self) -> Values:
@@ -200,6 +219,8 @@ class Draws:
         terms = fixed | {p.name: self._gather(p.name) for p in self.process.free}
         if "anisotropy" in self.process.learned:
             terms["anisotropy_angle"] = _on_one_side(terms["anisotropy_angle"])
+        if self.shift is not None and "nugget" in terms:
+            terms["nugget"] = terms["nugget"] * np.exp(2 * self._log_a_shift)
         return terms
 
     @property
@@ -214,11 +235,11 @@ class Draws:
         """
         terms = {name: float(np.median(values)) for name, values in self.terms.items()}
         theta = np.mean([draw.theta for draw in self.take(_AVERAGED)], axis=0)
-        return Draw(replace(self.process.held(), given=terms), theta)
+        return Draw(replace(self.process.held(), given=terms, effects=()), theta)
 
     def __iter__(self) -> Iterator[Draw]:
         fields = self.fields()
-        held = self.process.held()
+        held = replace(self.process.held(), effects=())
         for k in range(len(self)):
             given = {name: values[k] for name, values in self.terms.items()}
             process = replace(held, given=given) if self.process.free else held

@@ -28,16 +28,20 @@ from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._result import printing, storage, workflow
-from bayes_nsbr._result.draws import BOUNDS, Draws, averaged
+from bayes_nsbr._result.draws import BOUNDS, Draws, Shift, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
+from bayes_nsbr._result.shift import shift_in
+from bayes_nsbr._model.variation import SEASON, variables_of
+from bayes_nsbr._inference.varying import in_strata
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._search.structure import STRUCTURES
 from bayes_nsbr._search.tables import health_table, one_partition
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._threads import serial_blas
-from bayes_nsbr._types import Ints
+from bayes_nsbr._types import Floats, Ints
 
 MODELS = ("fitted", "stationary")
+COVARIATE = "covariate_"  # followed by its number, in `Result._given`
 _PAIR_BATCH = 20_000
 _PAPER: dict[str, Any] = {"variogram": "exponential", "given": {}, "learned": [], "elevation": None}
 
@@ -98,7 +102,7 @@ class Result:
     seed: int
     version: str
     warnings: tuple[str, ...]
-    _given: xr.Dataset = field(kw_only=True)  # labels that were passed to `fit` as arrays
+    _given: xr.Dataset = field(kw_only=True)  # what was passed to `fit` as arrays
     smooth: xr.Dataset | None = field(default=None, kw_only=True)
     # `Process.record`, with any `weights` and `leads` of the structures. Empty for the paper's.
     _model: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
@@ -117,6 +121,17 @@ class Result:
     def _draws(self) -> Draws:
         weights = self._model.get("weights")
         return averaged(self._process, self.stationary, self.smooth, self.partitions, weights)
+
+    @property
+    def _variables(self) -> dict[str, Floats]:
+        """The numbers that the dependence varies with, each with a value per block."""
+        names = [name for name in variables_of(self._process.effects) if name != SEASON]
+        return {name: self._given[f"{COVARIATE}{k}"].values for k, name in enumerate(names)}
+
+    @cached_property
+    def _shift(self) -> Shift:
+        """That of log a, in the climate that the margins are seen in."""
+        return shift_in(self._draws, self.margins, self._variables)
 
     @property
     def family(self) -> str:
@@ -388,6 +403,7 @@ def _problem(result: Result) -> Problem:
     """The likelihood and the prior on the representative regions."""
     spec = result.specification
     data = prepare(result.margins, run_length=spec.get("run_length"))
+    data = in_strata(data, result._process.effects, result._variables)
     likelihood = Likelihood(data.observations, result._process, result.pairs)
     regions = result.sites["region"].values
     return pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])
@@ -451,16 +467,18 @@ def require_events(result: Result, purpose: str, instead: str | None = None) -> 
 
 
 def draws_of(result: Result, model: str = "fitted") -> Draws:
-    """The dependence draws of the fitted or the stationary model."""
+    """The dependence draws of the fitted or the stationary model, in the result's climate."""
     require_result(result)
     require_choice("model", model, MODELS)
-    return (
-        result._draws if model == "fitted" else Draws.of(result._process, (result.stationary, None))
-    )
+    draws = result._draws
+    if model == "stationary":
+        draws = Draws.of(result._process, (result.stationary, None))
+    return replace(draws, shift=result._shift) if draws.process.effects else draws
 
 
 def sites_of(result: Result) -> Sites:
-    return draws_of(result).sites
+    require_result(result)
+    return result._process.sites
 
 
 def cells_of(result: Result) -> Cells:

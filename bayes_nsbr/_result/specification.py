@@ -48,6 +48,7 @@ class Specification:
     variogram: str | None = None
     other_terms: dict = field(default_factory=dict)  # of a variogram that a user has defined
 
+    varies_with: list | str | None = None
     structure: str = "auto"
     sill_covariates: list | str | None = None
     range_covariates: list | str | None = None

@@ -16,6 +16,8 @@ from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
+from bayes_nsbr._inference.covariates import VariesWith
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._likelihood.pairwise import Likelihood
@@ -66,6 +68,7 @@ def find_partition(
     executor: ExecutorLike = None,
     priors: Priors = None,
     threshold: float | None = None,
+    varies_with: VariesWith = None,
     **terms: Any,
 ) -> Partition:
     """Merge small base regions into connected regions that differ in their dependence.
@@ -137,6 +140,9 @@ def find_partition(
     threshold
         A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
         censored at that probability, and years are the blocks. Margins of a series bring their own.
+    varies_with
+        What the strength of the dependence changes with: "time", "season", a dict such as
+        ``{"enso": a value per block}``, or a list of those. See `fit`.
     **terms
         The shared terms below.
 
@@ -159,6 +165,7 @@ def find_partition(
     data = prepare(
         z, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=run_length, threshold=threshold
     )
+    data = varying(data, varies_with)
     seed = whole_seed(seed)
     pairs = DEFAULT_PAIRS[method] if pairs is None else pairs
     likelihood = likelihood_of(

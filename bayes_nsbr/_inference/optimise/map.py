@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.design import over_sites
+from bayes_nsbr._inference.covariates import VariesWith
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import range_warnings
 from bayes_nsbr._inference.optimise.criteria import criteria, effective_parameters, standard_errors
@@ -85,6 +87,9 @@ class MapFit(Estimate):
     terms
         The shared terms that were fitted or fixed, as keywords for `simulate` and
         `pairwise_loglik`.
+    shifts
+        With `varies_with`, each effect on log a, such as "shift_time". The sill and the range are
+        then those at the record's average.
     """
 
     regions: xr.DataArray
@@ -98,6 +103,7 @@ class MapFit(Estimate):
     converged: bool
     family: str = field(default="brown-resnick", kw_only=True)
     terms: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    shifts: dict[str, float] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     def standard_errors(self) -> xr.Dataset:
@@ -139,6 +145,7 @@ def fit_map(
     run_length: int | None = None,
     priors: Priors = None,
     threshold: float | None = None,
+    varies_with: VariesWith = None,
     **terms: Any,
 ) -> MapFit:
     """Estimate the sill and the range of given regions, by penalised pairwise likelihood.
@@ -179,6 +186,9 @@ def fit_map(
     threshold
         A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
         censored at that probability, and years are the blocks. Margins of a series bring their own.
+    varies_with
+        What the strength of the dependence changes with: "time", "season", a dict such as
+        ``{"enso": a value per block}``, or a list of those. See `fit`.
     **terms
         The shared terms below.
 
@@ -197,6 +207,7 @@ def fit_map(
     """
     check_keywords(terms, fit_map)
     data = prepare(z, blocks=5, run_length=run_length, threshold=threshold)
+    data = varying(data, varies_with)
     with serial_blas():
         problem = pose(
             data,
@@ -241,6 +252,7 @@ def fit_map(
         converged=mode.converged,
         family=process.family.name,
         terms=process.keywords(),
+        shifts={effect.name: process.values[effect.name] for effect in process.effects},
         _problem=problem,
         _theta=mode.theta,
     )

@@ -7,6 +7,8 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
+from bayes_nsbr._inference.covariates import VariesWith
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.pymc.adjust import adjusted_tensor
@@ -33,6 +35,7 @@ def build_model(
     run_length: int | None = None,
     priors: Priors = None,
     threshold: float | None = None,
+    varies_with: VariesWith = None,
     **terms: Any,
 ) -> pm.Model:
     """The model on given regions in PyMC, to extend or to sample in your own way.
@@ -72,6 +75,9 @@ def build_model(
     threshold
         A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
         censored at that probability, and years are the blocks. Margins of a series bring their own.
+    varies_with
+        What the strength of the dependence changes with: "time", "season", a dict such as
+        ``{"enso": a value per block}``, or a list of those. See `fit`.
     **terms
         The shared terms below.
 
@@ -91,6 +97,7 @@ def build_model(
     """
     check_keywords(terms, build_model)
     data = prepare(z, blocks=5, run_length=run_length, threshold=threshold)
+    data = varying(data, varies_with)
     with serial_blas():
         likelihood = likelihood_of(data, pairs, family, terms, priors=priors)
         problem = pose(data, likelihood, regions, penalty=penalty, lam=lam)

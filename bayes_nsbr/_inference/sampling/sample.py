@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning
 from bayes_nsbr._inference.adjust.posterior import Posterior
+from bayes_nsbr._inference.covariates import VariesWith
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import (
     range_warnings,
@@ -45,6 +47,7 @@ def sample(
     seed: Seed = None,
     priors: Priors = None,
     threshold: float | None = None,
+    varies_with: VariesWith = None,
     **terms: Any,
 ) -> xr.DataTree:
     """Sample the posterior of the sills and ranges on given regions.
@@ -95,6 +98,9 @@ def sample(
     threshold
         A probability, such as 0.95. The rows of `z` are then the steps of a series, each value is
         censored at that probability, and years are the blocks. Margins of a series bring their own.
+    varies_with
+        What the strength of the dependence changes with: "time", "season", a dict such as
+        ``{"enso": a value per block}``, or a list of those. See `fit`.
     **terms
         The shared terms below.
 
@@ -120,6 +126,7 @@ def sample(
     check_keywords(terms, sample)
     settings = Chains(chains, draws, tune, target_accept)
     data = prepare(z, blocks=MIN_BLOCKS, run_length=run_length, threshold=threshold)
+    data = varying(data, varies_with)
     seed = whole_seed(seed)
     with serial_blas():
         likelihood = likelihood_of(data, pairs, family, terms, priors=priors)

@@ -25,7 +25,12 @@ FIRST, SECOND, FEATURES = 0, 3, 6
 # Outputs: log a, then its derivatives in the first field at each site, in the second field at each
 # site, and in up to eight shared parameters.
 LOG_A, BY_FIELDS, BY_SHARED = 11, 12, 16
-ROWS = 24
+MOST_FEATURES = LOG_A - FEATURES
+MOST_PARAMETERS = 8
+# The effects of `variation.py` are shared parameters too. Theirs are the places from EFFECTS on,
+# after any variogram's parameters and constants.
+EFFECTS, MOST_EFFECTS = 12, 6
+ROWS = BY_SHARED + EFFECTS + MOST_EFFECTS
 CHUNK = 248  # small enough for the first-level cache; a power of two would collide in it
 
 SITES = void(float64[:, ::1], float64[::1], float64[:, ::1])
@@ -103,8 +108,8 @@ class Variogram:
         for hook in set(_HOOKS.split()) & set(vars(cls)):
             setattr(cls, f"_{hook}", vars(cls)[hook])
         if "name" in vars(cls):  # A subclass with no name of its own is only a step on the way.
-            if len(np.atleast_1d(cls.parameters)) > ROWS - BY_SHARED:  # type: ignore[arg-type]
-                raise InputError(f"A variogram has at most {ROWS - BY_SHARED} parameters.")
+            if len(np.atleast_1d(cls.parameters)) > MOST_PARAMETERS:  # type: ignore[arg-type]
+                raise InputError(f"A variogram has at most {MOST_PARAMETERS} parameters.")
             VARIOGRAMS.add(cls())
 
     def __eq__(self, other: object) -> bool:

@@ -1,0 +1,89 @@
+"""Data and likelihoods for a dependence that varies in time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_nsbr._errors import InputError
+from bayes_nsbr._inference.censoring import stratified_exceedances
+from bayes_nsbr._inference.covariates import (
+    VariesWith,
+    block_variables,
+    checked_seasons,
+    require_effects,
+    require_strata,
+    seasons_of_blocks,
+    seasons_of_steps,
+    stratify,
+    wishes,
+)
+from bayes_nsbr._inference.data import Data
+from bayes_nsbr._inference.optimise.modes import stationary_start
+from bayes_nsbr._inference.optimise.newton import climb
+from bayes_nsbr._likelihood.observations import Observations
+from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
+from bayes_nsbr._likelihood.surface import Surface
+from bayes_nsbr._margins.parametric.design import Columns
+from bayes_nsbr._model.prior import Prior
+from bayes_nsbr._model.variation import SEASON, Effect, effects_of, variables_of
+
+
+def varying(data: Data, varies_with: VariesWith) -> Data:
+    """The `data` with the effects that the argument `varies_with` asks for, and their strata."""
+    asked = wishes(varies_with)
+    if not asked:
+        return data
+    by_block = block_variables(data.array if data.fitted is None else data.fitted.maxima, asked)
+    variables = row_variables(data, list(asked), by_block)
+    effects = effects_of(variables)
+    require_effects(effects, variables)
+    require_strata(*stratify(effects, variables), variables)
+    return in_strata(data, effects, by_block)
+
+
+def in_strata(data: Data, effects: tuple[Effect, ...], by_block: Columns) -> Data:
+    """The `data` in strata for these `effects`, given their numbers' values `by_block`."""
+    if not effects:
+        return data
+    strata, stratum = stratify(effects, row_variables(data, variables_of(effects), by_block))
+    steady = data.observations
+    if isinstance(steady, Observations):
+        return replace(data, observations=steady.in_strata(strata, stratum), effects=effects)
+    assert data.fitted is not None
+    exceedances = stratified_exceedances(data.fitted, strata, stratum)
+    return replace(data, observations=exceedances.in_runs(steady.runs), effects=effects)
+
+
+def row_variables(data: Data, names: Sequence[str], by_block: Columns) -> Columns:
+    """The variables of these `names` in each block of maxima, or on each step of a series."""
+    if isinstance(data.observations, Observations):
+        if SEASON in names:
+            by_block = by_block | {SEASON: checked_seasons(seasons_of_blocks(data.array))}
+        return {name: by_block[name][data.filled] for name in names}
+    if data.fitted is None or (series := data.fitted.series) is None:
+        raise InputError(
+            'varies_with needs the margins of a series. Give fit_margins(series, "pareto") in '
+            "place of z, and leave threshold out."
+        )
+    block = np.searchsorted(data.fitted.maxima["time"].values, series["year"].values)
+    block = np.minimum(block, data.fitted.maxima.sizes["time"] - 1)
+    return {
+        name: checked_seasons(seasons_of_steps(series)) if name == SEASON else by_block[name][block]
+        for name in names
+    }
+
+
+def with_effects(steady: Likelihood, data: Data) -> Likelihood:
+    """The `steady` likelihood on the data's strata, with their effects starting at estimates.
+
+    The terms stay where they start, and one region is enough to place the effects.
+    """
+    if not data.effects:
+        return steady
+    rough = steady.process.held().with_effects(data.effects)
+    sample = Likelihood(data.observations, rough, steady.thinned(ROUGH_PAIRS).pairs)
+    surface = Surface(sample, np.zeros(len(data.sites), np.int64))
+    theta = climb(surface, Prior.stationary(rough), stationary_start(sample), rough=True).theta
+    process = replace(steady.process.with_effects(data.effects), given=rough.starting_at(theta).given)
+    return Likelihood(data.observations, process, steady.pairs)
