@@ -54,6 +54,12 @@ OWN_STRENGTH = True
 # Close to a bound, what holds a term is mostly the bend of its free scale, which H leaves out.
 BOUND_BEND = True
 
+# --- The test for a change in time
+
+# The share of the pairs that it uses, the nearest first. Far pairs tell little of a, and all carry
+# the same noise from how high a block is.
+NEAR_SHARE = 0.5
+
 # --- The choice of terms
 
 # Standard errors that a term must reach: the 1% points, by its number of parameters.

@@ -17,6 +17,7 @@ from scipy import stats
 
 import bayes_nsbr as nsbr
 from bayes_nsbr import _rules as rules
+from bayes_nsbr._checks.change import change_test
 from bayes_nsbr._inference import selection
 from bayes_nsbr._inference.adjust.adjustment import LocalLikelihood
 from bayes_nsbr._inference.adjust.score_variance import score_variance
@@ -24,6 +25,9 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.checked import Chains
 from bayes_nsbr._margins.screening.screen import screen
+from bayes_nsbr._model.process import Process
+from bayes_nsbr._model.terms import theta_of
+from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._search import terms
 from bayes_nsbr._search.boundaries import sandwich_wald
 from bayes_nsbr._search.find import plan_search
@@ -405,6 +409,25 @@ def a_lead_counts_as_half_as_many_standard_errors():
 def a_lead_over_the_regions_counts_as_a_quarter():
     sure = stats.norm.cdf(1)
     assert structure_weights(np.array([0.0, 4.0]), 0.0) == pytest.approx([0, sure, 1 - sure])
+
+
+# --- The test for a change in time
+
+
+@rule("NEAR_SHARE", 1.0)
+def a_slight_change_in_time_is_mostly_found():
+    """log a rises by 0.15 between the halves of 100 blocks."""
+    halves = [blocks(2 * math.exp(2 * s), n=500, seed=k) for k, s in enumerate((-0.075, 0.075))]
+    pairs = nsbr.select_pairs(halves[0], seed=0)
+    found = []
+    for start in range(0, 500, 50):
+        z = xr.concat([half[start : start + 50] for half in halves], "time")
+        data = prepare(z.assign_coords(time=np.arange(100)))
+        process = Process(data.sites)
+        estimate = Draw(process, theta_of(process, 2.0, 0.25))
+        found.append(change_test("time", data, estimate, pairs).tail_probability)
+    print(-stats.norm.ppf(np.array(found) / 2).mean())
+    assert np.mean(stats.norm.isf(np.array(found) / 2)) > 3.3
 
 
 # --- The margins of a series

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,8 @@ import xarray as xr
 
 from bayes_nsbr._checks.by_distance import distance_table
 from bayes_nsbr._checks.extent import Extent, extent_check
+from bayes_nsbr._checks.finding import Finding
+from bayes_nsbr._checks.in_time import changes
 from bayes_nsbr._checks.sensitivity import JOINT_RISK, decided_by_priors
 from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._errors import InputError
@@ -24,13 +25,6 @@ _CLEAR = 2.0  # standard errors
 _ENOUGH_REPEATS = 30
 _MIXTURE = 'Try family="mixture", with its weight learned.'
 _CHANGE = {"constant": "no change", "smooth": "a gradual change", "regions": "sharp boundaries"}
-
-
-class Finding(NamedTuple):
-    """Each check's sentence starts with its own topic, and a colon."""
-
-    sound: bool
-    sentence: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +66,7 @@ def _check(result: Result) -> Checks:
         None if extent is None else _extent(extent, result),
         None if has_method(family, "simulate") else _unchecked(family.name),
         _too_gappy() if events and by_distance is None else None,
+        *changes(result),
     ]
     return Checks(by_distance, tail, extent, [finding for finding in found if finding])
 

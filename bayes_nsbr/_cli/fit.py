@@ -37,6 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("keep", "drop"),
         help="what to do with sites that seem in other units, stepped or misplaced (default: keep)",
     )
+    add(
+        "--varies-with",
+        nargs="+",
+        metavar="NAME",
+        help="let the strength of the dependence change with time, season, or both",
+    )
     for key in ("regions", "base"):
         add(
             f"--{key}-column",
@@ -73,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
                 f"--out {args.out} would replace the input {source}. Name another folder."
             )
     settings = dict(map(_setting, args.set))
-    for key in ("margins", "doubtful", "threshold", "window"):
+    for key in ("margins", "doubtful", "varies_with", "threshold", "window"):
         if getattr(args, key) is not None:
             settings[key] = getattr(args, key)
     events = _fits_events(args, settings)

@@ -51,9 +51,9 @@ def assemble_result(
         if key in plan.given
     }
     # What the dependence varies with, so that a climate can be named by its time alone.
-    assert data.fitted is not None
-    covariates = block_variables(data.fitted.maxima, wishes(plan.varies_with))
+    covariates = block_variables(data.blocks, wishes(plan.varies_with))
     given |= {f"{COVARIATE}{k}": ("block", own) for k, own in enumerate(covariates.values())}
+    assert data.fitted is not None
     result = Result(
         sites=site_table(regions.labels, draws, constant, boundary, data.array),
         idata=idata,

@@ -4,6 +4,8 @@
 a name, and decides where tasks run.
 """
 
+from dataclasses import replace
+
 import xarray as xr
 
 from bayes_nsbr._checks.verdict import with_verdict
@@ -43,9 +45,10 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
         process = likelihood.process
 
         # Workers do whatever does not wait for the regions while this process searches for them.
+        light = replace(data, fitted=None, steps=None)  # A series is too large to send them.
         smooth = run.start("smooth", DATASET, *stages.smooth_draws(plan, likelihood, basis))
-        constant = run.start("constant", DATASET, *stages.constant_draws(data, plan, likelihood))
-        comparison = run.start("comparison", FRAME, *stages.comparison(data, plan, likelihood))
+        constant = run.start("constant", DATASET, *stages.constant_draws(light, plan, likelihood))
+        comparison = run.start("comparison", FRAME, *stages.comparison(light, plan, likelihood))
         regions = _find_regions(data, plan, likelihood, run)
 
         folds = run.start("fold", DATASET, *stages.folds(data, plan, likelihood, basis, regions))

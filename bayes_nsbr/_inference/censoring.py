@@ -11,7 +11,7 @@ from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.series.events import SeriesEvents, count_exceedances
+from bayes_nsbr._margins.series.events import count_exceedances
 from bayes_nsbr._margins.series.order import largest_rows
 from bayes_nsbr._margins.series.requirements import too_coarse
 from bayes_nsbr._margins.spatial import coordinates
@@ -29,66 +29,74 @@ def exceedances_of(margins: Margins) -> tuple[xr.DataArray, Exceedances]:
     """
     events = margins._events
     assert events is not None
-    years, found = _by_year(events, ~np.isnan(events.series.values), events.top)
+    present = ~np.isnan(events.series.values)
+    years, found = _by_year(events.series, present, events.top, events.threshold)
     return margins.frechet.reindex(time=years), found
 
 
-def _by_year(events: SeriesEvents, present: Bools, top: Ints) -> tuple[Ints, Exceedances]:
-    """The years with any value, and the exceedances in them. `present` and `top` count all steps."""
-    filled = filled_rows(events.series.values)
-    years, blocks = np.unique(events.series["year"].values[filled], return_inverse=True)
+def _by_year(
+    series: xr.DataArray, present: Bools, top: Ints, threshold: float, filled: Bools | None = None
+) -> tuple[Ints, Exceedances]:
+    """The years of the `filled` steps, by default all with a value, and the exceedances."""
+    filled = present.any(axis=1) if filled is None else filled
+    years, blocks = np.unique(series["year"].values[filled], return_inverse=True)
     top = np.where(top < 0, -1, (filled.cumsum() - 1)[top])
-    found = Exceedances.of(present[filled], blocks, top, None, events.threshold, estimated=True)
-    return years, found
+    return years, Exceedances.of(present[filled], blocks, top, None, threshold, estimated=True)
 
 
 def stratified_exceedances(
-    margins: Margins, strata: Strata, stratum: Ints, sites: Ints | None = None
+    series: xr.DataArray, threshold: float, strata: Strata, stratum: Ints, filled: Bools
 ) -> Exceedances:
-    """The same with each step in a `stratum`, within which it is ranked; at some `sites`, or all.
+    """The same with each step in a `stratum`, within which it is ranked.
 
     The margins know no seasons, and a season with more exceedances would pass for one with other
-    dependence. Where a site has too few distinct values for a tail, as in a dry season, that
-    stratum counts as a gap.
+    dependence. The blocks are the years of the `filled` steps.
     """
-    events = margins._events
-    assert events is not None
-    series = events.series if sites is None else events.series.isel(site=sites)
     values = series.values
     points = coordinates.points(series)
-    rng = np.random.default_rng(0)  # for ties, which every fit to these margins breaks alike
     present = np.zeros((len(values), len(strata), values.shape[1]), bool)
     tops = []
     for k in range(len(strata)):
         steps = np.flatnonzero(stratum == k)
-        seen = ~np.isnan(values[steps])
-        count = count_exceedances(seen.sum(axis=0), events.threshold)
-        top = np.full((len(count), 1), -1)
-        if len(own := np.flatnonzero(count)):
-            part = values[np.ix_(steps, own)]
-            sizes = np.minimum(np.ceil(_SPARE * count).astype(int), seen.sum(axis=0))[own]
-            rows = largest_rows(part, sizes, points[own], margins._ties, rng)
-            usable = ~too_coarse(part, rows, count[own])
-            top = np.full((len(count), rows.shape[1]), -1)
-            top[own[usable]] = np.where(rows < 0, -1, steps[rows])[usable]
-        present[steps, k] = seen & (top[:, 0] >= 0)
-        tops.append(top)
+        top = _largest(values[steps], threshold, points)
+        tops.append(np.where(top < 0, -1, steps[top]))
+        present[steps, k] = ~np.isnan(values[steps]) & (top[:, 0] >= 0)
     longest = max(top.shape[1] for top in tops)
-    top = np.vstack([np.pad(t, ((0, 0), (0, longest - t.shape[1])), constant_values=-1) for t in tops])
-    found = _by_year(events, present.reshape(len(values), -1), top)[1]
-    return replace(found, strata=strata)
+    tops = [np.pad(top, ((0, 0), (0, longest - top.shape[1])), constant_values=-1) for top in tops]
+    copies = present.reshape(len(values), -1)
+    return replace(_by_year(series, copies, np.vstack(tops), threshold, filled)[1], strata=strata)
 
 
-def censor(z: xr.DataArray, threshold: float, estimated: bool) -> tuple[xr.DataArray, Exceedances]:
-    """The same for unit Fréchet steps `z` (time, site), whose values are kept as they are."""
+def _largest(values: Floats, threshold: float, points: Floats) -> Ints:
+    """As `largest_rows`. A site with too few levels for a tail, as in a dry season, has none."""
+    seen = np.count_nonzero(~np.isnan(values), axis=0)
+    count = count_exceedances(seen, threshold)
+    sites = np.flatnonzero(count)
+    if not len(sites):
+        return np.full((len(count), 1), -1)
+    own = values[:, sites]
+    sizes = np.minimum(np.ceil(_SPARE * count).astype(int), seen)[sites]
+    rng = np.random.default_rng(0)  # for ties, which every fit to these values breaks alike
+    rows = largest_rows(own, sizes, points[sites], "conditional", rng)
+    top = np.full((len(count), rows.shape[1]), -1)
+    top[sites] = np.where(too_coarse(own, rows, count[sites])[:, None], -1, rows)
+    return top
+
+
+def by_years(z: xr.DataArray) -> xr.DataArray:
+    """The steps of `z` that hold a value, in the order of their coordinate `year`."""
     filled = filled_rows(z.values)
     if not filled.any():
         raise InputError("z has no values, only gaps.")
-    values = z.values[filled]
-    labels = _years(z)[filled]
-    by_block = np.argsort(labels, kind="stable")
-    values = values[by_block]
-    years, starts, blocks = np.unique(labels[by_block], return_index=True, return_inverse=True)
+    years = _years(z)
+    order = np.flatnonzero(filled)[np.argsort(years[filled], kind="stable")]
+    return z.assign_coords(year=("time", years)).isel(time=order)
+
+
+def censor(z: xr.DataArray, threshold: float, estimated: bool) -> tuple[xr.DataArray, Exceedances]:
+    """`exceedances_of` for unit Fréchet steps from `by_years`, whose values stay as they are."""
+    values = z.values
+    years, starts, blocks = np.unique(z["year"].values, return_index=True, return_inverse=True)
 
     exceeding = (values > -1 / np.log(threshold)).sum(axis=0).max()
     kept = max(1, int(exceeding * (_SPARE if estimated else 1)))

@@ -12,7 +12,7 @@ from bayes_nsbr._errors import InputError, list_some, suggest
 from bayes_nsbr._files.blocks.calendars import Dates
 from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._margins.parametric.design import Columns, elapsed, season, split_covariates
-from bayes_nsbr._model.variation import SEASON, SEASONS, TIME, Effect, coded
+from bayes_nsbr._model.variation import SEASON, SEASONS, TIME, TimeEffect, coded
 from bayes_nsbr._model.variograms.base import MOST_EFFECTS
 from bayes_nsbr._types import Floats, Ints
 
@@ -89,6 +89,29 @@ def seasons_of_steps(series: xr.DataArray) -> Ints | None:
     return None if dates is None else (dates.months + 1) // 3 % 4
 
 
+def season_name(place: int, data: xr.DataArray) -> str:
+    """Such as "summer (JJA)"."""
+    return f"{_season_words(data)[place]} ({SEASONS[place]})"
+
+
+def season_named(word: Any, data: xr.DataArray) -> int | None:
+    """The place in SEASONS of "JJA" or "summer", or None for any other `word`."""
+    if not isinstance(word, str):
+        return None
+    word = word.strip().casefold().replace("fall", "autumn")
+    for names in ([name.casefold() for name in SEASONS], _season_words(data)):
+        if word in names:
+            return names.index(word)
+    return None
+
+
+def _season_words(data: xr.DataArray) -> list[str]:
+    """They are the north's, unless the sites' latitudes say otherwise."""
+    words = ["winter", "spring", "summer", "autumn"]
+    is_south = "lat" in data.coords and data["lat"].mean() < 0
+    return words[2:] + words[:2] if is_south else words
+
+
 def checked_seasons(seasons: Ints | None) -> Ints:
     if seasons is None:
         raise InputError(
@@ -98,7 +121,7 @@ def checked_seasons(seasons: Ints | None) -> Ints:
     return seasons
 
 
-def require_effects(effects: Sequence[Effect], variables: Columns) -> None:
+def require_effects(effects: Sequence[TimeEffect], variables: Columns) -> None:
     """Refuse `effects` that the record's `variables` cannot tell apart."""
     for name, values in variables.items():
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
@@ -113,7 +136,7 @@ def require_effects(effects: Sequence[Effect], variables: Columns) -> None:
         raise InputError(f"The names {list_some(variables)} are too much alike. Rename one.")
 
 
-def stratify(effects: Sequence[Effect], variables: Columns) -> tuple[Strata, Ints]:
+def stratify(effects: Sequence[TimeEffect], variables: Columns) -> tuple[Strata, Ints]:
     """The strata of rows with these `variables`, and each row's stratum.
 
     Each season is a class, and each number is cut into classes of about equal size.

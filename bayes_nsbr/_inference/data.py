@@ -16,14 +16,14 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._inference.censoring import censor, exceedances_of
+from bayes_nsbr._inference.censoring import by_years, censor, exceedances_of
 from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.observations import Observations, filled_rows, ranked
 from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.series.requirements import require_tail_probability
-from bayes_nsbr._model.variation import Effect
+from bayes_nsbr._model.variation import TimeEffect
 from bayes_nsbr._types import Bools, Floats, Ints
 
 Frechet = xr.DataArray | Margins
@@ -35,14 +35,16 @@ class Data:
     """The `observations`, with what labels them: the unit Fréchet `array`, and its `sites`.
 
     `fitted` is the marginal model behind them, if one was passed. For a series, `array` holds
-    the maximum of each year. With `effects`, the observations are in strata.
+    the maximum of each year, and `steps` the series itself. With `effects`, the observations
+    are in strata.
     """
 
     array: xr.DataArray
     observations: Replicates
     sites: Sites
     fitted: Margins | None
-    effects: tuple[Effect, ...] = ()
+    steps: xr.DataArray | None = None
+    effects: tuple[TimeEffect, ...] = ()
 
     @cached_property
     def cells(self) -> Cells:
@@ -52,6 +54,11 @@ class Data:
     def columns(self) -> dict[str, Floats]:
         """The sites' other coordinates, such as elevation."""
         return {str(k): v.values for k, v in self.array.coords.items() if v.dims == ("site",)}
+
+    @property
+    def blocks(self) -> xr.DataArray:
+        """The record's blocks as users know them, with any that are empty."""
+        return self.array if self.fitted is None else self.fitted.maxima
 
     @property
     def filled(self) -> Bools:
@@ -119,7 +126,7 @@ def prepare(
     if fitted is not None and fitted.series is not None:
         if blocks > 1:
             _check_for_fitting(fitted.series.values, where, sites)
-        return _of_series(*exceedances_of(fitted), where, fitted, run_length)
+        return _of_series(*exceedances_of(fitted), fitted.series, where, fitted, run_length)
     if blocks > 1:
         if (bad := ~(np.fmax.reduce(values) > np.fmin.reduce(values))).any():
             raise InputError(f"Site {list_some(where.ids[bad])} is constant or empty. Drop it.")
@@ -127,11 +134,12 @@ def prepare(
         for note in frechet_warnings(array) if fitted is None else ():
             warnings.warn(note, DataWarning, stacklevel=3)
     if threshold is not None:
-        yearly, exceedances = censor(array, threshold, _look_estimated(array, values))
+        steps = by_years(array)
+        yearly, exceedances = censor(steps, threshold, _look_estimated(array, values))
         if blocks > 1:
             require_size(yearly.values, sites, blocks)
             _require_exceedances(exceedances, where)
-        return _of_series(yearly, exceedances, where, None, run_length)
+        return _of_series(yearly, exceedances, steps, where, None, run_length)
 
     runs = _runs(values, run_length, array.attrs.get("block"))
     if fitted is None:
@@ -146,12 +154,13 @@ def prepare(
 def _of_series(
     yearly: xr.DataArray,
     exceedances: Exceedances,
+    steps: xr.DataArray,
     where: Sites,
     fitted: Margins | None,
     run_length: int | None,
 ) -> Data:
     runs = _runs(ranked(yearly.values), run_length, None)
-    return Data(yearly, exceedances.in_runs(runs), where, fitted)
+    return Data(yearly, exceedances.in_runs(runs), where, fitted, steps)
 
 
 def _require_exceedances(exceedances: Exceedances, where: Sites) -> None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_nsbr._errors import InputError
 from bayes_nsbr._inference.censoring import stratified_exceedances
 from bayes_nsbr._inference.covariates import (
     VariesWith,
@@ -21,12 +20,15 @@ from bayes_nsbr._inference.covariates import (
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.optimise.modes import stationary_start
 from bayes_nsbr._inference.optimise.newton import climb
-from bayes_nsbr._likelihood.observations import Observations
+from bayes_nsbr._likelihood.exceedances import Exceedances
+from bayes_nsbr._likelihood.observations import Observations, filled_rows
 from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
+from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._margins.parametric.design import Columns
 from bayes_nsbr._model.prior import Prior
-from bayes_nsbr._model.variation import SEASON, Effect, effects_of, variables_of
+from bayes_nsbr._model.variation import SEASON, TimeEffect, effects_of, variables_of
+from bayes_nsbr._types import Ints
 
 
 def varying(data: Data, varies_with: VariesWith) -> Data:
@@ -34,7 +36,7 @@ def varying(data: Data, varies_with: VariesWith) -> Data:
     asked = wishes(varies_with)
     if not asked:
         return data
-    by_block = block_variables(data.array if data.fitted is None else data.fitted.maxima, asked)
+    by_block = block_variables(data.blocks, asked)
     variables = row_variables(data, list(asked), by_block)
     effects = effects_of(variables)
     require_effects(effects, variables)
@@ -42,7 +44,7 @@ def varying(data: Data, varies_with: VariesWith) -> Data:
     return in_strata(data, effects, by_block)
 
 
-def in_strata(data: Data, effects: tuple[Effect, ...], by_block: Columns) -> Data:
+def in_strata(data: Data, effects: tuple[TimeEffect, ...], by_block: Columns) -> Data:
     """The `data` in strata for these `effects`, given their numbers' values `by_block`."""
     if not effects:
         return data
@@ -50,24 +52,30 @@ def in_strata(data: Data, effects: tuple[Effect, ...], by_block: Columns) -> Dat
     steady = data.observations
     if isinstance(steady, Observations):
         return replace(data, observations=steady.in_strata(strata, stratum), effects=effects)
-    assert data.fitted is not None
-    exceedances = stratified_exceedances(data.fitted, strata, stratum)
-    return replace(data, observations=exceedances.in_runs(steady.runs), effects=effects)
+    return replace(data, observations=ranked_in_strata(data, strata, stratum), effects=effects)
+
+
+def ranked_in_strata(
+    data: Data, strata: Strata, stratum: Ints, sites: Ints | slice = slice(None)
+) -> Exceedances:
+    """The exceedances of a series at some `sites`, with each step in a `stratum`."""
+    steady = data.observations
+    assert isinstance(steady, Exceedances) and data.steps is not None
+    filled = filled_rows(data.steps.values)
+    series = data.steps.isel(site=sites)
+    found = stratified_exceedances(series, steady.threshold, strata, stratum, filled)
+    return found.in_runs(steady.runs)
 
 
 def row_variables(data: Data, names: Sequence[str], by_block: Columns) -> Columns:
     """The variables of these `names` in each block of maxima, or on each step of a series."""
-    if isinstance(data.observations, Observations):
+    series = data.steps
+    if series is None:
         if SEASON in names:
             by_block = by_block | {SEASON: checked_seasons(seasons_of_blocks(data.array))}
         return {name: by_block[name][data.filled] for name in names}
-    if data.fitted is None or (series := data.fitted.series) is None:
-        raise InputError(
-            'varies_with needs the margins of a series. Give fit_margins(series, "pareto") in '
-            "place of z, and leave threshold out."
-        )
-    block = np.searchsorted(data.fitted.maxima["time"].values, series["year"].values)
-    block = np.minimum(block, data.fitted.maxima.sizes["time"] - 1)
+    years = data.blocks["time"].values
+    block = np.minimum(np.searchsorted(years, series["year"].values), len(years) - 1)
     return {
         name: checked_seasons(seasons_of_steps(series)) if name == SEASON else by_block[name][block]
         for name in names
@@ -85,5 +93,7 @@ def with_effects(steady: Likelihood, data: Data) -> Likelihood:
     sample = Likelihood(data.observations, rough, steady.thinned(ROUGH_PAIRS).pairs)
     surface = Surface(sample, np.zeros(len(data.sites), np.int64))
     theta = climb(surface, Prior.stationary(rough), stationary_start(sample), rough=True).theta
-    process = replace(steady.process.with_effects(data.effects), given=rough.starting_at(theta).given)
+    process = replace(
+        steady.process.with_effects(data.effects), given=rough.starting_at(theta).given
+    )
     return Likelihood(data.observations, process, steady.pairs)

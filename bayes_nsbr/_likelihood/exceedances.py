@@ -25,6 +25,13 @@ _WORTH_SHARING = 20_000
 _WORTH_ONCE = 300_000
 
 
+def _places(blocks: Ints) -> tuple[Ints, int]:
+    """Each step's place when every block has the room of the longest, and that room."""
+    within = np.arange(len(blocks)) - np.searchsorted(blocks, blocks)
+    width = int(within.max()) + 1
+    return blocks * width + within, width
+
+
 @dataclass(frozen=True, eq=False)
 class Exceedances(Replicates):
     """Values that are censored at the probability `threshold`. A block is a year of steps.
@@ -68,9 +75,7 @@ class Exceedances(Replicates):
         none. `z` holds those values, or is None to take their ranks. Each block is a run.
         """
         runs = np.arange(blocks[-1] + 1)
-        within = np.arange(len(blocks)) - np.searchsorted(blocks, blocks)
-        width = int(within.max()) + 1
-        places = blocks * width + within
+        places, width = _places(blocks)
         laid_out = np.zeros((present.shape[1], len(runs) * width), bool)
         laid_out[:, places] = present.T
 
@@ -86,6 +91,21 @@ class Exceedances(Replicates):
             estimated,
         )
         return found._ranked() if z is None else found
+
+    def in_strata(self, strata: Strata, stratum: Ints, blocks: Ints) -> Exceedances:
+        """The same exceedances, not ranked again, with each row of `of` in a `stratum`."""
+        laid_out = np.full(self.present[0].size, -1)
+        laid_out[_places(blocks)[0]] = stratum
+        own = laid_out == np.arange(len(strata))[:, None]
+        present = self.present & own.reshape(-1, 1, *self.present.shape[1:])
+        return replace(
+            self,
+            present=np.concatenate(present),
+            z=np.concatenate(np.where(own[:, self.steps], self.z, np.nan)),
+            steps=np.tile(self.steps, (len(strata), 1)),
+            order=np.tile(self.order, (len(strata), 1)),
+            strata=strata,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which is large."""

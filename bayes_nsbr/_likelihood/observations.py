@@ -119,7 +119,9 @@ class Observations(Replicates):
         is_kept = key in self._refits
         is_small = self.z.size * (groups.max() + 1) <= _MOST_KEPT
         kept = []
-        for group, z in enumerate(self._refits.get(key, list) if is_kept else self._refitted(groups)):
+        for group, z in enumerate(
+            self._refits.get(key, list) if is_kept else self._refitted(groups)
+        ):
             if is_small:
                 kept.append(z)
             others = groups != group

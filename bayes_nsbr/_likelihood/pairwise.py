@@ -56,6 +56,7 @@ class Likelihood:
         assert len(strata) == 1 or weights is None or not np.ptp(weights), "strata share weights"
         self._tables = Memo(_KEPT_TABLES if observations.n_terms * len(self.sites) < _LARGE else 2)
         self._memo = Memo()  # the packed data and the samples of pairs, which are large too
+        self._kept_constants = Memo(_KEPT_TABLES)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Likelihood, (self.observations, self.process, self.pairs, self.weights)
@@ -72,6 +73,7 @@ class Likelihood:
         """The same data under another process, sharing whatever table serves both."""
         other = Likelihood(self.observations, process, self.pairs, self.weights)
         other._tables = self._tables
+        other._kept_constants = self._kept_constants
         return other
 
     def thinned(self, enough: int) -> Likelihood:
@@ -198,8 +200,8 @@ class Likelihood:
     @cached_property
     def _constants(self) -> Floats:
         """Each replicate's terms that no parameter touches."""
-        process = self.process
-        return self.observations.constants(process.family, process.family_values, self.pairs)
+        key = self.process.family, self.process.family_values
+        return self._kept_constants.get(key, lambda: self.observations.constants(*key, self.pairs))
 
     @cached_property
     def constant(self) -> float:

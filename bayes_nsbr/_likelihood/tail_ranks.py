@@ -135,6 +135,10 @@ def _terms(tail: TailTerms, pairs: Ints, log_a: Floats, which: int, out: Floats)
     left = np.ones(len(pairs), np.bool_)
     powers = np.zeros(TERMS)
     lone = np.zeros(_STATES)  # the term of each state beside one that is BELOW
+    # Their polynomials side by side, so that all states are evaluated with SIMD.
+    side_by_side = np.zeros((PANELS, TERMS, _STATES))
+    for state in range(BELOW, _STATES):
+        side_by_side[:, :, state] = shared[entry_of(state, BELOW)]
     for p in range(len(pairs)):
         panel, x = panel_of(log_a[p])
         if panel < 0:
@@ -142,12 +146,12 @@ def _terms(tail: TailTerms, pairs: Ints, log_a: Floats, which: int, out: Floats)
         left[p] = False
         at = np.uint64(panel)
         panel_powers(x, which, powers)
-        for state in range(BELOW, _STATES):
-            entry = entry_of(state, BELOW)
-            term = 0.0
-            for k in range(TERMS):
-                term += powers[k] * shared[entry, at, k]
-            lone[state] = term
+        lone[:] = 0.0
+        for k in range(TERMS):
+            power = powers[k]
+            coefficients = side_by_side[at, k]
+            for state in range(_STATES):
+                lone[state] += power * coefficients[state]
         for block in range(states.shape[1]):
             count = both_below(states[pairs[p, 0], block], states[pairs[p, 1], block])
             out[p, block] = count * lone[BELOW]

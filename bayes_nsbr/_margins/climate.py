@@ -34,6 +34,7 @@ class Climate:
     label: str
     covariates: Mapping[str, float] = field(default_factory=dict)  # those that were given
     notes: tuple[str, ...] = ()  # how far it lies beyond the record
+    season: int | None = None  # the one whose dependence is meant, as a place in SEASONS
 
     @classmethod
     def of_record(cls, maxima: xr.DataArray, rows: Ints | None = None) -> Climate:

@@ -20,7 +20,7 @@ from bayes_nsbr._model.families.base import FAMILIES, Family
 from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.user_priors import LEVELS, Interval, normal_between, ring_normal
-from bayes_nsbr._model.variation import Effect
+from bayes_nsbr._model.variation import TimeEffect
 from bayes_nsbr._model.variograms import base
 from bayes_nsbr._model.variograms.base import VARIOGRAMS, Values, Variogram
 from bayes_nsbr._types import Floats, Ints
@@ -73,7 +73,7 @@ class Process:
     rival: Rival | None = None
     per_block: float = 1.0
     tail: str = ""  # why the family is not the likelihood's own choice, if it is not
-    effects: tuple[Effect, ...] = ()
+    effects: tuple[TimeEffect, ...] = ()
 
     def chance(self, period: Any) -> Any:
         """The chance that one replicate passes a site's level of this return period."""
@@ -95,7 +95,7 @@ class Process:
     def _shifts(self) -> tuple[Parameter, ...]:
         return tuple(effect.parameter for effect in self.effects)
 
-    def with_effects(self, effects: tuple[Effect, ...]) -> Process:
+    def with_effects(self, effects: tuple[TimeEffect, ...]) -> Process:
         """With these effects, which are learned, in place of any that it has."""
         learned = self.learned - {effect.name for effect in self.effects}
         return replace(self, effects=effects, learned=learned | {effect.name for effect in effects})

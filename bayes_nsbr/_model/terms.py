@@ -15,7 +15,7 @@ from bayes_nsbr._model.families.base import FAMILIES, Family
 from bayes_nsbr._model.parameters import Parameter
 from bayes_nsbr._model.process import Process, Rival
 from bayes_nsbr._model.user_priors import LEVELS, SCALES, Priors, checked_priors
-from bayes_nsbr._model.variation import Effect
+from bayes_nsbr._model.variation import TimeEffect
 from bayes_nsbr._model.variograms.base import VARIOGRAMS
 from bayes_nsbr._types import Floats
 
@@ -170,7 +170,7 @@ def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any])
     rival = Rival(*record["rival"]) if record.get("rival") else None
     learned = frozenset(record["learned"])
     later = {key: record[key] for key in ("per_block", "tail") if key in record}
-    later["effects"] = tuple(Effect(*effect) for effect in record.get("effects", ()))
+    later["effects"] = tuple(TimeEffect(*effect) for effect in record.get("effects", ()))
     given = record["given"]
     return Process(sites, variogram, family, given, learned, priors=priors, rival=rival, **later)
 

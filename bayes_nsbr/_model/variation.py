@@ -22,7 +22,7 @@ SEASONS = ("DJF", "MAM", "JJA", "SON")
 _SPREAD = 1.0  # of the prior on b. A b of 1 would move the half distance several-fold.
 
 
-class Effect(NamedTuple):
+class TimeEffect(NamedTuple):
     """One column of x. It tells the season `high` from the season `low`, or follows a number."""
 
     variable: str  # TIME, SEASON, or a covariate's name
@@ -47,28 +47,30 @@ class Effect(NamedTuple):
         return (values - self.mean) / (self.high - self.low)
 
 
-def effects_of(variables: Mapping[str, Floats]) -> tuple[Effect, ...]:
+def effects_of(variables: Mapping[str, Floats]) -> tuple[TimeEffect, ...]:
     """The effects of variables with these values over the record."""
     effects = []
     for name, values in variables.items():
         if name == SEASON:
             first, *others = np.unique(values).tolist()
-            effects += [Effect(name, first, own, float(np.mean(values == own))) for own in others]
+            effects += [
+                TimeEffect(name, first, own, float(np.mean(values == own))) for own in others
+            ]
         else:
-            effects.append(Effect(name, *(float(f(values)) for f in (np.min, np.max, np.mean))))
+            effects.append(TimeEffect(name, *(float(f(values)) for f in (np.min, np.max, np.mean))))
     return tuple(effects)
 
 
-def variables_of(effects: Sequence[Effect]) -> list[str]:
+def variables_of(effects: Sequence[TimeEffect]) -> list[str]:
     return list(dict.fromkeys(effect.variable for effect in effects))
 
 
-def seasons_of(effects: Sequence[Effect]) -> list[int]:
+def seasons_of(effects: Sequence[TimeEffect]) -> list[int]:
     """The seasons that the effects tell apart, as places in SEASONS."""
     own = [effect for effect in effects if effect.variable == SEASON]
     return sorted({int(end) for effect in own for end in (effect.low, effect.high)})
 
 
-def coded(effects: Sequence[Effect], variables: Mapping[str, Floats]) -> Floats:
+def coded(effects: Sequence[TimeEffect], variables: Mapping[str, Floats]) -> Floats:
     """x (row, effect), from each variable's value in each row."""
     return np.column_stack([effect.coded(variables[effect.variable]) for effect in effects])

@@ -48,6 +48,11 @@ class Draw:
     def with_stock(self, rng: np.random.Generator) -> Draw:
         return replace(self, stock=StormStock.of(self.process, self.theta, rng))
 
+    def at(self, index: Ints) -> Draw:
+        """At some of the sites, with no stock."""
+        process = replace(self.process, sites=self.process.sites.take(index))
+        return Draw(process, process.split(self.theta)[0][:, index].ravel())
+
     def mixture_share(self, purpose: str) -> float:
         """Brown-Resnick's share. A family that is no max-mixture is refused for this `purpose`."""
         return as_max_mixture(self.process.family, purpose).share(*self.process.family_values)
@@ -228,13 +233,14 @@ class Draws:
         """Each of the family's parameters, (draw,)."""
         return [self.terms[p.name] for p in self.process.family.parameters]
 
-    def point_estimate(self) -> Draw:
-        """The terms' medians, and the fields' means in the variogram's own coordinates.
+    def point_estimate(self, count: int = _AVERAGED) -> Draw:
+        """The terms' medians, and the fields' means over `count` draws.
 
-        In those, a ridge between the sill and the range is straight, so the mean stays on it.
+        The means are in the variogram's own coordinates. In those, a ridge between the sill and the
+        range is straight, so the mean stays on it.
         """
         terms = {name: float(np.median(values)) for name, values in self.terms.items()}
-        theta = np.mean([draw.theta for draw in self.take(_AVERAGED)], axis=0)
+        theta = np.mean([draw.theta for draw in self.take(count)], axis=0)
         return Draw(replace(self.process.held(), given=terms, effects=()), theta)
 
     def __iter__(self) -> Iterator[Draw]:

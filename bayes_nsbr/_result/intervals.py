@@ -45,6 +45,12 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
 
     The first is infinite where the chance stays above a half. Both ignore direction and elevation.
     """
+    halves, chances = reach_draws(draws, distance)
+    return _bounded("half_distance", halves, "inverted_cdf") | _bounded("shared_chance", chances)
+
+
+def reach_draws(draws: Draws, distance: float) -> tuple[Floats, Floats]:
+    """The draws (draw, site) behind `reach_intervals`."""
     draws, domain = draws.take(min(_DRAWS, len(draws))), draws.sites.domain
     steps = np.append(_STEPS * domain.extent, distance)
     line = np.column_stack([np.append(0, steps), np.zeros(len(steps) + 1)])
@@ -71,9 +77,7 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
         half = steps[low] * (steps[1] / steps[0]) ** share
         halves.append(np.where(above < target, np.inf, half * (below < target)))
         chances.append(np.interp(log_a(0 * every - 1), np.log(_A), shared))
-    return _bounded("half_distance", np.array(halves), "inverted_cdf") | _bounded(
-        "shared_chance", np.array(chances)
-    )
+    return np.array(halves), np.array(chances)
 
 
 def reach_columns(draws: Draws, stationary: Draws) -> dict[str, xr.Variable]:

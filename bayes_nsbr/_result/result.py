@@ -18,8 +18,9 @@ from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._inference.data import prepare
+from bayes_nsbr._inference.data import Data, prepare
 from bayes_nsbr._inference.problem import Problem, pose
+from bayes_nsbr._inference.varying import in_strata
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.series.events import SeriesEvents
@@ -27,12 +28,12 @@ from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
+from bayes_nsbr._model.variation import SEASON, variables_of
 from bayes_nsbr._result import printing, storage, workflow
 from bayes_nsbr._result.draws import BOUNDS, Draws, Shift, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
 from bayes_nsbr._result.shift import shift_in
-from bayes_nsbr._model.variation import SEASON, variables_of
-from bayes_nsbr._inference.varying import in_strata
+from bayes_nsbr._result.shift_text import shift_lines
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._search.structure import STRUCTURES
 from bayes_nsbr._search.tables import health_table, one_partition
@@ -132,6 +133,10 @@ class Result:
     def _shift(self) -> Shift:
         """That of log a, in the climate that the margins are seen in."""
         return shift_in(self._draws, self.margins, self._variables)
+
+    @cached_property
+    def _shift_lines(self) -> list[str]:
+        return shift_lines(self._draws, self.margins, self.sites["shared_chance"].attrs["distance"])
 
     @property
     def family(self) -> str:
@@ -399,11 +404,15 @@ class Result:
         return printing.as_html(self)
 
 
+def data_of(result: Result) -> Data:
+    """The data behind a result, without any strata."""
+    return prepare(result.margins, run_length=result.specification.get("run_length"))
+
+
 def _problem(result: Result) -> Problem:
     """The likelihood and the prior on the representative regions."""
     spec = result.specification
-    data = prepare(result.margins, run_length=spec.get("run_length"))
-    data = in_strata(data, result._process.effects, result._variables)
+    data = in_strata(data_of(result), result._process.effects, result._variables)
     likelihood = Likelihood(data.observations, result._process, result.pairs)
     regions = result.sites["region"].values
     return pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])

@@ -11,15 +11,21 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import DataWarning, InputError, as_count, list_some
 from bayes_nsbr._files.blocks.calendars import Dates
 from bayes_nsbr._geometry.pairs import resolve_pairs
+from bayes_nsbr._inference.covariates import block_variables, stratify
 from bayes_nsbr._inference.data import Data, Frechet, prepare
-from bayes_nsbr._likelihood.observations import Observations
+from bayes_nsbr._inference.varying import row_variables
+from bayes_nsbr._likelihood.exceedances import Exceedances
+from bayes_nsbr._likelihood.observations import Observations, filled_rows
 from bayes_nsbr._likelihood.pairwise import Likelihood
+from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._margins.advice import frechet_warnings
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.series.events import SeriesEvents, count_exceedances
 from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import pack
 from bayes_nsbr._model.families.kernels import VALUE
+from bayes_nsbr._model.variation import SEASON, TIME, variables_of
+from bayes_nsbr._result.draws import Shift
 from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._threads import serial_blas
 
@@ -79,23 +85,33 @@ def score(
         )
     chosen = resolve_pairs(pairs, sites, twins="nugget" in posterior.process.active)
     features = posterior.process.features(*chosen.T)
+    effects = posterior.process.effects
     values = np.array(data.array.values, float)  # with any empty rows, which score 0
     events = result.margins.series is not None
     observations = data.observations if events else Observations.independent(values)
+    shifts = np.zeros((len(posterior), 1))  # of log a, (draw, stratum)
+    if effects:
+        observations = _in_strata(result, data, observations)
+        # Events are ranked over the whole year here, so sharing a season counts as dependence.
+        offset = result._shift.offset if events else 0.0
+        posterior = replace(posterior, shift=Shift(np.zeros(len(effects)), offset))
+        b = np.column_stack([posterior.scalar(effect.name) for effect in effects])
+        shifts = b @ observations.strata.x.T
     top = np.full((len(chosen), len(values)), -np.inf)
     total = np.zeros_like(top)
     likelihood: Any = None
     with serial_blas():
-        for draw in posterior:
+        for draw, shift in zip(posterior, shifts, strict=True):
             if likelihood is None or draw.process.family_values != likelihood.process.family_values:
                 likelihood = Likelihood(observations, draw.process, chosen)
             log_a = geometry.log_a(draw.process, draw.theta, chosen, features)
-            for part, terms in likelihood.terms(log_a, VALUE):
-                if (terms > top[part] + 300).any():  # The sum is kept in units of exp(top).
-                    higher = np.maximum(top[part], terms)
-                    total[part] *= np.exp(top[part] - higher)
-                    top[part] = higher
-                total[part] += np.exp(terms - top[part])
+            batches = likelihood.terms(np.add.outer(shift, log_a).ravel(), VALUE)
+            terms = np.vstack([own for _, own in batches]).reshape(-1, *top.shape).sum(axis=0)
+            if (terms > top + 300).any():  # The sum is kept in units of exp(top).
+                higher = np.maximum(top, terms)
+                total *= np.exp(top - higher)
+                top = higher
+            total += np.exp(terms - top)
     terms = (top + np.log(total / len(posterior))).T
     if not events:  # Censored terms are relative to independence already.
         # A value's own term in the density, less its unit Fréchet log density.
@@ -120,6 +136,29 @@ def _warn_of_raw_values(z: xr.DataArray, data: Data, events: bool) -> None:
         notes = []
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
+
+
+def _in_strata(result: Result, data: Data, observations: Replicates) -> Replicates:
+    """The unseen `observations` in strata of their own, for the effects of the fit."""
+    effects = result._process.effects
+    names = variables_of(effects)
+    if missing := sorted(set(names) - {TIME, SEASON, *map(str, data.blocks.coords)}):
+        name = missing[0]
+        raise InputError(
+            f"The fit's dependence varies with {name!r}. Give z its values as a coordinate: "
+            f"z.assign_coords({{{name!r}: ('time', values)}})."
+        )
+    by_block = block_variables(data.blocks, dict.fromkeys(names))
+    if isinstance(observations, Observations):
+        strata, of_filled = stratify(effects, row_variables(data, names, by_block))
+        stratum = np.zeros(observations.n_blocks, np.int64)  # Any will do for an empty block.
+        stratum[data.filled] = of_filled
+        return observations.in_strata(strata, stratum)
+    assert isinstance(observations, Exceedances) and data.steps is not None
+    filled = filled_rows(data.steps.values)
+    strata, stratum = stratify(effects, row_variables(data, names, by_block))
+    blocks = np.unique(data.steps["year"].values[filled], return_inverse=True)[1]
+    return observations.in_strata(strata, stratum[filled], blocks)
 
 
 def _like_the_fit(result: Result, z: Frechet) -> Data:

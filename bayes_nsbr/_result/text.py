@@ -14,6 +14,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.families.mixture import WEIGHT
+from bayes_nsbr._model.variation import TimeEffect
 from bayes_nsbr._result.intervals import PERIOD
 
 DECIDED = 0.85  # the weight from which one structure is stated plainly
@@ -64,6 +65,8 @@ class ResultLike(Protocol):
     def n_regions_probability(self) -> xr.DataArray: ...
     @property
     def _model(self) -> Mapping[str, Any]: ...
+    @property
+    def _shift_lines(self) -> list[str]: ...
     def summary(self) -> pd.DataFrame: ...
 
 
@@ -200,9 +203,10 @@ def model_lines(result: ResultLike) -> list[str]:
     if "elevation_range" in terms.index:
         words["elevation_range"] = _elevation_words(result)
     own = [p.name for p in FAMILIES[result.family].parameters]
+    shifts = [TimeEffect(*effect).name for effect in result._model.get("effects", ())]
     kept = [
         words.get(name, f"{name} {{}}").replace("{}", value(name), 1)
-        for name in terms.index.drop(own, errors="ignore")
+        for name in terms.index.drop(own + shifts, errors="ignore")
     ]
     chosen = "auto" in [spec.get(key) for key in ("smoothness", "nugget", "anisotropy")]
     lines = []
@@ -231,7 +235,7 @@ def model_lines(result: ResultLike) -> list[str]:
     if priors := spec.get("priors"):
         listed = (f"{name} {number(low)} to {number(high)}" for name, (low, high) in priors.items())
         lines.append(f"Priors that were set, as 95% intervals: {', '.join(listed)}.")
-    return lines
+    return lines + result._shift_lines
 
 
 def shows_half_distance(result: ResultLike) -> bool:

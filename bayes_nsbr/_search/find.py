@@ -17,9 +17,9 @@ from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
 from bayes_nsbr._inference.covariates import VariesWith
-from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._model.prior import PENALTIES, Lambda, parse_lambda
 from bayes_nsbr._model.terms import check_keywords, takes_terms

@@ -11,8 +11,10 @@ import xarray as xr
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
 from bayes_nsbr._result.climate import (
+    by_block,
     climate_of,
 )
+from bayes_nsbr._result.draws import Draw
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.conventions import block_times
@@ -83,22 +85,32 @@ class BlockSet:
         transforms = targets.transforms(
             self.draws or 1, generator(self.seed, RiskStream.MARGIN_DRAWS)
         )
-        draws = chosen_draws(posterior, self.draws, self.exact, rng)
+        shifted, stratum = by_block(posterior, targets.result)
+        draws = zip(
+            *(chosen_draws(own, self.draws, self.exact, rng) for own in shifted), strict=True
+        )
         ends = np.cumsum(np.bincount(self._coords["draw"])).tolist()
-        for draw, first, last in zip(draws, [0, *ends], ends, strict=False):
+        for in_strata, first, last in zip(draws, [0, *ends], ends, strict=False):
             transform = None
             if self.scale == "data":
                 transform = next(transforms) if self.draws else targets.best_transform()
             for start in range(first, last, step):
                 count = min(step, last - start)
-                if self.given is None or anchor is None:
-                    z = draw.simulate(count, rng)
-                else:
-                    z = draw.given_exceedance(anchor, 1 / self.given[1], count, rng)[:, :size]
+                rows = np.arange(start, start + count) % len(stratum)
+                z = np.empty((count, size))
+                for k in np.unique(stratum[rows]):
+                    own = stratum[rows] == k
+                    z[own] = self._simulated(in_strata[k], int(own.sum()), anchor, rng)[:, :size]
                 if transform is not None:
-                    rows = np.arange(start, start + count) % len(climate_of(targets.result))
                     z = transform(z, targets.positions, rows)
                 yield slice(start, start + count), z.reshape(count, *targets.layout.shape)
+
+    def _simulated(
+        self, draw: Draw, n: int, anchor: int | None, rng: np.random.Generator
+    ) -> Floats:
+        if self.given is None or anchor is None:
+            return draw.simulate(n, rng)
+        return draw.given_exceedance(anchor, 1 / self.given[1], n, rng)
 
     @property
     def _dims(self) -> tuple[str, ...]:
@@ -118,8 +130,10 @@ class BlockSet:
             "draw": ("time", blocks * (self.draws or 1) // self.n, {"long_name": "parameter draw"}),
         }
         climate = climate_of(self.targets.result)
-        if self.scale == "data" and self.targets.result.margins._varies and climate.is_recorded:
-            about = {"long_name": "position in the record of the block whose margins are used"}
+        result = self.targets.result
+        varies = (self.scale == "data" and result.margins._varies) or result._process.effects
+        if varies and climate.is_recorded:
+            about = {"long_name": "position in the record of the block whose climate is used"}
             coords["record_block"] = ("time", np.resize(climate.rows, self.n), about)
         return xr.Dataset(coords={**coords, **target_coordinates(self.targets)})
 

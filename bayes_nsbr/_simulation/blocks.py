@@ -140,7 +140,7 @@ def plan_blocks(
     condition = None
     if given is not None and period is not None:
         condition = one_site(result, given, "given"), one_period(period)
-    if time is not None and scale == "frechet":
+    if time is not None and scale == "frechet" and not result._process.effects:
         raise InputError("Unit Fréchet values do not change with time. Leave time= out.")
     result = in_climate(result, time, stacklevel=3)
     targets = targets_of(result, sites, places)

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._geometry.design import over_sites
 from bayes_nsbr._inference.covariates import VariesWith
-from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import range_warnings
 from bayes_nsbr._inference.optimise.criteria import criteria, effective_parameters, standard_errors
 from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.problem import Problem, likelihood_of, pose
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.terms import check_keywords, takes_terms, theta_of
 from bayes_nsbr._model.user_priors import Priors

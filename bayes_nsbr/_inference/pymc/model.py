@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.covariates import VariesWith
-from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.pymc.adjust import adjusted_tensor
 from bayes_nsbr._inference.pymc.op import loglik_tensor
 from bayes_nsbr._inference.pymc.priors import add_field, add_shared
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import check_keywords, takes_terms

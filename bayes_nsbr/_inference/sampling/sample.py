@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import FitWarning
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.covariates import VariesWith
-from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._inference.data import Frechet, prepare
 from bayes_nsbr._inference.doubts import (
     range_warnings,
@@ -20,6 +19,7 @@ from bayes_nsbr._inference.doubts import (
 from bayes_nsbr._inference.influence import influence_warnings
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
+from bayes_nsbr._inference.varying import varying
 from bayes_nsbr._model.prior import Lambda
 from bayes_nsbr._model.terms import check_keywords, takes_terms
 from bayes_nsbr._model.user_priors import Priors
