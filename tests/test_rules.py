@@ -426,7 +426,6 @@ def a_slight_change_in_time_is_mostly_found():
         process = Process(data.sites)
         estimate = Draw(process, theta_of(process, 2.0, 0.25))
         found.append(change_test("time", data, estimate, pairs).tail_probability)
-    print(-stats.norm.ppf(np.array(found) / 2).mean())
     assert np.mean(stats.norm.isf(np.array(found) / 2)) > 3.3
 
 

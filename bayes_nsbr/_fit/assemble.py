@@ -45,7 +45,7 @@ def assemble_result(
     draws = averaged(process, stationary, smooth, partitions, model.get("weights"))
     constant = Draws.of(process, (stationary, None))
     boundary = boundary_probability(partitions["region"].values, data.cells)
-    given = {
+    given: dict[str, tuple[str, np.ndarray]] = {
         key: ("site", encode(plan.given[key], data.sites, key)[0])
         for key in ("regions", "base")
         if key in plan.given

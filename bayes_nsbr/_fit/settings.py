@@ -88,7 +88,7 @@ def resolve(
             given[key] = settings[key]
     if isinstance(settings.get("covariates"), dict):
         given["covariates"] = settings["covariates"]
-    written = dict.fromkeys(given, GIVEN)
+    written: dict[str, Any] = dict.fromkeys(given, GIVEN)
     if any(values is not None for values in wishes(settings.get("varies_with")).values()):
         given["varies_with"] = settings["varies_with"]
         written["varies_with"] = list(wishes(settings["varies_with"]))

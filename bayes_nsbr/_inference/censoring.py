@@ -30,15 +30,15 @@ def exceedances_of(margins: Margins) -> tuple[xr.DataArray, Exceedances]:
     events = margins._events
     assert events is not None
     present = ~np.isnan(events.series.values)
-    years, found = _by_year(events.series, present, events.top, events.threshold)
+    filled = filled_rows(events.series.values)
+    years, found = _by_year(events.series, present, events.top, events.threshold, filled)
     return margins.frechet.reindex(time=years), found
 
 
 def _by_year(
-    series: xr.DataArray, present: Bools, top: Ints, threshold: float, filled: Bools | None = None
+    series: xr.DataArray, present: Bools, top: Ints, threshold: float, filled: Bools
 ) -> tuple[Ints, Exceedances]:
-    """The years of the `filled` steps, by default all with a value, and the exceedances."""
-    filled = present.any(axis=1) if filled is None else filled
+    """The years of the `filled` steps, and the exceedances in them."""
     years, blocks = np.unique(series["year"].values[filled], return_inverse=True)
     top = np.where(top < 0, -1, (filled.cumsum() - 1)[top])
     return years, Exceedances.of(present[filled], blocks, top, None, threshold, estimated=True)

@@ -62,7 +62,10 @@ def ranked_in_strata(
     steady = data.observations
     assert isinstance(steady, Exceedances) and data.steps is not None
     filled = filled_rows(data.steps.values)
-    series = data.steps.isel(site=sites)
+    series = data.steps
+    if data.fitted is not None and data.fitted._varies:
+        series = data.fitted._steady_events().series
+    series = series.isel(site=sites)
     found = stratified_exceedances(series, steady.threshold, strata, stratum, filled)
     return found.in_runs(steady.runs)
 

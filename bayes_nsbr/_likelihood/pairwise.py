@@ -100,7 +100,8 @@ class Likelihood:
     @cached_property
     def features(self) -> Floats:
         x = self.observations.strata.x
-        return self.process.features(*self.ends.T, x[self.stratum] if x.size else None)
+        i, j = self.ends.T
+        return self.process.features(i, j, x[self.stratum] if x.size else None)
 
     @cached_property
     def incidence(self) -> tuple[Ints, Ints, Ints]:

@@ -26,12 +26,19 @@ def climate_named(result: Result, time: Any) -> Climate:
             "fit with trend=True, a covariate or varies_with."
         )
     given = dict(time) if isinstance(time, Mapping) else {TIME: time}
-    if season_named(given.get(TIME), margins.maxima) is not None:
-        given[SEASON] = given.pop(TIME)
     word = given.pop(SEASON, None)
+    labels = given[TIME] if isinstance(given.get(TIME), list | tuple) else [given.get(TIME)]
+    others = [label for label in labels if season_named(label, margins.maxima) is None]
+    if word is None and len(others) == len(labels) - 1:  # A season may stand among the times.
+        (word,) = (label for label in labels if label not in others)
+        given[TIME] = others or None
     recorded = {k: v for k, v in result._variables.items() if k != TIME} | margins._covariates
     climate = Climate.named(margins.maxima, given, recorded, varies=True)
-    return climate if word is None else _in_season(result, climate, word, named=bool(given))
+    return (
+        climate
+        if word is None
+        else _in_season(result, climate, word, named=any(v is not None for v in given.values()))
+    )
 
 
 def _in_season(result: Result, climate: Climate, word: Any, named: bool) -> Climate:
@@ -43,7 +50,7 @@ def _in_season(result: Result, climate: Climate, word: Any, named: bool) -> Clim
         raise InputError('This fit has no seasons. Fit it with varies_with="season".')
     known = fitted if of_blocks is None else np.unique(of_blocks[climate.rows]).tolist()
     season = season_named(word, maxima)
-    if season not in known:
+    if season is None or season not in known:
         names = ", ".join(season_name(own, maxima) for own in known)
         raise InputError(f"The season {word!r} is not among those of {climate.label}: {names}.")
     kept = slice(None) if of_blocks is None else of_blocks[climate.rows] == season

@@ -62,7 +62,9 @@ def _ends(name: str, effects: tuple[TimeEffect, ...], margins: Margins) -> dict[
     if name == SEASON:
         values = {f"in {season_name(k, maxima)}": float(k) for k in seasons_of(effects)}
     elif name == TIME:
-        rows = (np.abs(elapsed(maxima) - end).argmin(keepdims=True) for end in (own.low, own.high))
+        rows = (
+            np.abs(elapsed(maxima) - end).argmin(0, keepdims=True) for end in (own.low, own.high)
+        )
         labels = (f"in {printable(Climate.of_record(maxima, row).label)}" for row in rows)
         values = dict(zip(labels, (own.low, own.high), strict=True))
     else:
