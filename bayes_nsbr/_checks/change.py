@@ -37,7 +37,7 @@ _FEWEST_RUNS = 10
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangeTest:
     """The test of one variable. `leads` are by stratum: above 0, extremes are more local there.
 
     For seasons, `seasons` holds each stratum's place in SEASONS.
@@ -62,7 +62,7 @@ def testable(data: Data) -> Iterator[str]:
         yield SEASON
 
 
-def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> Change | None:
+def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> ChangeTest | None:
     """For TIME or SEASON, at an `estimate` of the steady dependence. None if no pair tells."""
     variables = row_variables(data, [name], {TIME: elapsed(data.blocks)})
     effects = effects_of(variables)
@@ -73,11 +73,11 @@ def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> Change | 
     if isinstance(data.observations, Observations):
         near = near[:: 1 + len(near) // _MOST_PAIRS]
         observations = data.observations.in_strata(strata, stratum)
-    else:  # A series is long, so only these pairs' sites are ranked again.
+    else:  # A series is long, so only these pairs' sites are ranked again, the quick way.
         sites, ends = np.unique(near[:: 1 + len(near) // _MOST_SERIES_PAIRS], return_inverse=True)
         near = ends.reshape(-1, 2)
         estimate = estimate.at(sites)
-        observations = ranked_in_strata(data, strata, stratum, sites)
+        observations = ranked_in_strata(data, strata, stratum, sites, ties="random")
 
     likelihood = Likelihood(observations, estimate.process, near)
     surface = Surface(likelihood, np.arange(len(likelihood.sites)), tabled=False)
@@ -107,7 +107,7 @@ def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> Change | 
     if name == TIME:
         leads = strata.x[:, 0] * score[0]
     per_value = leads / np.maximum(weight.sum(axis=1), 1e-9)
-    return Change(float(chance), per_value, seasons_of(effects))
+    return ChangeTest(float(chance), per_value, seasons_of(effects))
 
 
 def margins_drift(data: Data, variables: Columns) -> bool:

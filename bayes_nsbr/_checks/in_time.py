@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_nsbr._checks.change import LEVEL, Change, change_test, margins_drift, testable
+from bayes_nsbr._checks.change import LEVEL, ChangeTest, change_test, margins_drift, testable
 from bayes_nsbr._checks.finding import Finding
 from bayes_nsbr._inference.covariates import season_name
 from bayes_nsbr._inference.data import Data
@@ -52,7 +52,7 @@ def _margins_warning(name: str, seen: str) -> Finding:
     )
 
 
-def _tested(result: Result, data: Data, name: str, change: Change) -> Finding:
+def _tested(result: Result, data: Data, name: str, change: ChangeTest) -> Finding:
     chance = change.tail_probability
     odds = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
     if chance > LEVEL:

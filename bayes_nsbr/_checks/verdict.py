@@ -255,7 +255,8 @@ def _extent(check: Extent, result: Result) -> Finding:
 
 def _mixture_may_help(result: Result, side: str) -> bool:
     """Whether learning its weight could mend risks that are too "high" or too "low"."""
-    if side == "low" and result.family == "brown-resnick":  # No family has a stronger tail.
+    # No mixture has a stronger tail than the one end, or a weaker one than the other.
+    if result.family == {"low": "brown-resnick", "high": "inverted"}[side]:
         return False
     return draws_of(result).process.layered is None
 

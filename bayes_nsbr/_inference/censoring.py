@@ -45,7 +45,7 @@ def _by_year(
 
 
 def stratified_exceedances(
-    series: xr.DataArray, threshold: float, strata: Strata, stratum: Ints, filled: Bools
+    series: xr.DataArray, threshold: float, strata: Strata, stratum: Ints, filled: Bools, ties: str
 ) -> Exceedances:
     """The same with each step in a `stratum`, within which it is ranked.
 
@@ -58,7 +58,7 @@ def stratified_exceedances(
     tops = []
     for k in range(len(strata)):
         steps = np.flatnonzero(stratum == k)
-        top = _largest(values[steps], threshold, points)
+        top = _largest(values[steps], threshold, points, ties)
         tops.append(np.where(top < 0, -1, steps[top]))
         present[steps, k] = ~np.isnan(values[steps]) & (top[:, 0] >= 0)
     longest = max(top.shape[1] for top in tops)
@@ -67,7 +67,7 @@ def stratified_exceedances(
     return replace(_by_year(series, copies, np.vstack(tops), threshold, filled)[1], strata=strata)
 
 
-def _largest(values: Floats, threshold: float, points: Floats) -> Ints:
+def _largest(values: Floats, threshold: float, points: Floats, ties: str) -> Ints:
     """As `largest_rows`. A site with too few levels for a tail, as in a dry season, has none."""
     seen = np.count_nonzero(~np.isnan(values), axis=0)
     count = count_exceedances(seen, threshold)
@@ -77,7 +77,7 @@ def _largest(values: Floats, threshold: float, points: Floats) -> Ints:
     own = values[:, sites]
     sizes = np.minimum(np.ceil(_SPARE * count).astype(int), seen)[sites]
     rng = np.random.default_rng(0)  # for ties, which every fit to these values breaks alike
-    rows = largest_rows(own, sizes, points[sites], "conditional", rng)
+    rows = largest_rows(own, sizes, points[sites], ties, rng)
     top = np.full((len(count), rows.shape[1]), -1)
     top[sites] = np.where(too_coarse(own, rows, count[sites])[:, None], -1, rows)
     return top

@@ -26,9 +26,10 @@ from bayes_nsbr._likelihood.pairwise import ROUGH_PAIRS, Likelihood
 from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._margins.parametric.design import Columns
+from bayes_nsbr._model import geometry
 from bayes_nsbr._model.prior import Prior
-from bayes_nsbr._model.variation import SEASON, TimeEffect, effects_of, variables_of
-from bayes_nsbr._types import Ints
+from bayes_nsbr._model.variation import SEASON, TimeEffect, effects_of, seasons_of, variables_of
+from bayes_nsbr._types import Floats, Ints
 
 
 def varying(data: Data, varies_with: VariesWith) -> Data:
@@ -56,7 +57,11 @@ def in_strata(data: Data, effects: tuple[TimeEffect, ...], by_block: Columns) ->
 
 
 def ranked_in_strata(
-    data: Data, strata: Strata, stratum: Ints, sites: Ints | slice = slice(None)
+    data: Data,
+    strata: Strata,
+    stratum: Ints,
+    sites: Ints | slice = slice(None),
+    ties: str = "conditional",
 ) -> Exceedances:
     """The exceedances of a series at some `sites`, with each step in a `stratum`."""
     steady = data.observations
@@ -66,7 +71,7 @@ def ranked_in_strata(
     if data.fitted is not None and data.fitted._varies:
         series = data.fitted._steady_events().series
     series = series.isel(site=sites)
-    found = stratified_exceedances(series, steady.threshold, strata, stratum, filled)
+    found = stratified_exceedances(series, steady.threshold, strata, stratum, filled, ties)
     return found.in_runs(steady.runs)
 
 
@@ -92,11 +97,21 @@ def with_effects(steady: Likelihood, data: Data) -> Likelihood:
     """
     if not data.effects:
         return steady
-    rough = steady.process.held().with_effects(data.effects)
-    sample = Likelihood(data.observations, rough, steady.thinned(ROUGH_PAIRS).pairs)
-    surface = Surface(sample, np.zeros(len(data.sites), np.int64))
-    theta = climb(surface, Prior.stationary(rough), stationary_start(sample), rough=True).theta
+    sample = steady.thinned(ROUGH_PAIRS).under(steady.process.held())
+    rough = sample.process.with_effects(data.effects)
+    theta, level = _one_region(Likelihood(data.observations, rough, sample.pairs))
     process = replace(
         steady.process.with_effects(data.effects), given=rough.starting_at(theta).given
     )
+    if data.steps is not None and seasons_of(data.effects):
+        process = replace(process, whole_year=_one_region(sample)[1] - level)
     return Likelihood(data.observations, process, steady.pairs)
+
+
+def _one_region(likelihood: Likelihood) -> tuple[Floats, float]:
+    """The estimate of theta, and the pairs' mean log a there at the record's average."""
+    process = likelihood.process
+    surface = Surface(likelihood, np.zeros(len(process.sites), np.int64))
+    start = stationary_start(likelihood)
+    theta = climb(surface, Prior.stationary(process), start, rough=True).theta
+    return theta, float(geometry.log_a(process, surface.by_site(theta), likelihood.pairs).mean())

@@ -74,6 +74,8 @@ class Process:
     per_block: float = 1.0
     tail: str = ""  # why the family is not the likelihood's own choice, if it is not
     effects: tuple[TimeEffect, ...] = ()
+    # For a series with seasons: log a of its extremes over the whole year, less its seasons' mean.
+    whole_year: float = 0.0
 
     def chance(self, period: Any) -> Any:
         """The chance that one replicate passes a site's level of this return period."""
@@ -323,4 +325,5 @@ class Process:
             "per_block": self.per_block,
             **({"tail": self.tail} if self.tail else {}),
             **({"effects": [list(effect) for effect in self.effects]} if self.effects else {}),
+            **({"whole_year": self.whole_year} if self.whole_year else {}),
         }

@@ -169,7 +169,7 @@ def restore(sites: Sites, columns: Mapping[Any, Any], record: Mapping[str, Any])
     priors = {key: (low, high) for key, (low, high) in record.get("priors", {}).items()}
     rival = Rival(*record["rival"]) if record.get("rival") else None
     learned = frozenset(record["learned"])
-    later = {key: record[key] for key in ("per_block", "tail") if key in record}
+    later = {key: record[key] for key in ("per_block", "tail", "whole_year") if key in record}
     later["effects"] = tuple(TimeEffect(*effect) for effect in record.get("effects", ()))
     given = record["given"]
     return Process(sites, variogram, family, given, learned, priors=priors, rival=rival, **later)

@@ -11,7 +11,7 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._inference.covariates import season_name, season_named, seasons_of_blocks, stratify
 from bayes_nsbr._margins.climate import Climate
 from bayes_nsbr._model.variation import SEASON, TIME, seasons_of
-from bayes_nsbr._result.draws import Draws, Shift
+from bayes_nsbr._result.draws import Draws, LogAShift
 from bayes_nsbr._result.result import Result, require_result
 from bayes_nsbr._result.shift import climate_variables
 from bayes_nsbr._types import Ints
@@ -99,4 +99,4 @@ def by_block(draws: Draws, result: Result) -> tuple[list[Draws], Ints]:
     strata, stratum = stratify(
         effects, climate_variables(effects, result.margins, result._variables)
     )
-    return [replace(draws, shift=Shift(x)) for x in strata.x], stratum
+    return [replace(draws, shift=LogAShift(x)) for x in strata.x], stratum

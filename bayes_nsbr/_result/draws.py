@@ -27,7 +27,7 @@ BOUNDS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 _AVERAGED = 200  # draws, for a point estimate
 
 
-class Shift(NamedTuple):
+class LogAShift(NamedTuple):
     """log a lies x'b + `offset` above the fitted fields', with b the effects' parameters."""
 
     x: Floats
@@ -110,7 +110,7 @@ class Draws:
     owners: Ints
     picks: Ints
     index: Ints
-    shift: Shift | None = None
+    shift: LogAShift | None = None
 
     @classmethod
     def of(cls, process: Process, *parts: tuple[xr.Dataset, Ints | None]) -> Draws:

@@ -30,7 +30,7 @@ from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._model.variation import SEASON, variables_of
 from bayes_nsbr._result import printing, storage, workflow
-from bayes_nsbr._result.draws import BOUNDS, Draws, Shift, averaged
+from bayes_nsbr._result.draws import BOUNDS, Draws, LogAShift, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
 from bayes_nsbr._result.shift import shift_in
 from bayes_nsbr._result.shift_text import shift_lines
@@ -130,7 +130,7 @@ class Result:
         return {name: self._given[f"{COVARIATE}{k}"].values for k, name in enumerate(names)}
 
     @cached_property
-    def _shift(self) -> Shift:
+    def _shift(self) -> LogAShift:
         """That of log a, in the climate that the margins are seen in."""
         return shift_in(self._draws, self.margins, self._variables)
 

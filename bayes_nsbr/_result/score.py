@@ -25,7 +25,7 @@ from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import pack
 from bayes_nsbr._model.families.kernels import VALUE
 from bayes_nsbr._model.variation import SEASON, TIME, variables_of
-from bayes_nsbr._result.draws import Shift
+from bayes_nsbr._result.draws import LogAShift
 from bayes_nsbr._result.result import Result, draws_of
 from bayes_nsbr._threads import serial_blas
 
@@ -92,9 +92,9 @@ def score(
     shifts = np.zeros((len(posterior), 1))  # of log a, (draw, stratum)
     if effects:
         observations = _in_strata(result, data, observations)
-        # Events are ranked over the whole year here, so sharing a season counts as dependence.
+        # Events are ranked over the whole year here, and not within each season as in the fit.
         offset = result._shift.offset if events else 0.0
-        posterior = replace(posterior, shift=Shift(np.zeros(len(effects)), offset))
+        posterior = replace(posterior, shift=LogAShift(np.zeros(len(effects)), offset))
         b = np.column_stack([posterior.scalar(effect.name) for effect in effects])
         shifts = b @ observations.strata.x.T
     top = np.full((len(chosen), len(values)), -np.inf)

@@ -10,7 +10,7 @@ from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.design import elapsed
 from bayes_nsbr._margins.parametric.sitewise import sample_of_sites
 from bayes_nsbr._model.variation import SEASON, TIME, TimeEffect, seasons_of, variables_of
-from bayes_nsbr._result.draws import BOUNDS, Draws, Shift
+from bayes_nsbr._result.draws import BOUNDS, Draws, LogAShift
 from bayes_nsbr._result.intervals import PERIOD, reach_draws
 from bayes_nsbr._result.text import TIE, block_noun, number, printable
 from bayes_nsbr._types import Floats
@@ -26,7 +26,7 @@ def shift_lines(draws: Draws, margins: Margins, distance: float) -> list[str]:
     lines = []
     for name in variables_of(effects):
         ends = _ends(name, effects, margins)
-        reach = [reach_draws(replace(some, shift=Shift(x)), distance) for x in ends.values()]
+        reach = [reach_draws(replace(some, shift=LogAShift(x)), distance) for x in ends.values()]
         halves, chances = np.median(reach, axis=-1).swapaxes(0, 1)  # each (end, draw)
         typical = np.median(halves, axis=1)
         if ((typical > 0) & np.isfinite(typical)).all():
