@@ -39,7 +39,7 @@ def climate_variables(
 
 
 def shift_in(draws: Draws, margins: Margins, recorded: Columns) -> LogAShift:
-    """The one shift that stands for the margins' climate: the mean of its blocks', and an offset."""
+    """The one shift that stands for the margins' climate: its blocks' mean, and an offset."""
     effects = draws.process.effects
     b = np.array([np.median(draws.scalar(effect.name)) for effect in effects])
     variables = climate_variables(effects, margins, recorded)
@@ -69,7 +69,7 @@ def _shares_of_extremes(events: SeriesEvents) -> Floats:
 
 
 def _for_spread(draws: Draws, shifts: Floats) -> float:
-    """What to add to the mean of the blocks' `shifts`, for pairs to have their mean joint chance."""
+    """What to add to the mean of the `shifts`, for pairs to have their mean joint chance."""
     if np.ptp(shifts) < 1e-9:
         return 0.0
     sample = draws.at(sample_of_sites(len(draws.sites), _SITES))
