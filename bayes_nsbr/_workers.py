@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from bayes_nsbr._errors import InputError, require_count
+from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._memory import release_memory
 from bayes_nsbr._threads import cores, one_core, serial_blas
@@ -26,6 +26,7 @@ ExecutorLike = Any
 # A process takes a few seconds to start. Searches repay that once they cover this many pairs of
 # sites between them, which is about eight seconds of work.
 _WORTH_PROCESSES = 40_000
+_MOST_PROCESSES = 1024
 
 
 class Workers:
@@ -86,7 +87,7 @@ def open_workers(
     executor = default if executor is None else executor
     with ExitStack() as stack:
         if isinstance(executor, int):
-            require_count("The number of workers", executor)
+            as_count("The number of workers", executor, maximum=_MOST_PROCESSES)
             pool = None if executor == 1 else stack.enter_context(_processes(executor, preload))
         elif isinstance(executor, str):
             pool = stack.enter_context(_connect(executor)).get_executor(pure=False)

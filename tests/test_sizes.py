@@ -67,4 +67,6 @@ def test_sites_as_a_set_or_by_name(result, sites):
 def test_a_name_must_be_one_station_s(result):
     with pytest.raises(nsbr.InputError, match="2, 3 are all called 'Twin'"):
         nsbr.exceedance_probability(result, ["Twin", "Bern"], 10)
+    with pytest.raises(nsbr.InputError, match="A set has no order"):
+        nsbr.exceedance_probability(result, {"0", "1"}, levels=[3, 4])
     assert result.margins.to_data([[2.0]], sites={"Zürich"})["site"].item() == "1"

@@ -92,7 +92,7 @@ def _kinds(
         history[times, inside] = tile[:, columns[inside] - sites.start]
     kinds = judged(history)
     if series.tabular:
-        own = dict(zip(columns, kinds, strict=True))
+        own = dict(zip(columns.tolist(), kinds, strict=True))
         kinds = [own.get(site, PLAIN) for site in range(len(series.sites))]
     usual = _commonest(kinds) or (Restarts() if is_sure else PLAIN)
     found = [kind or usual for kind in kinds] if series.tabular else [usual]
@@ -208,8 +208,8 @@ class _Amounts(Part):
             totals = np.concatenate([last, totals])
         before, after = totals[:-1], totals[1:]
         plan = self.plan
-        sites = np.arange(len(plan.group)).reshape(self.values.sizes[self.space[0]], -1)
-        sites = sites[rows].ravel()
+        layout = np.arange(len(plan.group)).reshape(self.values.sizes[self.space[0]], -1)
+        sites = layout[rows].ravel()
         before = np.where(plan.follows[times, None], before, np.nan)
         is_fresh = plan.restarts[times][:, plan.group[sites]] | (after < before / 2)
         # Rounding lets equal amounts tie, and a total that slips back a little has added nothing.

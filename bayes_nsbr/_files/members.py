@@ -1,6 +1,8 @@
 """The members of an ensemble, each of which is read alone and adds independent blocks."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,20 +10,48 @@ import xarray as xr
 
 from bayes_nsbr._errors import list_some
 from bayes_nsbr._files.assemble import labelled, usable_sites, with_checked_places
+from bayes_nsbr._files.merging import have_same_sites
+from bayes_nsbr._files.names import key
 from bayes_nsbr._files.options import Reading, flag
 from bayes_nsbr._files.regular.survey import require_room
 from bayes_nsbr._files.series import Series, time_label
+from bayes_nsbr._files.tables.table import Table
 from bayes_nsbr._types import Floats
 
+_MEMBER_COLUMNS = ("member", "memberid", "ensemble", "ensemblemember", "realization", "realisation")
 # Runs of a climate model share a trend, but not their years' ups and downs, as reanalyses do.
 _SHARED_WEATHER = 0.7
 _FEWEST_CHANGES = 30
 
 
+def table_members(table: Table, read: Callable[[Table], Series], reading: Reading) -> Series | None:
+    """The series of a table whose column of members tells apart rows of one time and site."""
+    found = [i for i, name in enumerate(table.names) if key(name) in _MEMBER_COLUMNS]
+    chosen = [*reading.options.get("select", {}), *reading.options.get("columns", {}).values()]
+    if not found or key(table.names[found[0]]) in map(key, chosen):
+        return None
+    labels, member = table.distinct(found[0])
+    if not 1 < len(labels) <= len(member) / 2 or "" in labels:
+        return None
+    rest = table.without(found[:1])
+    several = [read(rest.rows(member == k)) for k in range(len(labels))]
+    time = np.concatenate([series.time for series in several])
+    if not (all(have_same_sites(several[0], own) for own in several) and _has_repeats(time)):
+        return None
+    parts = [
+        replace(own.parts[0], member=label) for own, label in zip(several, labels, strict=True)
+    ]
+    return replace(several[0], parts=tuple(parts), time=time, written=None)
+
+
+def _has_repeats(time: Any) -> bool:
+    return bool(pd.Index(time).has_duplicates)
+
+
 def members_of(series: Series) -> dict[str, Series]:
     """Each member's series by its label. Anything but an ensemble is one member."""
     labels = series.member_labels
-    if len(set(labels)) < 2 or not pd.Index(series.time).has_duplicates:
+    if len(set(labels)) < 2 or not _has_repeats(series.time):
         return {"": series}
     return {
         label: replace(

@@ -15,6 +15,7 @@ import xarray as xr
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.formats import File, input_path, is_lazy, open_file
+from bayes_nsbr._files.members import table_members
 from bayes_nsbr._files.merging import have_same_sites, merged
 from bayes_nsbr._files.names import lists_sites, role_of
 from bayes_nsbr._files.netcdf.layouts import cf_series
@@ -128,7 +129,10 @@ def _opened(
 
 
 def _lone_series(table: Table, stem: str, ids: list[str], reading: Reading) -> Series:
-    return table_series(as_long(table, stem, ids, reading, is_alone=True) or table, ids, reading)
+    def read(own: Table) -> Series:
+        return table_series(as_long(own, stem, ids, reading, is_alone=True) or own, ids, reading)
+
+    return table_members(table, read, reading) or read(table)
 
 
 def _file_series(

@@ -152,6 +152,8 @@ def _fixed_levels(
     result = climates[-1]
     margins = result.margins
     if levels is not None:
+        if isinstance(sites, set | frozenset) and isinstance(levels, list | tuple | np.ndarray):
+            raise InputError("A set has no order. Give sites as a list, or levels as a dict.")
         named = np.ravel(sites_of(result).positions(sites, "sites"))
         return checked_levels(result, levels, named, index)[None]
     if len(climates) == 1 or not margins._varies:

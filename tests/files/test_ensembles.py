@@ -31,6 +31,7 @@ YEARLY = ensemble(year=np.arange(2001, 2013))
         lambda a: a.stack(block=["year", "member"]),
         lambda a: xr.concat(list(a), "year", coords="all"),
         lambda a: a.stack(site=["lat", "lon"], create_index=False),
+        lambda a: a.to_dataframe().reset_index(),
         lambda a: nsbr.read_maxima(a),
     ],
 )
@@ -42,7 +43,11 @@ def test_members_follow_each_other(layout):
 
 
 def test_one_member_can_be_chosen():
-    for data in (YEARLY, YEARLY.stack(block=["member", "year"])):
+    for data in (
+        YEARLY,
+        YEARLY.stack(block=["member", "year"]),
+        YEARLY.to_dataframe().reset_index(),
+    ):
         maxima = nsbr.read_maxima(data, select={"member": "r2"})
         assert np.array_equal(maxima, YEARLY[1].values.reshape(12, 6))
 
@@ -91,3 +96,10 @@ def test_a_block_is_named_by_its_member_and_year():
         nsbr.simulate_footprint(result, 2005, 1)
     field = nsbr.simulate_footprint(result, "r2 2005", 1)
     assert np.allclose(field, YEARLY.sel(member="r2", year=2005).values.ravel())
+
+
+def test_a_wide_table_of_daily_members():
+    daily = ensemble(time=DAYS).isel(lat=0, drop=True).assign_coords(lon=list("ABC"))
+    table = daily.to_series().unstack().rename_axis(columns=None).reset_index()
+    sites = pd.DataFrame({"site": list("ABC"), "x": [0, 1, 2], "y": [0, 1, 0]})
+    assert np.allclose(nsbr.read_series(table, sites), daily.values.reshape(-1, 3))
