@@ -1,4 +1,4 @@
-"""Public data sets, as maxima that are ready for `fit`.
+"""Public data sets, ready for `fit` or `fit_events`.
 
 Each loader looks for its original file in the folder `BAYES_NSBR_DATA`. Otherwise it downloads
 the file once from a fixed commit on GitHub, checks it, and keeps it in the user's cache folder.
@@ -8,22 +8,25 @@ import hashlib
 import io
 import os
 import warnings
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import DataWarning, InputError, require_choice
 from bayes_nsbr._files.arrays import as_maxima
-from bayes_nsbr._files.read import read_maxima
+from bayes_nsbr._files.read import read_maxima, read_series
 
-__all__ = ["authors_example", "nepal_temperature", "swiss_rain", "ushcn_temperature"]
+__all__ = ["authors_example", "germany_rain", "nepal_temperature", "swiss_rain", "ushcn_temperature"]
 
 _HOST = "https://raw.githubusercontent.com"
 _SPATIAL_EXTREMES = "cran/SpatialExtremes/9df4b8e6d8eb7042621d46fba6125dbf4f35787b/data"
 _AUTHORS = "Xuanjie-Shao/NonStaExtDep/50ef63375d64e04357d8e8c2f1a113a82cc7048b"
+_VALUE = "SantanderMetGroup/VALUE/a247851dd039f61dcb8b4461d1deff7badd94000/inst/example_datasets"
 _TIMEOUT = 30
 
 
@@ -67,6 +70,12 @@ _NEPAL = _Original(
     _AUTHORS,
     "git-blob:4addf0864bfa569a0051160e2418c0f61d4ed8eb",
 )
+_GERMANY = _Original(
+    "VALUE_53_ECAD_Germany_v1.zip",
+    "germany_rain",
+    _VALUE,
+    "sha256:6b3c02ba175185625086f20c191afc65c1f6a897d7861a0539470e7b13112c66",
+)
 
 
 def swiss_rain() -> xr.DataArray:
@@ -85,6 +94,39 @@ def swiss_rain() -> xr.DataArray:
     ids = [f"CH{number + 1:02}" for number in range(rain.sizes["site"])]
     rain = as_maxima(rain, time=years, site=ids).rename(alt="elevation")
     return rain.assign_attrs(units="mm", block="year")
+
+
+def germany_rain() -> xr.DataArray:
+    """Daily rain in mm at 53 German stations, 1979 to 2008.
+
+    Measured by the Deutscher Wetterdienst (DWD), and taken from the European Climate Assessment &
+    Dataset (ECA&D) for the VALUE experiments. The file is that of the R package VALUE by the
+    Santander Meteorology Group (GPL).
+
+    Returns
+    -------
+    xarray.DataArray
+        A series (time, site), with `lon`, `lat`, `elevation` in m and `name`. A site's id is "E"
+        and the station's number. The values are as published, though those of E49 (Jena) seem to
+        be a day early from 1981 to 1990. Pass it to `read_series` to choose months or running
+        totals, or to `read_maxima` for its maxima.
+    """
+    path = _fetch(_GERMANY)
+    rain = _zipped_table(path, "precip.txt")
+    rain.index = pd.to_datetime(rain.index.astype(str), format="%Y%m%d").rename("time")
+    stations = _zipped_table(path, "stations.txt")
+    # Bare numbers as ids would be easy to confuse with positions.
+    sites = pd.DataFrame(
+        {
+            "site": "E" + stations.index.astype(str),
+            "lon": stations["longitude"],
+            "lat": stations["latitude"],
+            "elevation": stations["altitude"],
+            "name": stations["name"].str.strip(),
+        }
+    )
+    series = read_series(rain.add_prefix("E"), sites.reset_index(drop=True))
+    return series.rename("rain").assign_attrs(units="mm")
 
 
 def ushcn_temperature(*, season: str = "summer") -> xr.DataArray:
@@ -140,6 +182,17 @@ def authors_example() -> xr.DataArray:
         Values (time, site) on the unit Fréchet scale, with `x`, `y`, `true_sill` and `true_range`.
     """
     return read_maxima(_fetch(_EXAMPLE)).rename(sig_all="true_sill", phi_all="true_range")
+
+
+def _zipped_table(path: Path, name: str) -> pd.DataFrame:
+    """The table `name` of a zip archive, in whatever folder, indexed by its first column."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = {Path(member).name: member for member in archive.namelist()}
+            with archive.open(members[name]) as file:
+                return pd.read_csv(file, index_col=0, skipinitialspace=True)
+    except (zipfile.BadZipFile, KeyError) as error:
+        raise InputError(f"{path} is not a zip archive that holds {name}.") from error
 
 
 def _fetch(original: _Original) -> Path:

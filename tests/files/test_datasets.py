@@ -1,5 +1,6 @@
 import hashlib
 import threading
+import zipfile
 from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -11,7 +12,7 @@ import pytest
 import rdata
 import requests
 
-from bayes_nsbr import DataWarning, InputError, datasets
+from bayes_nsbr import DataWarning, InputError, datasets, read_maxima, read_series
 
 Z = np.arange(1.0, 43).reshape(3, 14)
 
@@ -84,3 +85,50 @@ def test_not_found_and_offline(monkeypatch):
     monkeypatch.setattr(requests, "get", offline)
     with pytest.raises(InputError, match=r"no connection.*rainfall\.RData.*BAYES_NSBR_DATA"):
         datasets.swiss_rain()
+
+
+def write_value_archive(path, inner=""):
+    """Two made-up years at two stations, in the VALUE format. Returns the rain."""
+    days = pd.date_range("1979-01-01", "1980-12-31")
+    rain = np.random.default_rng(1).gamma(0.5, 6, (len(days), 2)).round(1)
+    rain[3, 1] = np.nan
+    rows = [f"{day:%Y%m%d}, {a:f}, {b:f}" for day, (a, b) in zip(days, rain, strict=True)]
+    stations = (
+        "station_id, name, longitude, latitude, altitude, source\r\n"
+        "7, LOW TOWN (WST)      , 8.500000, 53.000000, 4.000000, ECA&D and DWD\r\n"
+        "301, HILL/TOP            , 10.250000, 48.000000, 900.000000, ECA&D and DWD\r\n"
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with zipfile.ZipFile(path, "w") as archive:
+        table = "\n".join(["YYYYMMDD, 301, 7", *rows]).replace("nan", "NaN")
+        archive.writestr(f"{inner}precip.txt", table)
+        archive.writestr(f"{inner}stations.txt", stations)
+    return rain
+
+
+@pytest.mark.filterwarnings("error::bayes_nsbr.DataWarning")
+@pytest.mark.parametrize("inner", ["", "folder/"])
+def test_german_rain_is_downloaded_as_a_series(inner, tmp_path, monkeypatch):
+    path = tmp_path / datasets._GERMANY.origin / datasets._GERMANY.name
+    rain = write_value_archive(path, inner)
+    checksum = "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()
+    monkeypatch.setattr(datasets, "_GERMANY", replace(datasets._GERMANY, checksum=checksum))
+    series = datasets.germany_rain()
+    np.testing.assert_array_equal(series, rain)
+    assert series.site.values.tolist() == ["E301", "E7"]
+    assert series["name"].values.tolist() == ["HILL/TOP", "LOW TOWN (WST)"]
+    assert series.lon.values.tolist() == [10.25, 8.5]
+    assert series.elevation.values.tolist() == [900, 4]
+    assert series.time[-1] == np.datetime64("1980-12-31")
+
+    summers = read_series(series, months="JJA")
+    assert (summers.shape, summers.attrs["units"]) == ((184, 2), "mm")
+    np.testing.assert_array_equal(read_maxima(series)[1], rain[365:].max(axis=0))
+
+
+@pytest.mark.parametrize("content", [b"<html>", b"PK\x05\x06" + bytes(18)], ids=["page", "empty"])
+def test_a_wrong_local_archive_is_named(content, tmp_path, monkeypatch):
+    (tmp_path / datasets._GERMANY.name).write_bytes(content)
+    monkeypatch.setenv("BAYES_NSBR_DATA", str(tmp_path))
+    with pytest.warns(DataWarning), pytest.raises(InputError, match=r"holds precip\.txt"):
+        datasets.germany_rain()

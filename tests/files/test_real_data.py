@@ -43,6 +43,13 @@ def test_r_originals_agree_with_their_tables(name, table, data_dir):
     xr.testing.assert_allclose(original, exported.drop_vars(unshared), rtol=1e-13)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_german_archive_agrees_with_its_tables(data_dir):
+    folder = data_dir / "germany_rain"
+    exported = read_series(folder / "series.csv.gz", folder / "sites.csv")
+    xr.testing.assert_allclose(datasets.germany_rain(), exported)
+
+
 def test_winter_minima_are_negated(data_dir):
     winter = datasets.ushcn_temperature(season="winter")
     assert winter.attrs["extreme"] == "min"
