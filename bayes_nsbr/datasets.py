@@ -21,7 +21,13 @@ from bayes_nsbr._errors import DataWarning, InputError, require_choice
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._files.read import read_maxima, read_series
 
-__all__ = ["authors_example", "germany_rain", "nepal_temperature", "swiss_rain", "ushcn_temperature"]
+__all__ = [
+    "authors_example",
+    "germany_rain",
+    "nepal_temperature",
+    "swiss_rain",
+    "ushcn_temperature",
+]
 
 _HOST = "https://raw.githubusercontent.com"
 _SPATIAL_EXTREMES = "cran/SpatialExtremes/9df4b8e6d8eb7042621d46fba6125dbf4f35787b/data"
