@@ -38,7 +38,7 @@ CASES = {
     "wetter": (0.0, lambda z: (30 + 80 * (z**0.1 - 1)) * (1 + 0.1 * PLACE)),
     "wider": (0.0, lambda z: 30 + 80 * (z**0.1 - 1) * (1 + 0.1 * PLACE)),
 }
-DATA_SETS = {"test": 40, "coverage": 40}
+DATA_SETS = dict.fromkeys(CASES, 20) | {"change": 40, "steady": 40}
 
 
 def simulated_maxima(dataset, case, sites=100):
@@ -138,7 +138,12 @@ def tasks_of(part):
             for kind in ("events", "monthly maxima")
         ]
     cases = CASES if part == "test" else ["change"]
-    return [{"part": part, "case": c, "dataset": k} for k in range(DATA_SETS[part]) for c in cases]
+    return [
+        {"part": part, "case": case, "dataset": dataset}
+        for dataset in range(max(DATA_SETS.values()))
+        for case in cases
+        if dataset < DATA_SETS[case]
+    ]
 
 
 if __name__ == "__main__":
