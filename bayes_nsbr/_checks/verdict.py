@@ -59,6 +59,7 @@ def _check(result: Result) -> Checks:
     found = [
         _structure(result),
         _count(result),
+        *changes(result),
         _priors(result),
         None if comparison is None else _comparison(comparison, result.structure, noun),
         None if by_distance is None else _by_distance(by_distance),
@@ -66,7 +67,6 @@ def _check(result: Result) -> Checks:
         None if extent is None else _extent(extent, result),
         None if has_method(family, "simulate") else _unchecked(family.name),
         _too_gappy() if events and by_distance is None else None,
-        *changes(result),
     ]
     return Checks(by_distance, tail, extent, [finding for finding in found if finding])
 

@@ -79,3 +79,11 @@ def test_a_fit_of_events_in_format_3_opens_with_its_series():
     both = nsbr.exceedance_probability(result, [0, 1], 50)["probability"]
     assert both.values == pytest.approx([0.00167549, 0.00171891], rel=1e-4)
     assert nsbr.simulate_events(result, 3, seed=0).attrs["units"] == "mm"
+
+
+def test_a_fit_that_varies_in_time_in_format_3_opens_with_its_covariate():
+    result = nsbr.load(FOLDER / "result-3-varying.nc")
+    assert result.specification["varies_with"] == ["season", "index"]
+    for time, expected in (({"season": "JJA", "index": 3}, 0.00229469), ("1995-01", 0.01060682)):
+        both = nsbr.exceedance_probability(result, [0, 1], 50, time=time)["probability"]
+        assert both.values[0] == pytest.approx(expected, rel=1e-4)
