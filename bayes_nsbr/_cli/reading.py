@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="table with the columns site, lon, lat (or x, y), if DATA has no coordinates",
     )
+    parser.add_argument(
+        "--units", metavar="TEXT", help="the values' units, such as mm; nothing is converted"
+    )
     add = parser.add_argument_group("blocks").add_argument
     add(
         "--block",
@@ -139,14 +142,24 @@ def read(args: argparse.Namespace) -> "xr.DataArray":
         if args.block is not None:
             raise InputError("For maxima, --months and --block both choose the blocks. Give one.")
         options["block"] = parse_months(args.months).label
-    return read_maxima(args.data, args.sites, **options)
+    return _labelled(read_maxima(args.data, args.sites, **options), args)
 
 
 def read_steps(args: argparse.Namespace) -> "xr.DataArray":
     """The series that `args` describe, with every step of it."""
     from bayes_nsbr._files.read import read_series
 
-    return read_series(args.data, args.sites, months=args.months, **_options(args))
+    return _labelled(read_series(args.data, args.sites, months=args.months, **_options(args)), args)
+
+
+def _labelled(values: "xr.DataArray", args: argparse.Namespace) -> "xr.DataArray":
+    """With the units that --units gives. The account of the reading keeps any that they replace."""
+    if not args.units:
+        return values
+    account = values.attrs.get("reading", "")
+    if (own := values.attrs.get("units", args.units)) != args.units:
+        account += f"\nThe file's units, {own}, were renamed {args.units}. No value was converted."
+    return values.assign_attrs(units=args.units, reading=account)
 
 
 def _options(args: argparse.Namespace) -> dict[str, Any]:

@@ -48,7 +48,18 @@ def read_features(path: Path, result: Result, kind: str, key: str | None, crs: A
     return Features(list(names[kept]), list(moved), attributes[kept])
 
 
-def _read_layer(path: Path, kind: str) -> tuple[Any, pd.DataFrame, str | None]:
+def read_lines(path: Path, spherical: bool, crs: Any) -> shapely.Geometry:
+    """The lines of a file and the edges of its polygons, which need not be valid."""
+    found, _, system = _read_layer(path, "Polygon", "Line")
+    parts = shapely.get_parts(shapely.get_parts(found))
+    parts = parts[~shapely.is_empty(parts)]
+    lines = np.append(parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts))
+    if not len(lines):
+        raise InputError(f"{path} holds no lines and no polygons.")
+    return shapely.MultiLineString(list(in_sites_system(lines, system, spherical, crs, path)))
+
+
+def _read_layer(path: Path, *kinds: str) -> tuple[Any, pd.DataFrame, str | None]:
     """The shapes, their attributes and the declared system, which is "" for plain GeoJSON."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -57,7 +68,7 @@ def _read_layer(path: Path, kind: str) -> tuple[Any, pd.DataFrame, str | None]:
     # GDAL warns of what does not matter here, such as heights, or of shapes that it leaves empty.
     with TemporaryDirectory() as folder, recorded_warnings():
         try:
-            layer = _choose(copy_layers(file, Path(folder)), wanted, kind, file)
+            layer = _choose(copy_layers(file, Path(folder)), wanted, kinds, file)
             about, ids, shapes, columns = pyogrio.raw.read(
                 layer.source, layer.name, force_2d=True, return_fids=True, datetime_as_string=True
             )
@@ -75,13 +86,15 @@ def _read_layer(path: Path, kind: str) -> tuple[Any, pd.DataFrame, str | None]:
     return shapely.from_wkb(shapes, on_invalid="fix"), attributes, system
 
 
-def _choose(layers: dict[str, Layer], wanted: str | None, kind: str, file: Path) -> Layer:
-    """The layer that is `wanted`, or else the only one that can hold shapes of this `kind`."""
+def _choose(
+    layers: dict[str, Layer], wanted: str | None, kinds: tuple[str, ...], file: Path
+) -> Layer:
+    """The layer that is `wanted`, or else the only one that can hold shapes of these `kinds`."""
     import pyogrio
 
     def may_hold(layer: Layer) -> bool:
         own = pyogrio.read_info(layer.source, layer.name)["geometry_type"] or ""
-        return any(word in own for word in (kind, "Unknown", "Collection"))
+        return any(word in own for word in (*kinds, "Unknown", "Collection"))
 
     listed = list_some(map(printable, layers), 12) or "none with shapes"
     if wanted is not None:
@@ -90,7 +103,8 @@ def _choose(layers: dict[str, Layer], wanted: str | None, kind: str, file: Path)
         return layers[wanted]
     names = [name for name, layer in layers.items() if len(layers) == 1 or may_hold(layer)]
     if not names:
-        raise InputError(f"{file} has no layer of {kind.lower()}s. It has {listed}.")
+        sought = " or ".join(f"{kind.lower()}s" for kind in kinds)
+        raise InputError(f"{file} has no layer of {sought}. It has {listed}.")
     if len(names) > 1:
         raise InputError(
             f"{file} has several layers: {listed}. Name one, as in {file}:{printable(names[0])}"

@@ -25,9 +25,9 @@ def in_sites_system(
     `declared` is the file's system. It is "" for GeoJSON that names none, which is in degrees
     unless the sites are planar and their system is unknown.
     """
-    target = _system(_DEGREES if spherical else crs, flag("crs"))
+    target = named_system(_DEGREES if spherical else crs, flag("crs"))
     try:
-        source = _system(declared or None, f"The system of {path}")
+        source = named_system(declared or None, f"The system of {path}")
     except InputError:
         if target is not None:
             raise
@@ -62,7 +62,7 @@ def in_sites_system(
     return _converted(shapes, source, target, path)
 
 
-def _system(given: Any, what: str) -> pyproj.CRS | None:
+def named_system(given: Any, what: str) -> pyproj.CRS | None:
     try:
         return None if given is None else pyproj.CRS.from_user_input(given)
     except pyproj.exceptions.CRSError:

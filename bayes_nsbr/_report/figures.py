@@ -9,6 +9,7 @@ from string import ascii_uppercase
 
 import matplotlib.style
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -19,9 +20,10 @@ from matplotlib.patches import Rectangle
 from bayes_nsbr import plots
 from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.table import mapped_period
+from bayes_nsbr._result.reach import is_nearly_constant
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import is_resampled, shows_half_distance
-from bayes_nsbr.plots._canvas import canvas_of
+from bayes_nsbr.plots._canvas import canvas_of, draw_lines
 from bayes_nsbr.plots._maps import region_colours
 from bayes_nsbr.plots._style import CHART, INK
 
@@ -30,9 +32,12 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 11, "ax
 _PANELS = 6
 _SMALL = (3.8, 3.2)
 _LABELS = 0.75  # inches beside and below a panel
+_VISIBLE = 1.2  # the least ratio between places that is worth a map
+
+Drawing = Callable[[Axes], object]
 
 
-def picture(draw: Callable[[Axes], object], size: tuple[float, float] = CHART) -> str:
+def picture(draw: Drawing, size: tuple[float, float] = CHART) -> str:
     """What `draw` puts in one axes.
 
     That is placed by hand and the picture is cropped to it, as a layout engine would take three
@@ -68,29 +73,45 @@ def _beside(bar: Colorbar, ax: Axes) -> None:
     bar.ax.set_position(place)
 
 
-def maps(result: Result, examples: Examples) -> dict[str, str]:
-    """Every map of the report, by name."""
-    site = examples.centre
-    drawings: dict[str, Callable[[Axes], object]] = {
-        "coefficient": lambda ax: plots.extremal_coefficient(result, site, ax=ax),
-        "examples": lambda ax: _examples(result, examples, ax),
-    }
-    reach = ["half_distance"] * shows_half_distance(result) + ["shared_chance"]
-    for name in (*reach, "sill", "range"):
-        drawings[name] = partial(_parameter, result, name, "median")
-    for name in reach:
-        drawings[f"{name}_width"] = partial(_parameter, result, name, "uncertainty")
+def maps(result: Result, examples: Examples, layers: dict[str, shapely.Geometry]) -> dict[str, str]:
+    """Every map of the report that has something to show, by name, with `layers` drawn on it."""
+    drawings: dict[str, Drawing] = {"examples": lambda ax: _examples(result, examples, ax)}
+    if result.margins.series is None:  # For events it overstates how widely rare ones are shared.
+        drawings["coefficient"] = lambda ax: plots.extremal_coefficient(
+            result, examples.centre, ax=ax
+        )
     if (period := mapped_period(result)) is not None:
         drawings["level"] = lambda ax: plots.return_level(result, period, ax=ax)
     for number, effect in enumerate(result.margins._effects):
         drawings[f"slope_{number}"] = partial(_slope, result, effect.name)
-    gradual = result.structure == "smooth"
-    if result.n_regions > 1 or not gradual:
+    if not is_nearly_constant(result):
+        drawings |= _dependence_maps(result)
+    if result.n_regions > 1:
         drawings["regions"] = lambda ax: plots.regions(result, ax=ax)
-    if is_resampled(result) and not gradual:
+    if result.n_regions > 1 and is_resampled(result) and result.structure != "smooth":
         drawings["boundary"] = lambda ax: plots.boundary_probability(result, ax=ax)
-        drawings["same_region"] = lambda ax: plots.same_region_probability(result, site, ax=ax)
-    return {name: picture(draw, canvas_of(result).size) for name, draw in drawings.items()}
+        drawings["same_region"] = lambda ax: plots.same_region_probability(
+            result, examples.centre, ax=ax
+        )
+
+    def with_layers(draw: Drawing, ax: Axes) -> None:
+        draw(ax)
+        draw_lines(ax, layers)
+
+    size = canvas_of(result).size
+    return {name: picture(partial(with_layers, draw), size) for name, draw in drawings.items()}
+
+
+def _dependence_maps(result: Result) -> dict[str, Drawing]:
+    drawings: dict[str, Drawing] = {}
+    for name in ["half_distance"] * shows_half_distance(result) + ["shared_chance"]:
+        drawings[name] = partial(_parameter, result, name, "median")
+        drawings[f"{name}_width"] = partial(_parameter, result, name, "uncertainty")
+    for name in ("sill", "range"):
+        values = result.sites[name].values
+        if values.max() > _VISIBLE * values.min():
+            drawings[name] = partial(_parameter, result, name, "median")
+    return drawings
 
 
 def _parameter(result: Result, name: str, show: str, ax: Axes) -> None:
@@ -129,7 +150,8 @@ def fit_by_region(result: Result) -> list[str]:
     canvas = canvas_of(result)
     pictures = []
     for region in np.argsort(-np.bincount(canvas.labels), kind="stable")[:_PANELS]:
-        by = np.where(canvas.labels == region, f"region {canvas.names[region]}", np.array(None))
+        name = f"region {canvas.names[region]}" if len(canvas.names) > 1 else "all sites"
+        by = np.where(canvas.labels == region, name, np.array(None))
         pictures.append(picture(partial(_fit, result, by), _SMALL))
     return pictures
 
@@ -140,8 +162,9 @@ def _fit(result: Result, by: np.ndarray, ax: Axes) -> None:
 
 def _examples(result: Result, examples: Examples, ax: Axes) -> None:
     canvas = canvas_of(result)
-    if canvas.gradual:
+    if canvas.gradual or len(canvas.names) == 1:
         canvas.backdrop(ax)
+        canvas.dots(ax)
     else:
         canvas.outline(ax, "0.5", facecolors=region_colours(canvas), alpha=0.45)
     west, south, east, north = examples.box

@@ -8,8 +8,8 @@ from bayes_nsbr._atomic import replacing_together
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._gis.geojson import regions_geojson
 from bayes_nsbr._report.table import levels_csv, sites_csv
+from bayes_nsbr._result.methods import model_toml
 from bayes_nsbr._result.result import Result
-from bayes_nsbr._result.specification import to_toml
 
 NAMES = (
     "result.nc",
@@ -28,7 +28,7 @@ def write_outputs(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     a warning, the rest is written, and an earlier fit's file of that name is removed.
     """
     folder = Path(folder)
-    texts = {"sites.csv": sites_csv(result), "model.toml": to_toml(result.specification)}
+    texts = {"sites.csv": sites_csv(result), "model.toml": model_toml(result)}
     failures = []
     makers = {
         "return_levels.csv": levels_csv,

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import shapely
 
 from bayes_nsbr import plots
 from bayes_nsbr._atomic import as_path, replacing
@@ -17,18 +18,22 @@ from bayes_nsbr._model.families.max_mixture import MaxMixture
 from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 from bayes_nsbr._report.figures import picture
+from bayes_nsbr._report.opening import key_findings
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._report.widespread import widest_events
 from bayes_nsbr._result import scope, text
 from bayes_nsbr._result.effects import effect_lines
 from bayes_nsbr._result.intervals import PERIOD
+from bayes_nsbr._result.methods import model_toml
+from bayes_nsbr._result.reach import reach_title
 from bayes_nsbr._result.records.simulated import RECORDS
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
-from bayes_nsbr._result.specification import GIVEN, to_toml
+from bayes_nsbr._result.specification import GIVEN
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of
 from bayes_nsbr.plots._levels import interpolates
 from bayes_nsbr.plots._maps import region_colours
+from bayes_nsbr.plots._outlines import added_layers
 
 _MODEL_NAMES = {
     "stationary": "Stationary",
@@ -38,7 +43,13 @@ _MODEL_NAMES = {
 }
 
 
-def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+def write_report(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    outlines: str | os.PathLike[str] | None = None,
+    crs: Any = None,
+) -> None:
     """Write the report as one HTML file, which needs no network and holds no scripts.
 
     A check that fails and is not among the result's `warnings`, as may be for a result from
@@ -50,18 +61,23 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         What `fit` or `load` returned.
     path
         The file to write. An existing one is replaced only on success.
+    outlines
+        A GIS file of polygons or lines to draw on every map, as in `plots.outlines`.
+    crs
+        For sites with x and y, their coordinate system. The maps then get coastlines and borders.
     """
     require_result(result)
     if as_path(path).suffix.lower() == ".nc":
         raise InputError(f"{path} is the name of a NetCDF file. Give one such as report.html.")
+    layers = added_layers(result, outlines, crs)
     with replacing(path) as draft:
-        draft.write_bytes(report_html(result).encode())
+        draft.write_bytes(report_html(result, layers).encode())
     for finding in findings(result):
         if not finding.sound and finding.sentence not in result.warnings:
             warnings.warn(finding.sentence, FitWarning, stacklevel=2)
 
 
-def report_html(result: Result) -> str:
+def report_html(result: Result, layers: dict[str, shapely.Geometry] | None = None) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -70,7 +86,8 @@ def report_html(result: Result) -> str:
         lstrip_blocks=True,
     )
     with serial_blas():
-        return environment.get_template("report.html.jinja").render(_contents(result))
+        contents = _contents(result, layers or {})
+    return environment.get_template("report.html.jinja").render(contents)
 
 
 def _findings(result: Result) -> list[Finding]:
@@ -84,7 +101,7 @@ def _findings(result: Result) -> list[Finding]:
     return sorted(found, key=lambda finding: finding.sound)
 
 
-def _contents(result: Result) -> dict[str, Any]:
+def _contents(result: Result, layers: dict[str, shapely.Geometry]) -> dict[str, Any]:
     examples = choose(result)
     maxima = result.margins.maxima
     of_events = result.margins.series is not None
@@ -94,14 +111,16 @@ def _contents(result: Result) -> dict[str, Any]:
     gradual = result.structure == "smooth"
     check = checks.by_distance
     tail = checks.tail
-    counted = text.is_resampled(result) and not gradual
+    counted = len(result.n_regions_probability) > 1 and result.n_regions > 1 and not gradual
+    pairs = risk.pair_rows(result, examples)
+    paragraph, _, *references = result.methods().split("\n")
     charts = {
         "n_regions": counted and (lambda ax: plots.n_regions(result, ax=ax)),
         "search": result.search is not None and (lambda ax: plots.search_path(result, ax=ax)),
         "check": check is not None and (lambda ax: plots.madogram_check(check, ax=ax)),
         "qq": result.margins.kind != "rank" and (lambda ax: plots.margins_qq(result, ax=ax)),
     }
-    pictures = figures.maps(result, examples)
+    pictures = figures.maps(result, examples, layers)
     pictures |= {name: picture(draw) for name, draw in charts.items() if draw}
     weights = result.structure_weights
     heading, *rows = text.region_rows(result)
@@ -114,7 +133,10 @@ def _contents(result: Result) -> dict[str, Any]:
     return {
         "result": result,
         "name": text.printable(maxima.name or ""),
-        "headline": text.headline(result),
+        "title": reach_title(result),
+        "key_findings": key_findings(result, pairs),
+        "methods": paragraph,
+        "references": references,
         "data_line": scope.data_line(result),
         "scope_lines": scope.scope_lines(result),
         "of_events": of_events,
@@ -123,12 +145,11 @@ def _contents(result: Result) -> dict[str, Any]:
         "count_line": text.count_line(result),
         "health_line": text.health_line(result),
         "findings": _findings(result),
-        "model_lines": text.model_lines(result),
+        "model_lines": text.term_lines(result),
         "table_lines": text.table_lines(result),
         "weights": weights.items() if "leads" in weights.attrs else [],
         "percent": lambda weight: text.percent(min(max(weight, 1e-9), 1 - 1e-9)),
         "gradual": gradual,
-        "counted": counted,
         "own_model": "adjustment" not in result.specification,
         "shared_period": PERIOD,
         "shared_distance": f"{result.sites['shared_chance'].attrs['distance']:g}",
@@ -156,9 +177,9 @@ def _contents(result: Result) -> dict[str, Any]:
         "distance_unit": text.distance_unit(result),
         "mapped_period": mapped_period(result),
         "period": risk.PERIOD,
-        "centre": text.printable(ids[examples.centre]),
-        "pairs": risk.pair_rows(result, examples),
-        "group": [text.printable(site) for site in ids[examples.group]],
+        "centre": text.site_name(sites_of(result), examples.centre),
+        "pairs": pairs,
+        "group": [text.site_name(sites_of(result), site) for site in examples.group],
         "group_code": repr(ids[examples.group].tolist()),
         "events": risk.set_rows(result, examples) if many_sites else [],
         "axes": sites_of(result).axes,
@@ -171,6 +192,6 @@ def _contents(result: Result) -> dict[str, Any]:
         "checked_sites": 0 if check is None else len(check.attrs["sites"]),
         "margins": repr(result.margins).split("\n  warning")[0],
         "reading": maxima.attrs.get("reading", ""),
-        "toml": to_toml(result.specification),
+        "toml": model_toml(result),
         "given": [key for key, value in result.specification.items() if value == GIVEN],
     }

@@ -14,7 +14,7 @@ from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.figures import picture
 from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
-from bayes_nsbr._result.text import number, printable
+from bayes_nsbr._result.text import number, printable, site_name
 from bayes_nsbr._risk.arguments import summarise
 from bayes_nsbr._risk.exceedance import event_tables
 from bayes_nsbr._risk.levels import areal_return_level
@@ -56,8 +56,8 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
         rows.append(
             {
                 "letter": ascii_uppercase[k],
-                "sites": [printable(site) for site in where.ids[[i, j]]],
-                "place": place if result.structure == "regions" else "",
+                "sites": [site_name(where, i), site_name(where, j)],
+                "place": place if result.structure == "regions" and result.n_regions > 1 else "",
                 "distance": number(float(where.distance(i, j))),
                 "cells": _percentages(conditional.isel(period=k)),
                 "both": _percentages(joint.isel(period=k))[0],

@@ -29,7 +29,7 @@ from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._model.variation import SEASON, variables_of
-from bayes_nsbr._result import printing, storage, workflow
+from bayes_nsbr._result import methods, printing, storage, workflow
 from bayes_nsbr._result.draws import BOUNDS, Draws, LogAShift, averaged
 from bayes_nsbr._result.intervals import reach_columns, reach_intervals
 from bayes_nsbr._result.shift import shift_in
@@ -386,6 +386,16 @@ class Result:
         with serial_blas():
             groups = self._memo.get("arviz", lambda: _arviz_groups(self))
         return workflow.for_installed_arviz(groups, self.idata.attrs)
+
+    def methods(self) -> str:
+        """A methods paragraph for a publication.
+
+        Returns
+        -------
+        str
+            What was fitted and chosen, and then a line for each work to cite, the paper first.
+        """
+        return methods.methods_text(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, the maxima included, to one NetCDF file that `load` opens.

@@ -22,17 +22,21 @@ _MARGINS = {
 
 def data_line(result: ResultLike) -> str:
     """The record, the margins, the family and the seed."""
+    kind = _MARGINS.get(result.margins.kind, result.margins.kind)
+    family = FAMILIES[result.family].title
+    return f"{record_words(result)}; {kind}; {family} dependence; seed {result.seed}."
+
+
+def record_words(result: ResultLike) -> str:
+    """Such as "47 years of maxima in mm"."""
     margins = result.margins
     maxima = margins.maxima
     units = f" in {printable(maxima.attrs['units'])}" if maxima.attrs.get("units") else ""
     if margins._events is None:
         count = int(filled_rows(maxima.values).sum())
         extremes = "minima" if margins._sign < 0 else "maxima"
-        record = f"{plural(count, block_noun(maxima.attrs.get('block')))} of {extremes}{units}"
-    else:
-        record = _series_words(margins._events, units)
-    kind = _MARGINS.get(margins.kind, margins.kind)
-    return f"{record}; {kind}; {FAMILIES[result.family].title} dependence; seed {result.seed}."
+        return f"{plural(count, block_noun(maxima.attrs.get('block')))} of {extremes}{units}"
+    return _series_words(margins._events, units)
 
 
 def _steps(count: int, attrs: Mapping[Any, Any]) -> str:

@@ -106,8 +106,9 @@ _KINDS = {
 _ALLOWED = {f.name: str(f.type).split(" | ") for f in fields(Specification) if f.type != "dict"}
 
 
-def to_toml(settings: Mapping[str, Any]) -> str:
-    """Settings as the text of a model file."""
+def to_toml(settings: Mapping[str, Any], notes: Mapping[str, str] | None = None) -> str:
+    """Settings as the text of a model file, with `notes` as comments beside their keys."""
+    comments = {key: f"  # {note}" for key, note in (notes or {}).items()}
 
     def text(value: Any) -> str:
         if isinstance(value, Mapping):
@@ -116,7 +117,9 @@ def to_toml(settings: Mapping[str, Any]) -> str:
             return f"[{', '.join(map(text, value))}]"
         return "inf" if value == math.inf else json.dumps(value, ensure_ascii=False)
 
-    return "".join(f"{key} = {text(value)}\n" for key, value in settings.items())
+    return "".join(
+        f"{key} = {text(value)}{comments.get(key, '')}\n" for key, value in settings.items()
+    )
 
 
 def shipped_models() -> dict[str, Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -26,6 +27,7 @@ DISPUTES = {
 USED = 0.01  # the weight from which a structure's draws count
 _MOST_RISE = 1000  # in the example of an elevation range, which can be huge
 _SLIGHT = 0.05  # a spread of the shared chance
+_SLIGHT_SHARE = 0.2  # of the chance itself, which is often small for events
 _ENOUGH_REPEATS = 30
 TIE = "\xa0"  # a space at which no line breaks
 
@@ -108,6 +110,20 @@ def block_noun(block: object) -> str:
     return str(block) if block in ("year", "month", "season") else "block"
 
 
+def site_name(sites: Sites, site: int) -> str:
+    """A station's name, if it has one that leads back to it, or else its id."""
+    own = str(sites.ids[site])
+    name = sites.names.get(own, "").strip()
+    namesakes = [other for other in sites.names.values() if other.strip().lower() == name.lower()]
+    is_usable = name not in ("", "nan", "None") and len(namesakes) == 1 and name not in sites.ids
+    return printable(name if is_usable else own)
+
+
+def is_slight(low: float, high: float) -> bool:
+    """Whether two shared chances are too alike for the difference to matter."""
+    return bool(high - low <= min(_SLIGHT, _SLIGHT_SHARE * high))
+
+
 def distance_unit(result: ResultLike) -> str:
     return "km" if "lon" in result.sites.coords else "units of x and y"
 
@@ -132,8 +148,8 @@ def plausible_counts(result: ResultLike) -> tuple[int, int]:
 def headline(result: ResultLike) -> str:
     """What was found, and whether the comparison of models contradicts it."""
     disputed = any(note.endswith(tuple(DISPUTES.values())) for note in result.warnings)
-    found = _finding(result)
-    return found + ", but a check disagrees" * (disputed and not found.endswith("undecided"))
+    is_open = is_undecided(result) and result.structure_weights["constant"] > 1 - DECIDED
+    return _finding(result) + ", but a check disagrees" * (disputed and not is_open)
 
 
 def _finding(result: ResultLike) -> str:
@@ -145,10 +161,12 @@ def _finding(result: ResultLike) -> str:
     if result.search is None:
         return f"{plural(result.n_regions, 'region')}, fixed in advance, among {sites}"
     if is_undecided(result):
+        if weights["constant"] >= 0.5:
+            return f"No clear change in the dependence among {sites}"
         if weights["constant"] > 1 - DECIDED:
-            return f"Whether the dependence changes among {sites} is undecided"
+            return f"Some signs of a change in the dependence among {sites}, short of proof"
         if weights["smooth"] > 0:
-            return f"The dependence changes among {sites}: whether smoothly or sharply is undecided"
+            return f"The dependence changes among {sites}, either smoothly or sharply"
     if result.structure == "smooth":
         return f"The dependence changes smoothly among {sites}: no real boundary was found"
     if result.structure == "constant" and result.n_regions > 1:
@@ -185,16 +203,23 @@ def _elevation_words(result: ResultLike) -> str:
     )
 
 
+def term_value(result: ResultLike, name: Any) -> str:
+    """A shared term's median and interval, or the value that it was fixed at."""
+    row = result.terms.loc[name]
+    if not row["learned"]:
+        return f"{number(row['median'])} (fixed)"
+    return interval(*row[["median", "lower", "upper"]]).replace(" ", TIE)
+
+
 def model_lines(result: ResultLike) -> list[str]:
+    """The shared terms and the family, and then how the dependence varies in time."""
+    return term_lines(result) + result._shift_lines
+
+
+def term_lines(result: ResultLike) -> list[str]:
     """Which shared terms and which family the model has, and what the family means."""
     terms, spec = result.terms, result.specification
-
-    def value(name: Any) -> str:
-        row = terms.loc[name]
-        if not row["learned"]:
-            return f"{number(row['median'])} (fixed)"
-        return interval(*row[["median", "lower", "upper"]]).replace(" ", TIE)
-
+    value = partial(term_value, result)
     words = {
         "nugget": "a nugget of {}, so even sites side by side differ",
         "anisotropy": "a longest range {} times the shortest",
@@ -235,7 +260,7 @@ def model_lines(result: ResultLike) -> list[str]:
     if priors := spec.get("priors"):
         listed = (f"{name} {number(low)} to {number(high)}" for name, (low, high) in priors.items())
         lines.append(f"Priors that were set, as 95% intervals: {', '.join(listed)}.")
-    return lines + result._shift_lines
+    return lines
 
 
 def shows_half_distance(result: ResultLike) -> bool:
@@ -243,7 +268,7 @@ def shows_half_distance(result: ResultLike) -> bool:
     return result.margins.series is None or bool((result.sites["half_distance"] > 0).mean() > 0.5)
 
 
-def _shared_distance(result: ResultLike) -> str:
+def shared_distance(result: ResultLike) -> str:
     distance = result.sites["shared_chance"].attrs["distance"]
     return f"{distance:g}" + " km" * ("lon" in result.sites.coords)
 
@@ -253,7 +278,7 @@ def region_rows(result: ResultLike) -> list[list[str]]:
     unit = ", km" if "lon" in result.sites.coords else ""
     columns = {}
     if result.margins.series is not None:
-        columns["shared_chance"] = f"shared at {_shared_distance(result)}"
+        columns["shared_chance"] = f"shared at {shared_distance(result)}"
     if shows_half_distance(result):
         columns["half_distance"] = f"half distance{unit}"
     columns |= {"sill": "sill", "range": f"range{unit}"}
@@ -296,9 +321,9 @@ def table_lines(result: ResultLike) -> list[str]:
         line += " No sill is in sight, so the sill and the range mean little on their own."
     low, high = np.quantile(sites["shared_chance"], [0.05, 0.95])
     span = percent(low) if percent(low) == percent(high) else f"{percent(low)} to {percent(high)}"
-    distance = _shared_distance(result)
+    distance = shared_distance(result)
     place = "" if percent(low) == percent(high) else " at nine sites in ten"
-    slight = " So it varies little." * bool(place and high - low < _SLIGHT)
+    slight = " So it varies little." * bool(place and is_slight(low, high))
     return [line, f"At a distance of {distance}, that chance is {span}{place}.{slight}"]
 
 

@@ -11,6 +11,7 @@ from bayes_nsbr.plots._maps import (
     regions,
     same_region_probability,
 )
+from bayes_nsbr.plots._outlines import outlines
 from bayes_nsbr.plots._reduction import reduction_factor
 from bayes_nsbr.plots._risk import risk
 from bayes_nsbr.plots._search import n_regions, search_path
@@ -26,6 +27,7 @@ __all__ = [
     "madogram_check",
     "margins_qq",
     "n_regions",
+    "outlines",
     "parameter",
     "reduction_factor",
     "regions",

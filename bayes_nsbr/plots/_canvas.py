@@ -1,6 +1,7 @@
 """The parts of a map: its frame, the sites' cells and the regions' outlines."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import shapely
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._gis.coasts import Box, world_lines
 from bayes_nsbr._result.result import Result, cells_of, memo_of
 from bayes_nsbr._result.text import is_undecided
 from bayes_nsbr._search.partition import Partition
@@ -26,6 +29,12 @@ from bayes_nsbr.plots._style import INK
 
 MOST_DOTS = 1500
 _FLAT = 0.45  # A map with less height for its width has the colour bar below it.
+_MARGIN = 0.1  # of a map's size, up to which lines are kept around it
+_LINES: dict[str, dict[str, Any]] = {
+    "coastlines": {"color": "black", "lw": 0.5},
+    "borders": {"color": "0.25", "lw": 0.5},
+    "outlines": {"color": "#CC3311", "lw": 0.9},
+}
 
 
 def canvas_of(found: Result | Partition) -> "Canvas":
@@ -84,6 +93,17 @@ class Canvas:
         height = min(4.0 * self._slope, 4.6)
         return float(np.clip(height / self._slope, 2.8, 4.0)) + 1.6, height + 0.9
 
+    @property
+    def box(self) -> Box:
+        """The map's bounds, with some room around them."""
+        west, south, east, north = shapely.total_bounds(self.shapes)
+        room = _MARGIN * max(east - west, north - south)
+        return west - room, south - room, east + room, north + room
+
+    @cached_property
+    def _world(self) -> dict[str, shapely.Geometry]:
+        return world_lines(self.box) if self.spherical else {}
+
     def frame(self, ax: Axes, title: str, dependence: bool = True) -> None:
         if dependence and self.gradual and self.undecided:
             title += "\nThe change is probably gradual"
@@ -93,6 +113,7 @@ class Canvas:
         ax.set_aspect(self.aspect)
         ax.margins(0.02)
         ax.autoscale_view()
+        draw_lines(ax, self._world)
         ax.tick_params(labelsize="small", color="0.6")
         ax.spines[:].set_color("0.6")
         for axis, share in ((ax.xaxis, 1 / self._slope), (ax.yaxis, self._slope)):
@@ -109,14 +130,14 @@ class Canvas:
         style.setdefault("facecolors", "none")
         dashes = "--" if self.undecided and len(self.shapes) > 1 else "-"
         edges = {"edgecolors": "none" if self.gradual else colour, "linestyles": dashes}
-        ax.add_collection(PathCollection(paths(self.shapes), lw=0.7, **edges, **style))
+        ax.add_collection(PathCollection(paths(self.shapes), lw=1.1, **edges, **style))
 
     def dots(self, ax: Axes) -> None:
         """The sites, unless they are too many to tell apart."""
         if len(self.points) <= MOST_DOTS:
             size = float(np.clip(1200 / len(self.points), 1.2, 8))
             x, y = self.points.T
-            ax.scatter(x, y, s=size, color=INK, alpha=0.5, linewidths=0)
+            ax.scatter(x, y, s=size, color=INK, alpha=0.5, linewidths=0, zorder=2)
 
     def shade(
         self,
@@ -128,10 +149,9 @@ class Canvas:
         outlined: bool = True,
     ) -> Colorbar:
         """Colour each site's cell, under the regions' outlines. Infinity is off the scale, grey."""
-        palette = colormaps[colours].with_extremes(over="0.8")
         endless = np.isposinf(values)
+        palette = colormaps[colours].with_extremes(over="0.8" if endless.any() else None)
         values = np.where(endless, 2 * (norm.vmax or 1), values)
-        options: dict[str, Any] = {"label": name, "extend": "max" if endless.any() else "neither"}
         if self._cell_paths is None:
             self._cell_paths = paths(_cell_shapes(self.cells))
         # Sharp edges in the cells' own colour leave no hairlines between them.
@@ -143,7 +163,7 @@ class Canvas:
         ax.add_collection(cells)
         if outlined:
             self.outline(ax)
-        return self.colour_bar(ax, cells, **options)
+        return self.colour_bar(ax, cells, label=name)
 
     def backdrop(self, ax: Axes) -> None:
         """The covered area in plain grey."""
@@ -155,7 +175,9 @@ class Canvas:
         rows = int(np.clip(np.sqrt(count * self._slope), 2, count // 2))
         return np.linspace(west, east, count // rows), np.linspace(south, north, rows)
 
-    def colour_bar(self, ax: Axes, cells: PathCollection, **options: Any) -> Colorbar:
+    def colour_bar(self, ax: Axes, cells: PathCollection, label: str) -> Colorbar:
+        """It ends in a point where values on the map lie beyond it."""
+        options: dict[str, Any] = {"label": label, "extend": _clipped_ends(ax, cells.norm)}
         if self._slope < _FLAT:
             return ax.figure.colorbar(cells, ax=ax, location="bottom", aspect=35, **options)
         return ax.figure.colorbar(cells, ax=ax, pad=0.03, fraction=0.05, **options)
@@ -164,6 +186,27 @@ class Canvas:
         size = 150 if len(self.points) <= MOST_DOTS else 50
         x, y = self.points[site]
         ax.scatter(x, y, s=size, marker="*", color="white", edgecolors=INK, lw=0.7, zorder=5)
+
+
+def _clipped_ends(ax: Axes, norm: Any) -> str:
+    shown: list[Any] = [own.get_array() for own in ax.collections if own.norm is norm]
+    values = np.concatenate([np.ma.masked_invalid(own).compressed() for own in shown])
+    below, above = (values < norm.vmin).any(), (values > norm.vmax).any()
+    return "both" if below and above else "min" if below else "max" if above else "neither"
+
+
+def draw_lines(ax: Axes, layers: Mapping[str, shapely.Geometry]) -> None:
+    """Lines over a map, whose limits stay. A pale rim shows them on dark colours too."""
+    for name, shape in layers.items():
+        if shape.is_empty:
+            continue
+        detail = np.ptp(ax.get_xlim()) / 2000
+        simple = shape.simplify(detail, preserve_topology=False)
+        lines = map(shapely.get_coordinates, shapely.get_parts(simple))
+        rim = withStroke(linewidth=_LINES[name]["lw"] + 0.7, foreground="white", alpha=0.4)
+        drawn = LineCollection(list(lines), gid=name, zorder=1.5, **_LINES[name])
+        drawn.set_path_effects([rim])
+        ax.add_collection(drawn, autolim=False)
 
 
 def paths(shapes: Iterable[shapely.Geometry]) -> list[Path]:

@@ -76,6 +76,7 @@ def footprint(
     size = float(np.clip(4000 / len(east), 2, 30))
     edge = 0.6 if len(east) <= MOST_DOTS else 0
     dots = ax.scatter(east, north, size, observation.values[present], ec="white", lw=edge, **style)
+    dots.set_zorder(2)
     units = result.margins.maxima.attrs.get("units")
     canvas.colour_bar(ax, dots, label=label(units) if units else "units of the data")
     what = "median" if quantile == 0.5 else f"{quantile:g} quantile"

@@ -74,6 +74,7 @@ def return_level(
             ax.pcolormesh(*ground, cmap=colours, norm=norm, rasterized=True)
         x, y, size = *canvas.points.T, float(np.clip(4000 / len(own), 5, 30))
         dots = ax.scatter(x, y, size, own, cmap=colours, norm=norm, edgecolors=INK, lw=0.3)
+        dots.set_zorder(2)
         bar = canvas.colour_bar(ax, dots, label=name)
     if isinstance(norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis, low, high)

@@ -17,7 +17,7 @@ from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.graphs import region_edges
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
-from bayes_nsbr._result.text import block_noun, distance_unit, plural
+from bayes_nsbr._result.text import block_noun, distance_unit, plural, site_name
 from bayes_nsbr._risk.arguments import one_site
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._types import Floats
@@ -63,7 +63,7 @@ def regions(result: Result | Partition, *, ax: Axes | None = None) -> Figure:
                 ax.text(x, y, text, ha="center", va="center", size="small", color=INK, bbox=box)
     title = plural(len(canvas.names), "region")
     if canvas.undecided and not canvas.gradual and len(canvas.names) > 1:
-        title += "\nWhether the boundaries are real is undecided"
+        title += "\nThe boundaries may not be real"
     canvas.frame(ax, f"A summary in {title}" if canvas.gradual else title)
     return figure
 
@@ -149,7 +149,8 @@ def parameter(
             canvas.shade(one, upper - lower, "Purples", Normalize(0, widest), "upper - lower bound")
         elif name == "shared_chance":
             low, high = np.quantile(list(values.values()), [0, 1])
-            room = max(0, 0.1 - (high - low) / 2)  # A trifling spread must not fill the scale.
+            # A trifling spread must not fill the scale.
+            room = max(0, min(0.1, high / 4) - (high - low) / 2)
             norm = Normalize(max(0, low - room), min(1, high + room))
             canvas.shade(one, values[view], "viridis", norm, _scale_name(result, name))
         elif view == "uncertainty":
@@ -160,9 +161,8 @@ def parameter(
         else:
             norm = _log_scale(np.ravel(list(values.values())))
             text = _scale_name(result, name)
-            _log_ticks(
-                canvas.shade(one, np.maximum(values[view], norm.vmin), "viridis", norm, text)
-            )
+            positive = np.maximum(values[view], norm.vmin / 2)  # 0 lies below a log scale.
+            _log_ticks(canvas.shade(one, positive, "viridis", norm, text))
         canvas.frame(one, f"{name.capitalize().replace('_', ' ')}: {_SHOWN[view][1]}")
     return figure
 
@@ -229,7 +229,7 @@ def same_region_probability(result: Result, site: str | int, *, ax: Axes | None 
     require_result(result)
     k = one_site(result, site, "site")
     values = result.same_region_probability(k, np.arange(len(sites_of(result))))
-    title = f"Chance of sharing a region with site {label(sites_of(result).ids[k], 16)}"
+    title = f"Chance of sharing a region with site {label(site_name(sites_of(result), k), 20)}"
     return _shaded(result, ax, values, "Blues", (0, 1), "probability", title, k)
 
 
@@ -255,7 +255,7 @@ def extremal_coefficient(result: Result, site: str | int, *, ax: Axes | None = N
     every = np.arange(len(sites_of(result)))
     draws = draws_of(result).take(int(np.clip(_VALUES // len(every), 50, 500)))
     values = 2 * ndtr(np.median(draws.a(k, every), axis=0) / 2)
-    title = f"Extremal coefficient with site {label(sites_of(result).ids[k], 16)}"
+    title = f"Extremal coefficient with site {label(site_name(sites_of(result), k), 20)}"
     return _shaded(result, ax, values, "YlGnBu_r", (1, 2), "1: together, 2: independent", title, k)
 
 

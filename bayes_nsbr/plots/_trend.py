@@ -61,6 +61,7 @@ def trend(result: Result, slope: str | None = None, *, ax: Axes | None = None) -
         )
         x, y = canvas.points.T
         dots = ax.scatter(x, y, size, values, cmap=_COLOURS, norm=norm, edgecolors=INK, lw=0.3)
+        dots.set_zorder(2)
         canvas.colour_bar(ax, dots, label=name)
         title += "; large dots are clear"
     canvas.frame(ax, title, dependence=False)

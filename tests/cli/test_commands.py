@@ -34,7 +34,7 @@ def files(small_result, tmp_path):
 
 
 def test_fit_writes_its_outputs_and_a_summary(files, tmp_path, capsys):
-    assert main([*files, "--seed", "3", "--workers", "1", *QUICK]) == 0
+    assert main([*files, "--seed", "3", "--workers", "1", "--units", "mm", *QUICK]) == 0
     out, printed = tmp_path / "out", capsys.readouterr()
     assert {p.name for p in out.iterdir()} == {
         "result.nc",
@@ -50,6 +50,7 @@ def test_fit_writes_its_outputs_and_a_summary(files, tmp_path, capsys):
     )
     assert result.seed == 3 and result.specification["draws"] == 100
     assert table.site[7] == "0007" and {"x", "y", *result.sites.data_vars} <= set(table)
+    assert "level (mm)" in nsbr.plots.return_level(result, 50).axes[1].get_ylabel()
     assert "2 regions" in printed.out and "Sampling" in printed.err
 
 

@@ -28,6 +28,10 @@ DRAWINGS = {
     "margins_qq": lambda r, **k: plots.margins_qq(r, 0, **k),
     "return_level": lambda r, **k: plots.return_level(r, 100, **k),
     "footprint": lambda r, **k: plots.footprint(r, 0, **k),
+    "outlines": plots.outlines,
+    "trend": lambda r, **k: plots.trend(
+        replace(r, margins=nsbr.fit_margins(r.margins.maxima, "gev", trend=True)), **k
+    ),
     "search_path": plots.search_path,
     "n_regions": plots.n_regions,
     "risk": lambda r, **k: plots.risk(nsbr.exceedance_probability(r, [1], [5, 50], given=0), **k),

@@ -6,13 +6,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
+from matplotlib.figure import Figure
 from variants import gradual, knowing, on_the_globe, renamed
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._cli.main import main
 from bayes_nsbr._places.area import sites_inside
-from bayes_nsbr._report import risk
+from bayes_nsbr._report import figures, risk
 from bayes_nsbr._report.examples import choose
 
 
@@ -45,8 +46,16 @@ def test_the_command_writes_one_offline_page_in_which_text_stays_text(small_resu
     found = Page(tmp_path / "report.html")
     assert not found.tags & {"script", "u", "i", "link"}
     assert "<script>x</script>" in found.text and "東京 & $\\a$" in found.text
-    order = ["2 regions of", "Mind <i>this</i>.", "Where does", "How sure is", "How likely are"]
-    order += ["predict better?", "Sound values", "partition_searches = 4"]
+    order = [
+        "depending on the place",
+        "2 regions of",
+        "The main risk",
+        "Mind <i>this</i>.",
+        "Where does",
+        "How sure is",
+        "How likely are",
+    ]
+    order += ["predict better?", "Sound values", "arXiv:2210.05792", "partition_searches = 4"]
     assert sorted(order, key=found.text.index) == order
     i, j = choose(result).pairs[0]
     chance = nsbr.exceedance_probability(result, [j], 50, given=i)["probability"][0].item()
@@ -72,6 +81,22 @@ def test_a_bare_result_of_ranked_minima_has_a_report(small_result, tmp_path):
     text = Page(tmp_path / "page.html").text
     assert "fixed in advance" in text and "falls below its own 50-month level" in text
     assert "No models were compared" in text and "and of the regions" not in text
+
+
+def test_flat_maps_are_left_out_and_outlines_are_on_the_rest(small_result, monkeypatch):
+    def layers_drawn(draw, size):
+        ax = Figure().add_subplot()
+        draw(ax)
+        return [own.get_gid() for own in ax.collections]
+
+    monkeypatch.setattr(figures, "picture", layers_drawn)
+    level = small_result.sites["shared_chance"].copy(data=np.linspace(0.5, 0.52, 100))
+    flat = replace(small_result, sites=small_result.sites.assign(shared_chance=level))
+    layers = {"outlines": shapely.MultiLineString([[(10, 10), (90, 90)]])}
+    for result in (small_result, flat):
+        maps = figures.maps(result, choose(result), layers)
+        assert ("shared_chance" in maps) == ("sill" in maps) == (result is small_result)
+        assert all("outlines" in drawn for drawn in maps.values())
 
 
 def test_the_command_does_not_write_over_a_result(small_result, tmp_path, capsys):

@@ -66,7 +66,7 @@ def test_near_certainty_is_not_shown_as_certainty():
 def test_the_structure_is_the_one_that_weighs_most(small_result, weights, structure):
     result = gradual(small_result, weights)
     assert result.n_regions == 2 and result.structure == structure
-    assert headline(result).endswith("undecided")
+    assert headline(result).endswith("short of proof")
 
 
 def test_an_axis_that_straddles_east_has_a_narrow_interval():

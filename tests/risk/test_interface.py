@@ -33,7 +33,8 @@ def test_no_private_member_of_a_result_is_read():
     assert len(paths) > 30
     for path in paths:
         assert not private_reads(path.read_text("utf-8")), path.name
-    assert "result._" not in (PACKAGE / "_report" / "report.html.jinja").read_text("utf-8")
+    for template in (PACKAGE / "_report").glob("*.jinja"):
+        assert "result._" not in template.read_text("utf-8")
 
 
 def risks(result):

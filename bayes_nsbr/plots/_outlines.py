@@ -1,0 +1,79 @@
+"""A user's own outlines on a map."""
+
+import os
+import warnings
+from typing import Any
+
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_nsbr._atomic import as_path
+from bayes_nsbr._errors import DataWarning, InputError
+from bayes_nsbr._files.options import flag
+from bayes_nsbr._gis.coasts import lines_within, world_lines
+from bayes_nsbr._gis.features import read_lines
+from bayes_nsbr._gis.systems import named_system
+from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr.plots._canvas import canvas_of, draw_lines
+from bayes_nsbr.plots._style import panels
+
+
+def outlines(
+    result: Result,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    crs: Any = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Add your own outlines, such as catchments or rivers, to a map.
+
+    Parameters
+    ----------
+    result
+        What `fit`, `fit_events` or `load` returned.
+    path
+        A GIS file of polygons or lines, in any format that `read_areas` takes.
+    crs
+        For sites with x and y, their coordinate system, such as "EPSG:2056". It also adds the
+        coastlines and borders, which maps in lon and lat always have.
+    ax
+        The axes of a map of this result. Empty or new axes first get a map of the sites.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes.
+    """
+    layers = added_layers(result, path, crs)
+    canvas = canvas_of(result)
+    figure, (axes,) = panels(ax, size=canvas.size)
+    if not axes.has_data():
+        canvas.backdrop(axes)
+        canvas.dots(axes)
+        canvas.frame(axes, "The sites", dependence=False)
+    draw_lines(axes, layers)
+    return figure
+
+
+def added_layers(
+    result: Result, path: str | os.PathLike[str] | None, crs: Any
+) -> dict[str, shapely.Geometry]:
+    """The lines that a file and a coordinate system add to a result's maps."""
+    require_result(result)
+    canvas = canvas_of(result)
+    layers = {}
+    if crs is not None:
+        if canvas.spherical:
+            raise InputError(f"The sites already have lon and lat. Leave {flag('crs')} out.")
+        layers = world_lines(canvas.box, named_system(crs, flag("crs")))
+    if path is not None:
+        lines = read_lines(as_path(path), canvas.spherical, crs)
+        layers["outlines"] = lines_within(lines, canvas.box, canvas.spherical)
+        if layers["outlines"].is_empty:
+            warnings.warn(
+                f"No outline in {path} crosses the map. Check its coordinate system.",
+                DataWarning,
+                stacklevel=3,
+            )
+    return layers
