@@ -9,7 +9,8 @@ from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.varying import row_variables
 from bayes_nsbr._margins.parametric.design import elapsed
 from bayes_nsbr._model.variation import SEASON, TIME, variables_of
-from bayes_nsbr._result.result import Result, data_of
+from bayes_nsbr._result.climate import recorded_variables
+from bayes_nsbr._result.result import Result, data_of, draws_of
 from bayes_nsbr._result.shift_text import spread_caveat
 from bayes_nsbr._result.text import printable
 from bayes_nsbr._threads import serial_blas
@@ -22,9 +23,9 @@ _MARGINS_CURE = {TIME: 'trend="location-scale"', SEASON: "more harmonics"}
 def changes(result: Result) -> list[Finding]:
     """A test of each variable that the fit lacks, and any doubt about the effects that it has."""
     data = data_of(result)
-    fitted = variables_of(result._process.effects)
+    fitted = variables_of(draws_of(result).process.effects)
     found = [_doubt(result, data, name) for name in fitted]
-    estimate = result._draws.point_estimate(_ESTIMATE_DRAWS)
+    estimate = draws_of(result).point_estimate(_ESTIMATE_DRAWS)
     for name in testable(data):
         if name not in fitted:
             with serial_blas():
@@ -38,7 +39,7 @@ def _topic(name: str) -> str:
 
 
 def _drifts(result: Result, data: Data, name: str) -> bool:
-    by_block = {TIME: elapsed(data.blocks)} | result._variables
+    by_block = {TIME: elapsed(data.blocks)} | recorded_variables(result)
     return margins_drift(data, row_variables(data, [name], by_block))
 
 
@@ -70,7 +71,7 @@ def _tested(result: Result, data: Data, name: str, change: ChangeTest) -> Findin
         risks = "The joint risks are an average over the year."
     if _drifts(result, data, name):
         return _margins_warning(name, seen)
-    names = [*variables_of(result._process.effects), name]
+    names = [*variables_of(draws_of(result).process.effects), name]
     argument = f'"{name}"' if len(names) == 1 else str(names).replace("'", '"')
     return Finding(
         False,
@@ -82,7 +83,7 @@ def _tested(result: Result, data: Data, name: str, change: ChangeTest) -> Findin
 
 def _doubt(result: Result, data: Data, name: str) -> Finding | None:
     """A clear effect is in doubt if the margins still follow its variable."""
-    rows = [effect.name for effect in result._process.effects if effect.variable == name]
+    rows = [effect.name for effect in draws_of(result).process.effects if effect.variable == name]
     terms = result.terms.loc[rows]
     if (terms["lower"] * terms["upper"] > 0).any() and _drifts(result, data, name):
         return _margins_warning(name, "the fit finds one in the dependence")

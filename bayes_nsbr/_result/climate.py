@@ -10,6 +10,7 @@ import numpy as np
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._inference.covariates import season_name, season_named, seasons_of_blocks, stratify
 from bayes_nsbr._margins.climate import Climate
+from bayes_nsbr._margins.parametric.design import Columns
 from bayes_nsbr._model.variation import SEASON, TIME, seasons_of
 from bayes_nsbr._result.draws import Draws, LogAShift
 from bayes_nsbr._result.result import Result, require_result
@@ -100,3 +101,8 @@ def by_block(draws: Draws, result: Result) -> tuple[list[Draws], Ints]:
         effects, climate_variables(effects, result.margins, result._variables)
     )
     return [replace(draws, shift=LogAShift(x)) for x in strata.x], stratum
+
+
+def recorded_variables(result: Result) -> Columns:
+    """The numbers that the result's dependence varies with, in each block of the record."""
+    return result._variables

@@ -15,6 +15,7 @@ from bayes_nsbr._result.climate import (
     climate_of,
 )
 from bayes_nsbr._result.draws import Draw
+from bayes_nsbr._result.result import draws_of
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.conventions import block_times
@@ -131,7 +132,9 @@ class BlockSet:
         }
         climate = climate_of(self.targets.result)
         result = self.targets.result
-        varies = (self.scale == "data" and result.margins._varies) or result._process.effects
+        varies = (self.scale == "data" and result.margins._varies) or draws_of(
+            result
+        ).process.effects
         if varies and climate.is_recorded:
             about = {"long_name": "position in the record of the block whose climate is used"}
             coords["record_block"] = ("time", np.resize(climate.rows, self.n), about)

@@ -11,7 +11,7 @@ from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
 from bayes_nsbr._result.climate import (
     in_climate,
 )
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.result import Result, draws_of, require_result
 from bayes_nsbr._risk.arguments import one_period, one_site
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of
@@ -140,7 +140,7 @@ def plan_blocks(
     condition = None
     if given is not None and period is not None:
         condition = one_site(result, given, "given"), one_period(period)
-    if time is not None and scale == "frechet" and not result._process.effects:
+    if time is not None and scale == "frechet" and not draws_of(result).process.effects:
         raise InputError("Unit Fréchet values do not change with time. Leave time= out.")
     result = in_climate(result, time, stacklevel=3)
     targets = targets_of(result, sites, places)
