@@ -30,6 +30,7 @@ BENCHMARKS = {
         fits.germany,
         fits.franconia,
         fits.events,
+        fits.varying,
         fits.scaling,
         simulations.event_sets,
         simulations.block_sets,

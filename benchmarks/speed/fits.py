@@ -125,6 +125,31 @@ def events(meter, folder):
     _fit(meter, folder, series, events=True)
 
 
+def varying(meter, folder):
+    """default fits with and without varies_with, and their test for change, in processor time"""
+    from bayes_nsbr._checks.in_time import changes
+
+    def timed(name, work, *args, **kwargs):
+        started = time.process_time()
+        outcome = work(*args, **kwargs)
+        meter.record(name, time.process_time() - started)
+        return outcome
+
+    source = data_folder("germany_rain")
+    series = nsbr.read_series(source / "series.csv.gz", sites=source / "sites.csv")
+    source = data_folder("ushcn_temperature")
+    maxima = nsbr.read_maxima(source / "maxima.csv", sites=source / "sites.csv")
+    here = {"seed": 1, "executor": 1, "progress": False}
+    for name, fit, values, variable in (
+        ("USHCN", nsbr.fit, maxima, "time"),
+        ("German rain", nsbr.fit_events, series, "season"),
+    ):
+        _warm_up(events=fit is nsbr.fit_events)
+        steady = timed(f"{name}, steady", fit, values, **here)
+        print("   ", *(found.sentence for found in timed("  of which the test", changes, steady)))
+        timed(f"{name}, varies_with={variable!r}", fit, values, varies_with=variable, **here)
+
+
 def _simulate(side):
     return nsbr.simulate(**quadrants(side), seed=0)
 
