@@ -74,9 +74,11 @@ def _inexact_fills(variable: xr.Variable) -> list[Mask]:
 
     masks = []
     stored = _stored_type(variable)
+    # Later xarray keeps a Zarr array's own `fill_value` in the encoding, and does not apply it.
+    applied = {k: v for k, v in variable.encoding.items() if k in ("_FillValue", "missing_value")}
     for name in _FILL_NAMES:
-        for given in np.ravel((variable.attrs | variable.encoding).get(name, [])):
-            if name not in variable.encoding or np.asarray(given).dtype != stored:
+        for given in np.ravel((variable.attrs | applied).get(name, [])):
+            if name not in applied or np.asarray(given).dtype != stored:
                 with suppress(TypeError, ValueError):
                     fill = float(given)
                     if np.isfinite(fill) and (stored.kind == "f" or fill.is_integer()):
