@@ -164,7 +164,8 @@ def _with_zeros(series: Series, reading: Reading) -> Series:
     else:
         stamps = stamps // step * step
     years = series.time.astype("datetime64[Y]")
-    start, end = np.array([years.min(), years.max() + 1], "datetime64[s]").astype(np.int64)
+    ends = [years.min(), years.max() + np.timedelta64(1, "Y")]
+    start, end = np.array(ends, "datetime64[s]").astype(np.int64)
     start += (stamps[0] - start) % step
     size = (end - start) // step * len(series.sites)
     limits.require_within(series.source, size, limits.VALUES_IN_MEMORY, "steps at its sites")

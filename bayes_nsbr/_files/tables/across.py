@@ -158,7 +158,8 @@ def real_days(table: Table, clock: dict[str, int], column: int, reading: Reading
     else:
         start = (12 * year + whole_numbers(table, clock["month"]) - 1).astype("datetime64[M]")
         day = whole_numbers(table, clock["day"])
-    length = ((start + 1).astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
+    following = start + np.timedelta64(1, "Y" if "doy" in clock else "M")
+    length = (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
     beyond = np.flatnonzero((day > length) & (day <= (366 if "doy" in clock else 31)))
     gaps = GAP_WORDS | reading.missing()[1]
     words = table.words[np.unique(table.codes[beyond, column])]
