@@ -45,8 +45,8 @@ from ._model.variograms.base import Variogram as Variogram
 from ._places.predict import predict as predict
 from ._report.page import write_report as write_report
 from ._result.from_draws import as_result as as_result
+from ._result.loading import load as load
 from ._result.result import Result as Result
-from ._result.result import load as load
 from ._result.score import score as score
 from ._risk.exceedance import exceedance_probability as exceedance_probability
 from ._risk.levels import areal_return_level as areal_return_level

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.intervals import site_table
-from bayes_nsbr._result.result import draws_of
 
 
 def knowing(result, sill=(0.5, 3.0), range_=(25.0, 40.0), weight=1.0):

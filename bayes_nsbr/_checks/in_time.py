@@ -9,8 +9,10 @@ from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.varying import row_variables
 from bayes_nsbr._margins.parametric.design import elapsed
 from bayes_nsbr._model.variation import SEASON, TIME, variables_of
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.climate import recorded_variables
-from bayes_nsbr._result.result import Result, data_of, draws_of
+from bayes_nsbr._result.problem import data_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.shift_text import spread_caveat
 from bayes_nsbr._result.text import printable
 from bayes_nsbr._threads import serial_blas

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._diagnostics.replicates import DistanceClasses
 from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._result.access import draws_of, require_result, sites_of
 from bayes_nsbr._result.draws import BOUNDS
-from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._seeds import Seed, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints

@@ -5,10 +5,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import InputError, as_count
+from bayes_nsbr._result.access import draws_of, require_result
 from bayes_nsbr._result.draws import BOUNDS, Draws
 from bayes_nsbr._result.records.events import SHORTEST_PERIOD
 from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords, both_tails
-from bayes_nsbr._result.result import Result, draws_of, require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.arguments import checked_periods
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._threads import serial_blas

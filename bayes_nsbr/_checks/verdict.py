@@ -16,8 +16,9 @@ from bayes_nsbr._checks.tail_check import CLASSES, PERIODS, tail_table
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
+from bayes_nsbr._result.access import draws_of, memo_of
 from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords
-from bayes_nsbr._result.result import Result, draws_of, memo_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._threads import serial_blas
 
 LEVEL = 0.05  # of each test against simulated records

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._margins.prediction.levels import predict_return_level
     from bayes_nsbr._places.predict import predict
     from bayes_nsbr._report.table import dependence_columns, level_columns
-    from bayes_nsbr._result.result import sites_of
+    from bayes_nsbr._result.access import sites_of
     from bayes_nsbr._result.text import printable
 
     result = saved.load(args, args.places)

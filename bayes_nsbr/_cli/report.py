@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._report.page import write_report
-    from bayes_nsbr._result.result import load
+    from bayes_nsbr._result.loading import load
 
     result = load(args.result)
     out = args.out or (args.result if args.result.is_dir() else args.result.parent) / "report.html"

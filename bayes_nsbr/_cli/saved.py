@@ -100,7 +100,7 @@ def load(
     """The result, unless `--out` would replace it or another input, or has a wrong name."""
     from bayes_nsbr._gis.opening import split_layer
     from bayes_nsbr._result.climate import climate_named
-    from bayes_nsbr._result.result import load
+    from bayes_nsbr._result.loading import load
 
     if args.out is not None:
         out = args.out.expanduser()
@@ -140,7 +140,7 @@ def read_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     from bayes_nsbr._files.tables.sites import read_sites
     from bayes_nsbr._gis.opening import is_gis_file
     from bayes_nsbr._gis.points import points_table
-    from bayes_nsbr._result.result import sites_of
+    from bayes_nsbr._result.access import sites_of
 
     reading = Reading()
     axes = sites_of(result).axes
@@ -182,7 +182,7 @@ def chosen_places(args: argparse.Namespace, result: "Result") -> dict[str, Any]:
     """The keywords for `--places` or `--grid`, or none for the sites."""
     import numpy as np
 
-    from bayes_nsbr._result.result import sites_of
+    from bayes_nsbr._result.access import sites_of
 
     if args.grid is None:
         return read_places(args, result) if args.places else {}

@@ -81,7 +81,7 @@ def _noun(args: argparse.Namespace) -> str:
 
 
 def _events(result: "Result", args: argparse.Namespace) -> None:
-    from bayes_nsbr._result.result import require_events
+    from bayes_nsbr._result.access import require_events
     from bayes_nsbr._result.text import plural
     from bayes_nsbr._simulation.events import plan_events
     from bayes_nsbr._simulation.oasis import bin_edges, oasis_folder, write_oasis

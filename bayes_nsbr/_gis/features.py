@@ -13,7 +13,8 @@ from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._files.options import flag, recorded_warnings
 from bayes_nsbr._gis.opening import FEATURE_ID, Layer, copy_layers, split_layer
 from bayes_nsbr._gis.systems import in_sites_system
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.access import sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import printable
 
 _WANTED = {"Polygon": "a Polygon or a MultiPolygon", "Point": "one Point"}

@@ -11,7 +11,8 @@ from shapely.affinity import translate
 
 from bayes_nsbr._atomic import replacing
 from bayes_nsbr._errors import DataWarning, InputError
-from bayes_nsbr._result.result import Result, require_result, sites_of
+from bayes_nsbr._result.access import require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Floats
 
 _PLANAR = (

@@ -10,7 +10,8 @@ from bayes_nsbr._files.tables.frames import frame_table
 from bayes_nsbr._files.tables.table import Table
 from bayes_nsbr._gis.features import read_features
 from bayes_nsbr._gis.opening import FEATURE_ID
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.access import sites_of
+from bayes_nsbr._result.result import Result
 
 
 def points_table(path: Path, result: Result, crs: str | None) -> Table:

@@ -10,7 +10,8 @@ import shapely
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import InputError, list_some
 from bayes_nsbr._gis.features import read_features
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.access import require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import printable
 
 

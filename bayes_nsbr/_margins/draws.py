@@ -13,6 +13,7 @@ from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._margins.prediction.surface import Interpolated, surface_of
 from bayes_nsbr._margins.series.body import EventBody
 from bayes_nsbr._margins.spatial import coordinates
+from bayes_nsbr._margins.transform import data_values
 from bayes_nsbr._types import Floats, Ints
 
 Transform = Callable[..., Floats]
@@ -21,7 +22,7 @@ Transform = Callable[..., Floats]
 def best_transform(margins: Margins) -> Transform:
     """The one best transform at the sites, called as those of `draw_margins` are."""
     if margins._events is None:
-        return margins._values
+        return partial(data_values, margins)
     assert margins._model is not None
     return partial(_body(margins).values, margins._model.coefficients)
 
@@ -39,7 +40,7 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
     if model is None:
         for _ in range(n):
             weights = rng.exponential(size=margins.maxima.sizes["time"])
-            yield partial(margins._values, draw=weights)
+            yield partial(data_values, margins, draw=weights)
         return
     for error in islice(coefficient_errors(model, margins.maxima, rng), n):
         coefficients = model.coefficients + error
@@ -47,7 +48,7 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
             support = model.shape_centre - 0.5, model.shape_centre + 0.5
             coefficients[:, -1] = np.clip(coefficients[:, -1], *support)
         if margins._events is None:
-            yield partial(margins._values, draw=coefficients)
+            yield partial(data_values, margins, draw=coefficients)
         else:
             yield partial(_body(margins).values, coefficients)
 
@@ -55,7 +56,7 @@ def draw_margins(margins: Margins, n: int, rng: np.random.Generator) -> Iterator
 def margins_at(margins: Margins, places: Places) -> Transform:
     """The one best transform at `places`, called as those of `draw_margins_at` are."""
     if margins.kind == "frechet":
-        return margins._values
+        return partial(data_values, margins)
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
     return partial(
         _transform_at(margins, places.points, found), found.scale.coefficients(found.point)
@@ -71,7 +72,7 @@ def draw_margins_at(
     `prediction.levels.check_places` gives the warnings that go with it.
     """
     if margins.kind == "frechet":
-        yield from repeat(margins._values, n)
+        yield from repeat(partial(data_values, margins), n)
         return
     found = surface_of(margins, places.covariate_names).at(places.points, places.covariates)
     transform = _transform_at(margins, places.points, found)
@@ -87,7 +88,7 @@ def draw_margins_left_out(
     A draw is not joint: the sites' errors are independent.
     """
     if margins.kind == "frechet":
-        yield from repeat(margins._values, n)
+        yield from repeat(partial(data_values, margins), n)
         return
     found = surface_of(margins, covariate_names).left_out
     transform = _transform_at(margins, None, found)

@@ -21,16 +21,14 @@ from bayes_nsbr._margins.arguments import (
 from bayes_nsbr._margins.climate import Climate, rows_in_record, unknown_times
 from bayes_nsbr._margins.description import event_lines, parameter_columns, parameter_lines
 from bayes_nsbr._margins.effects import Effect, fitted_effects
-from bayes_nsbr._margins.empirical import ranks
-from bayes_nsbr._margins.parametric import gev
 from bayes_nsbr._margins.parametric.design import Columns, Design
-from bayes_nsbr._margins.parametric.levels import levels_with_bounds
 from bayes_nsbr._margins.parametric.limits import Limits, limits_of
 from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails
 from bayes_nsbr._margins.series.shift import has_true_zero, steady_events
 from bayes_nsbr._margins.series.stability import stability_table
 from bayes_nsbr._margins.spatial.field import HYPERPARAMETERS
+from bayes_nsbr._margins.transform import bounded_levels, data_values
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._types import Floats, Ints
 
@@ -160,7 +158,7 @@ class Margins:
         ordered = z.transpose(..., *(["time"] if "time" in z.dims else []), "site")
         if rows is not None and len(rows) not in (1, z.sizes.get("time")):
             raise InputError(f"time has {len(rows)} labels. Give one, or one for each row of z.")
-        values = seen._values(ordered.values, positions, rows)
+        values = data_values(seen, ordered.values, positions, rows)
         result = ordered.copy(data=values).transpose(*z.dims).rename(self.maxima.name)
         result.attrs = self._units
         return result.assign_coords(self._over_sites({}).isel(site=positions).coords)
@@ -198,7 +196,7 @@ class Margins:
         require_probability(probability)
         periods = as_periods(period)
         seen = self._at(time)
-        levels = np.stack([seen._levels(p, probability) for p in periods.flat], axis=1)
+        levels = np.stack([bounded_levels(seen, p, probability) for p in periods.flat], axis=1)
         if np.isnan(levels[0]).any():
             warnings.warn(
                 "Rank margins cannot give a level beyond the length of a site's record, so "
@@ -379,31 +377,3 @@ class Margins:
     def _over_sites(self, columns: dict[str, Floats]) -> xr.Dataset:
         coords = {k: v.variable for k, v in self.maxima.coords.items() if v.dims == ("site",)}
         return xr.Dataset({name: ("site", value) for name, value in columns.items()}, coords)
-
-    def _values(
-        self, z: Floats, sites: Ints, rows: Ints | None = None, draw: Floats | None = None
-    ) -> Floats:
-        """`to_data` without labels or checks, for `z` (..., row, site).
-
-        `rows` holds the position in the climate of one block, or of one a row. `draw` comes from
-        `draw_margins`.
-        """
-        model = self._model
-        if self.kind == "frechet":
-            return self._sign * z
-        if model is None:
-            return self._sign * ranks.empirical_values(self.maxima.values[:, sites], z, draw)
-        design = self._design.take(rows) if model.design.varies else model.design
-        coefficients = model.coefficients if draw is None else draw
-        values = model.lower_tail.take(sites).values(z, design.evaluate(coefficients[sites]))
-        return self._sign * values.reshape(z.shape)
-
-    def _levels(self, period: float, probability: float) -> Floats:
-        model = self._model
-        if self.kind == "frechet":
-            return np.full((3, self.maxima.sizes["site"]), np.exp(gev.log_level(period)))
-        if model is None:
-            levels = ranks.empirical_levels(self.maxima.values, period, probability)
-            return np.clip(levels, *self._limits)
-        fit = self._design, model.coefficients, model.covariance
-        return levels_with_bounds(*fit, period, probability, model.lower_tail)

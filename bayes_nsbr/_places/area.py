@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._files.limits import FARTHEST
 from bayes_nsbr._geometry.sites import EARTH_RADIUS_KM, on_sphere
-from bayes_nsbr._result.result import Result, cells_of, sites_of
+from bayes_nsbr._result.access import cells_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Bools, Floats, Ints
 
 _GRID = 200  # points along each side, at which areas are measured

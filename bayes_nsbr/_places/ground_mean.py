@@ -16,7 +16,8 @@ from bayes_nsbr._geometry.sites import on_sphere
 from bayes_nsbr._places.area import covered_grid
 from bayes_nsbr._places.support import Support
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result, draws_of, sites_of
+from bayes_nsbr._result.access import draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Floats, Ints
 
 _PARTS = 2000  # of the ground

@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._result.access import cells_of, draws_of, require_result, sites_of
 from bayes_nsbr._result.intervals import field_intervals, reach_intervals
-from bayes_nsbr._result.result import Result, cells_of, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Bools, Ints
 
 

@@ -19,7 +19,8 @@ from bayes_nsbr._places.area import (
     spread_out,
 )
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.access import sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Bools, Floats, Ints
 
 _POINTS = 40

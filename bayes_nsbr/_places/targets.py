@@ -18,8 +18,9 @@ from bayes_nsbr._margins.draws import (
 )
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.predict import locate
+from bayes_nsbr._result.access import draws_of, sites_of
 from bayes_nsbr._result.draws import Draws
-from bayes_nsbr._result.result import Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Floats, Ints
 
 

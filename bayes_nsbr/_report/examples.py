@@ -7,7 +7,8 @@ import shapely
 
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._places.area import spread_out
-from bayes_nsbr._result.result import Result, cells_of, sites_of
+from bayes_nsbr._result.access import cells_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Floats, Ints
 
 _REGIONS = 4  # the largest, which each get a pair

@@ -8,8 +8,9 @@ import numpy as np
 from bayes_nsbr._errors import DataWarning
 from bayes_nsbr._report.risk import PERIOD, independent_chance
 from bayes_nsbr._report.table import mapped_period
+from bayes_nsbr._result.access import sites_of
 from bayes_nsbr._result.reach import reach_line, time_line, variation_line
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import TIE, block_noun, number, printable, site_name
 
 

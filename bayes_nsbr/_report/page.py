@@ -22,12 +22,13 @@ from bayes_nsbr._report.opening import key_findings
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._report.widespread import widest_events
 from bayes_nsbr._result import scope, text
+from bayes_nsbr._result.access import draws_of, require_result, sites_of
 from bayes_nsbr._result.effects import effect_lines
 from bayes_nsbr._result.intervals import PERIOD
 from bayes_nsbr._result.methods import model_toml
 from bayes_nsbr._result.reach import reach_title
 from bayes_nsbr._result.records.simulated import RECORDS
-from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.specification import GIVEN
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of

@@ -12,8 +12,9 @@ from bayes_nsbr import plots
 from bayes_nsbr._errors import DataWarning, FitWarning
 from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.figures import picture
+from bayes_nsbr._result.access import MODELS, draws_of, sites_of
 from bayes_nsbr._result.draws import BOUNDS
-from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import number, printable, site_name
 from bayes_nsbr._risk.arguments import summarise
 from bayes_nsbr._risk.exceedance import event_tables

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import DataWarning
+from bayes_nsbr._result.access import sites_of
 from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.effects import effect_columns
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.spreadsheet import safe_csv
 
 _PERIODS = (2, 5, 10, 20, 50, 100)

@@ -12,8 +12,9 @@ from bayes_nsbr._inference.covariates import season_name, season_named, seasons_
 from bayes_nsbr._margins.climate import Climate
 from bayes_nsbr._margins.parametric.design import Columns
 from bayes_nsbr._model.variation import SEASON, TIME, seasons_of
+from bayes_nsbr._result.access import require_result
 from bayes_nsbr._result.draws import Draws, LogAShift
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.shift import climate_variables
 from bayes_nsbr._types import Ints
 

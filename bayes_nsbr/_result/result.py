@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,34 +14,26 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_nsbr._errors import InputError, require_choice
+from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
-from bayes_nsbr._inference.data import Data, prepare
-from bayes_nsbr._inference.problem import Problem, pose
-from bayes_nsbr._inference.varying import in_strata
-from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.series.events import SeriesEvents
 from bayes_nsbr._memo import Memo
-from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import restore
 from bayes_nsbr._model.variation import SEASON, variables_of
 from bayes_nsbr._result import methods, printing, storage, workflow
 from bayes_nsbr._result.draws import BOUNDS, Draws, LogAShift, averaged
-from bayes_nsbr._result.intervals import reach_columns, reach_intervals
+from bayes_nsbr._result.intervals import reach_intervals
+from bayes_nsbr._result.problem import problem_of
 from bayes_nsbr._result.shift import shift_in
 from bayes_nsbr._result.shift_text import shift_lines
-from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._search.structure import STRUCTURES
 from bayes_nsbr._search.tables import health_table, one_partition
-from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._threads import serial_blas
 from bayes_nsbr._types import Floats, Ints
 
-MODELS = ("fitted", "stationary")
 COVARIATE = "covariate_"  # followed by its number, in `Result._given`
 _PAIR_BATCH = 20_000
 _PAPER: dict[str, Any] = {"variogram": "exponential", "given": {}, "learned": [], "elevation": None}
@@ -365,7 +357,7 @@ class Result:
                 "This result came from as_result. Its model is the one that you wrote."
             )
         with serial_blas():
-            return model_of(_problem(self).posterior(self.specification["adjustment"]))
+            return model_of(problem_of(self).posterior(self.specification["adjustment"]))
 
     def to_arviz(self) -> Any:
         """The draws, the prior and a predictive check, in the form that the installed ArviZ takes.
@@ -384,7 +376,7 @@ class Result:
             same event.
         """
         with serial_blas():
-            groups = self._memo.get("arviz", lambda: _arviz_groups(self))
+            groups = self._memo.get("arviz", lambda: workflow.arviz_groups(self))
         return workflow.for_installed_arviz(groups, self.idata.attrs)
 
     def methods(self) -> str:
@@ -412,99 +404,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return printing.as_html(self)
-
-
-def data_of(result: Result) -> Data:
-    """The data behind a result, without any strata."""
-    return prepare(result.margins, run_length=result.specification.get("run_length"))
-
-
-def _problem(result: Result) -> Problem:
-    """The likelihood and the prior on the representative regions."""
-    spec = result.specification
-    data = in_strata(data_of(result), result._process.effects, result._variables)
-    likelihood = Likelihood(data.observations, result._process, result.pairs)
-    regions = result.sites["region"].values
-    return pose(data, likelihood, regions, penalty=spec["penalty"], lam=spec["lam"])
-
-
-def _arviz_groups(result: Result) -> dict[str, xr.Dataset]:
-    rng = generator(result.seed, RiskStream.WORKFLOW)
-    groups = workflow.posterior_groups(result.idata, result.site_draws())
-    if "adjustment" in result.specification:  # The prior behind `as_result` is not known.
-        problem = _problem(result)
-        prior = problem.prior
-        if problem.tuned:  # A tuned lambda is scaled down with the likelihood.
-            prior = prior.at(np.multiply(prior.lam, result.idata.attrs["likelihood_weight"]))
-        groups["prior"] = workflow.prior_group(prior, problem.names, rng)
-    if has_method(result._process.family, "simulate"):
-        groups |= workflow.predictive_groups(result._draws, result.margins, rng)
-    return groups
-
-
-def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result that `Result.save` wrote, with this or any earlier release.
-
-    Parameters
-    ----------
-    path
-        The file, such as the `result.nc` of an output folder.
-
-    Returns
-    -------
-    Result
-        As it was saved.
-
-    Examples
-    --------
-    >>> result.save("result.nc")
-    >>> nsbr.load("result.nc").n_regions
-    2
-    """
-    result = Result(**storage.read(path))
-    if "half_distance" in result.sites:
-        return result
-    columns = reach_columns(result._draws, draws_of(result, "stationary"))  # new in format 2
-    return replace(result, sites=result.sites.assign(columns))
-
-
-def require_result(result: object) -> None:
-    if not isinstance(result, Result):
-        raise InputError(f"result is a {type(result).__name__}. Pass what fit or load returned.")
-
-
-def require_events(result: Result, purpose: str, instead: str | None = None) -> SeriesEvents:
-    """The events behind a result of `fit_events`. Any other is refused for this `purpose`."""
-    require_result(result)
-    if result.margins._events is None:
-        other = f", or use {instead}" if instead else ""
-        raise InputError(
-            f"{purpose} needs a fit to a series, and this is a fit to block maxima. Fit with "
-            f"fit_events or --events{other}."
-        )
-    return result.margins._events
-
-
-def draws_of(result: Result, model: str = "fitted") -> Draws:
-    """The dependence draws of the fitted or the stationary model, in the result's climate."""
-    require_result(result)
-    require_choice("model", model, MODELS)
-    draws = result._draws
-    if model == "stationary":
-        draws = Draws.of(result._process, (result.stationary, None))
-    return replace(draws, shift=result._shift) if draws.process.effects else draws
-
-
-def sites_of(result: Result) -> Sites:
-    require_result(result)
-    return result._process.sites
-
-
-def cells_of(result: Result) -> Cells:
-    """The cells of the result's sites, which are drawn once."""
-    return result._cells
-
-
-def memo_of(found: Result | Partition) -> Memo:
-    """Where to keep what is costly to derive from a result or a partition, while it lives."""
-    return found._memo

@@ -25,8 +25,9 @@ from bayes_nsbr._model import geometry
 from bayes_nsbr._model.families.base import pack
 from bayes_nsbr._model.families.kernels import VALUE
 from bayes_nsbr._model.variation import SEASON, TIME, variables_of
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.draws import LogAShift
-from bayes_nsbr._result.result import Result, draws_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._threads import serial_blas
 
 

@@ -1,7 +1,9 @@
 """A result as the groups that ArviZ's plots and checks take."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -9,20 +11,40 @@ import xarray as xr
 from bayes_nsbr._diagnostics.replicates import DistanceClasses
 from bayes_nsbr._inference.sampling.sampled import GRID, over_regions
 from bayes_nsbr._margins.margins import Margins
+from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._model.prior_draws import draw_prior
 from bayes_nsbr._result.draws import Draws
+from bayes_nsbr._result.problem import problem_of
 from bayes_nsbr._result.records.events import SHORTEST_PERIOD
 from bayes_nsbr._result.records.simulated import SimulatedRecords
-from bayes_nsbr._seeds import whole_seed
+from bayes_nsbr._seeds import RiskStream, generator, whole_seed
 from bayes_nsbr._types import Floats
+
+if TYPE_CHECKING:
+    from bayes_nsbr._result.result import Result
 
 _PRIOR_DRAWS = 1000
 _REPLICATES = 100
 _CLASSES, _SITES = 8, 100
 
 
-def posterior_groups(idata: xr.DataTree, site_draws: xr.Dataset) -> dict[str, xr.Dataset]:
+def arviz_groups(result: Result) -> dict[str, xr.Dataset]:
+    """Every group that the result can give."""
+    rng = generator(result.seed, RiskStream.WORKFLOW)
+    groups = _posterior_groups(result.idata, result.site_draws())
+    if "adjustment" in result.specification:  # The prior behind `as_result` is not known.
+        problem = problem_of(result)
+        prior = problem.prior
+        if problem.tuned:  # A tuned lambda is scaled down with the likelihood.
+            prior = prior.at(np.multiply(prior.lam, result.idata.attrs["likelihood_weight"]))
+        groups["prior"] = _prior_group(prior, problem.names, rng)
+    if has_method(result._process.family, "simulate"):
+        groups |= _predictive_groups(result._draws, result.margins, rng)
+    return groups
+
+
+def _posterior_groups(idata: xr.DataTree, site_draws: xr.Dataset) -> dict[str, xr.Dataset]:
     """Those of `idata`, its adjusted log-likelihood, and the draws at the sites as one chain."""
     groups = {name: node.to_dataset() for name, node in idata.children.items()}
     if "adjusted_loglik" in groups.get("sample_stats", ()):
@@ -33,13 +55,13 @@ def posterior_groups(idata: xr.DataTree, site_draws: xr.Dataset) -> dict[str, xr
     return groups
 
 
-def prior_group(prior: Prior, names: Floats, rng: np.random.Generator) -> xr.Dataset:
+def _prior_group(prior: Prior, names: Floats, rng: np.random.Generator) -> xr.Dataset:
     """Draws of the prior on the regions `names`, laid out like the posterior's."""
     values = draw_prior(prior, _PRIOR_DRAWS, rng)
     return over_regions({name: draws[None] for name, draws in values.items()}, names)
 
 
-def predictive_groups(
+def _predictive_groups(
     draws: Draws, margins: Margins, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     """The dependence by distance in the record, and in simulated ones."""

@@ -7,11 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import FitWarning, InputError
+from bayes_nsbr._result.access import MODELS, sites_of
 from bayes_nsbr._result.climate import (
     climate_of,
 )
 from bayes_nsbr._result.draws import BOUNDS
-from bayes_nsbr._result.result import MODELS, Result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._types import Floats, Ints
 

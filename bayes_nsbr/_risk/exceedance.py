@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
 from bayes_nsbr._errors import FitWarning, InputError, as_count, list_some
+from bayes_nsbr._margins.transform import bounded_levels
 from bayes_nsbr._model.families.max_mixture import as_max_mixture
+from bayes_nsbr._result.access import MODELS, draws_of, sites_of
 from bayes_nsbr._result.climate import in_climate
 from bayes_nsbr._result.draws import Draws
-from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk import storms
 from bayes_nsbr._risk.arguments import (
     checked_periods,
@@ -158,7 +160,9 @@ def _fixed_levels(
         return checked_levels(result, levels, named, index)[None]
     if len(climates) == 1 or not margins._varies:
         return None
-    return margins._sign * np.array([margins._levels(period, 0.95)[0, index] for period in periods])
+    return margins._sign * np.array(
+        [bounded_levels(margins, period)[0, index] for period in periods]
+    )
 
 
 def _at_levels(

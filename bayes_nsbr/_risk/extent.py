@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._margins.transform import bounded_levels
+from bayes_nsbr._result.access import sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.observed import values_by_site
 from bayes_nsbr._risk.recorded import site_statistic
 from bayes_nsbr._types import Floats
@@ -28,7 +30,7 @@ def site_levels(result: Result, site_period: Any, levels: Any) -> tuple[Floats, 
         site_period = _default_period(result)
     if not isinstance(site_period, Real) or not 1 < float(site_period) < np.inf:
         raise InputError(f"site_period must be one number above 1, not {site_period!r}.")
-    return margins._levels(float(site_period), 0.95)[0], {"site_period": float(site_period)}
+    return bounded_levels(margins, float(site_period))[0], {"site_period": float(site_period)}
 
 
 def _default_period(result: Result) -> int:

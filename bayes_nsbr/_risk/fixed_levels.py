@@ -18,8 +18,9 @@ from bayes_nsbr._margins.chances import chances_of_levels
 from bayes_nsbr._margins.draws import Transform, best_transform, draw_margins
 from bayes_nsbr._model.families.max_mixture import MaxMixture, part_chances
 from bayes_nsbr._model.process import Process
+from bayes_nsbr._result.access import MODELS, draws_of, sites_of
 from bayes_nsbr._result.draws import Draw
-from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk import storms
 from bayes_nsbr._risk.arguments import model_generator
 from bayes_nsbr._risk.observed import values_by_site

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from bayes_nsbr._errors import InputError, as_count
 from bayes_nsbr._places.area import area_size, area_weights, checked_polygon, sites_inside
 from bayes_nsbr._places.support import Support, spread_sites, support_of
+from bayes_nsbr._result.access import MODELS, draws_of, sites_of
 from bayes_nsbr._result.climate import (
     in_climate,
 )
 from bayes_nsbr._result.draws import BOUNDS, Draws
-from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.arguments import (
     checked_periods,
     model_generator,

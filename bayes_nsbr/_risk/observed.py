@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_nsbr._errors import InputError, list_some
-from bayes_nsbr._result.result import Result, sites_of
+from bayes_nsbr._result.access import sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._types import Floats, Ints
 
 

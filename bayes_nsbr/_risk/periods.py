@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import Result, draws_of
+from bayes_nsbr._result.access import draws_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import number
 from bayes_nsbr._risk.arguments import model_generator, random_blocks
 from bayes_nsbr._risk.rare_events import weighted_halves

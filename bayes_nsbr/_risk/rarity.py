@@ -14,10 +14,11 @@ from bayes_nsbr._places.area import checked_polygon
 from bayes_nsbr._places.ground_mean import gauges_for_ground
 from bayes_nsbr._places.support import Support, support_of
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.climate import (
     in_climate,
 )
-from bayes_nsbr._result.result import Result, draws_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import block_noun, number
 from bayes_nsbr._risk.extent import extents, site_levels
 from bayes_nsbr._risk.observed import observed_values, record_of, row_label

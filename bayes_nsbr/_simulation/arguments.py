@@ -10,8 +10,9 @@ from bayes_nsbr._errors import InputError, as_count, require_flag
 from bayes_nsbr._margins.prediction.levels import check_places
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.access import cells_of, sites_of
 from bayes_nsbr._result.draws import Draw, Draws
-from bayes_nsbr._result.result import Result, cells_of, sites_of
+from bayes_nsbr._result.result import Result
 
 _SITE_DRAWS = 20_000  # sites x draws by default, as each draw factorises a covariance
 

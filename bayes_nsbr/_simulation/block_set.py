@@ -10,12 +10,12 @@ import xarray as xr
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._places.targets import Targets
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.climate import (
     by_block,
     climate_of,
 )
 from bayes_nsbr._result.draws import Draw
-from bayes_nsbr._result.result import draws_of
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.arguments import chosen_draws
 from bayes_nsbr._simulation.conventions import block_times

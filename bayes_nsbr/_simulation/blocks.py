@@ -8,10 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
+from bayes_nsbr._result.access import draws_of, require_result
 from bayes_nsbr._result.climate import (
     in_climate,
 )
-from bayes_nsbr._result.result import Result, draws_of, require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.arguments import one_period, one_site
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of

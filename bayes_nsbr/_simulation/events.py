@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from bayes_nsbr._atomic import as_path
 from bayes_nsbr._errors import DataWarning, InputError, as_count, require_choice
+from bayes_nsbr._result.access import draws_of, require_events
 from bayes_nsbr._result.climate import (
     in_climate,
 )
-from bayes_nsbr._result.result import Result, draws_of, require_events
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.arguments import one_period
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import count_draws, is_exact, simulation_limits, targets_of

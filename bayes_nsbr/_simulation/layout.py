@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import sites_of
+from bayes_nsbr._result.access import sites_of
 
 STOCK_METHOD = {"method": "stock of storms"}  # the attribute of a set that is not exact
 CF_AXES = {

@@ -21,7 +21,8 @@ from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._gis.coasts import Box, world_lines
-from bayes_nsbr._result.result import Result, cells_of, memo_of
+from bayes_nsbr._result.access import cells_of, memo_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import is_undecided
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr._types import Floats

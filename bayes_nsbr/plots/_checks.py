@@ -13,7 +13,8 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._margins.arguments import site_positions
 from bayes_nsbr._margins.diagnostics import qq_table
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._result.result import MODELS, Result, draws_of, sites_of
+from bayes_nsbr._result.access import MODELS, draws_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import block_noun, number
 from bayes_nsbr._types import Floats
 from bayes_nsbr.plots._style import (

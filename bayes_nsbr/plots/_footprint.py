@@ -10,7 +10,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from bayes_nsbr._errors import DataWarning, InputError
-from bayes_nsbr._result.result import Result, cells_of, require_result, sites_of
+from bayes_nsbr._result.access import cells_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._seeds import Seed
 from bayes_nsbr._simulation.footprints.observation import Observation
 from bayes_nsbr._simulation.footprints.simulate import simulate_footprint

@@ -13,7 +13,8 @@ from bayes_nsbr._errors import DataWarning, InputError
 from bayes_nsbr._margins.prediction.levels import predict_return_level
 from bayes_nsbr._margins.prediction.surface import surface_of
 from bayes_nsbr._margins.prediction.validation import poor_interpolation
-from bayes_nsbr._result.result import Result, cells_of, require_result, sites_of
+from bayes_nsbr._result.access import cells_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import block_noun
 from bayes_nsbr._risk.arguments import checked_periods
 from bayes_nsbr._types import Floats

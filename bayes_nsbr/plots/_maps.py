@@ -15,8 +15,9 @@ from scipy.special import ndtr
 from bayes_nsbr._diagnostics import recovery
 from bayes_nsbr._errors import InputError, require_choice
 from bayes_nsbr._geometry.graphs import region_edges
+from bayes_nsbr._result.access import draws_of, require_result, sites_of
 from bayes_nsbr._result.intervals import PERIOD
-from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import block_noun, distance_unit, plural, site_name
 from bayes_nsbr._risk.arguments import one_site
 from bayes_nsbr._search.partition import Partition

@@ -14,7 +14,8 @@ from bayes_nsbr._files.options import flag
 from bayes_nsbr._gis.coasts import lines_within, world_lines
 from bayes_nsbr._gis.features import read_lines
 from bayes_nsbr._gis.systems import named_system
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.access import require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr.plots._canvas import canvas_of, draw_lines
 from bayes_nsbr.plots._style import panels
 

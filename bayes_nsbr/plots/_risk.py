@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._result.result import MODELS
+from bayes_nsbr._result.access import MODELS
 from bayes_nsbr._result.text import block_noun, plural
 from bayes_nsbr.plots._style import (
     FITTED,

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.access import require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._search.partition import Partition
 from bayes_nsbr.plots._style import (
     FITTED,

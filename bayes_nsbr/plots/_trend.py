@@ -6,7 +6,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bayes_nsbr._errors import InputError, require_choice
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.access import require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of
 from bayes_nsbr.plots._style import INK, label, panels
 

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._places.area import sites_inside, spread_out
-from bayes_nsbr._result.result import sites_of
+from bayes_nsbr._result.access import sites_of
 from bayes_nsbr._study.runner import run_resumable
 from benchmarks.accuracy.events import ONE_REGION, TAILS, as_rain, simulated_series
 from benchmarks.speed.designs import data_folder

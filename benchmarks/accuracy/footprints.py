@@ -25,7 +25,7 @@ from bayes_nsbr._margins.draws import best_transform
 from bayes_nsbr._margins.scores import values_of_scores
 from bayes_nsbr._model.families.inverted import invert
 from bayes_nsbr._model.simulation import simulate_sites
-from bayes_nsbr._result.result import draws_of, sites_of
+from bayes_nsbr._result.access import draws_of, sites_of
 from bayes_nsbr._simulation.footprints import conditioning
 from bayes_nsbr._simulation.footprints.validation import sample_crps
 from benchmarks.accuracy.events import ONE_REGION, SUMMERS, as_rain, read_real

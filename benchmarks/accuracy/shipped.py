@@ -77,11 +77,11 @@ def against_pymc(name, maxima):
     A second long run of the library's own is the control, which shows the Monte Carlo error.
     """
     from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
-    from bayes_nsbr._result.result import _problem
+    from bayes_nsbr._result.problem import problem_of
 
     quick = {"estimate": "map", "partition_searches": 0, "compare": False, "structure": "regions"}
     result = nsbr.fit(maxima, seed=1, progress=False, sampler="gaussian", **quick)
-    posterior = _problem(result).posterior("curvature")
+    posterior = problem_of(result).posterior("curvature")
 
     def bounds(chains, runs=1):
         values = [draw_checked(posterior, chains, seed).values() for seed in range(runs)]

@@ -18,7 +18,7 @@ from bayes_nsbr._places.area import area_size, sites_inside
 from bayes_nsbr._places.ground_mean import gauges_for_ground
 from bayes_nsbr._places.support import support_of
 from bayes_nsbr._report.widespread import widest_events
-from bayes_nsbr._result.result import draws_of
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._risk import levels, rarity
 from bayes_nsbr._risk.rare_events import weighted_replicates
 from bayes_nsbr._risk.recorded import recorded_levels

@@ -11,8 +11,8 @@ from variants import knowing
 import bayes_nsbr as nsbr
 from bayes_nsbr._checks import verdict
 from bayes_nsbr._checks.extent import extent_check
+from bayes_nsbr._result.access import draws_of
 from bayes_nsbr._result.records.simulated import SimulatedRecords
-from bayes_nsbr._result.result import draws_of
 
 
 def steps_like(series, seed, **truth):

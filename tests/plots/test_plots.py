@@ -11,7 +11,7 @@ from variants import gradual, on_the_globe, renamed
 
 import bayes_nsbr as nsbr
 from bayes_nsbr import plots
-from bayes_nsbr._result.result import cells_of
+from bayes_nsbr._result.access import cells_of
 from bayes_nsbr.plots._canvas import canvas_of, paths
 from bayes_nsbr.plots._maps import region_colours
 

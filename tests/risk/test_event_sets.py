@@ -170,7 +170,7 @@ def test_bad_exports_are_refused(made, tmp_path, change, bins, message):
 @pytest.fixture
 def saved(event_result, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: event_result)
+    monkeypatch.setattr("bayes_nsbr._result.loading.load", lambda path: event_result)
     (tmp_path / "result.nc").touch()
 
 

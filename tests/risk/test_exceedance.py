@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal, norm
 from variants import brute_force, knowing
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._result.result import sites_of
+from bayes_nsbr._result.access import sites_of
 from bayes_nsbr._risk import storms
 
 pytestmark = pytest.mark.filterwarnings("ignore:The Monte Carlo error")  # no spread to compare with

@@ -8,7 +8,7 @@ import shapely
 from variants import gradual, on_the_globe
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._result.result import sites_of
+from bayes_nsbr._result.access import sites_of
 
 
 def exported(result, folder, **options):

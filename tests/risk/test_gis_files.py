@@ -200,7 +200,7 @@ def test_points_are_places_with_their_names_and_covariates(small_result, monkeyp
     height = np.random.default_rng(0).uniform(0, 900, maxima.sizes["site"])
     globe = on_the_globe(small_result, 10)
     globe.margins.maxima.coords["height"] = ("site", height)
-    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: globe)
+    monkeypatch.setattr("bayes_nsbr._result.loading.load", lambda path: globe)
     points = [projected(shapely.Point(15, 58.5)), None, projected(shapely.MultiPoint([(17, 61)]))]
     columns = {"name": ["=mill", "lost", "0042"], "Height": [10, 5, 700], "lon": [0, 0, 0]}
     write("a.gpkg", points, UTM, "wells", "Unknown", **columns)
@@ -217,7 +217,7 @@ def test_points_are_places_with_their_names_and_covariates(small_result, monkeyp
 
 
 def test_points_for_planar_sites(small_result, monkeypatch):
-    monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path: small_result)
+    monkeypatch.setattr("bayes_nsbr._result.loading.load", lambda path: small_result)
     geojson(feature({"type": "Point", "coordinates": [15, 0.0005]}, id="007"))
     command = ["predict", ".", "--places", "areas.json", "--out", "levels.csv"]
     assert main([*command, "--crs", "+proj=tmerc +lon_0=15 +x_0=40"]) == 0
@@ -248,7 +248,7 @@ def test_an_archipelago_is_weighed_by_its_ground():
 def test_a_table_of_places_with_both_pairs(small_result, globe, monkeypatch, capsys, last):
     Path("places.csv").write_text(f"name,lon,lat,X,Y\nA,15,59,40,50\n{last},16,60,60,70\n")
     for result, column, value in ((small_result, "x", 40), (globe, "lon", 15)):
-        monkeypatch.setattr("bayes_nsbr._result.result.load", lambda path, own=result: own)
+        monkeypatch.setattr("bayes_nsbr._result.loading.load", lambda path, own=result: own)
         assert main(["predict", ".", "--places", "places.csv", "--out", "levels.csv"]) == 0
         assert pd.read_csv("levels.csv")[column].tolist() == [value]
         assert f"left out as a summary ('{last}'). If it is a place" in capsys.readouterr().err

@@ -7,9 +7,10 @@ import shapely
 from variants import brute_force, knowing, on_the_globe
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._margins.draws import best_transform
 from bayes_nsbr._places import targets
 from bayes_nsbr._places.area import area_weights, ground_points, sites_inside
-from bayes_nsbr._result.result import sites_of
+from bayes_nsbr._result.access import sites_of
 
 BOX = shapely.box(30, 30, 70, 60)
 QUICK = {"draws": 12, "simulations": 800, "seed": 0}
@@ -19,7 +20,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:The Monte Carlo error")
 @pytest.mark.parametrize("weight", [1, 0.7, 0.2, 0])
 def test_levels_agree_with_brute_force(small_result, weight, monkeypatch):
     known, sill, range_ = knowing(small_result, weight=weight)
-    monkeypatch.setattr(targets, "draw_margins", lambda margins, n, _: iter([margins._values] * n))
+    monkeypatch.setattr(
+        targets, "draw_margins", lambda margins, n, _: iter([best_transform(margins)] * n)
+    )
     index, periods, n = sites_inside(known, BOX), np.array([2, 10, 100, 500]), 200_000
     rain = known.margins.to_data(brute_force(known, index, sill, range_, n), sites=index).values
     for statistic in ("mean", "max"):

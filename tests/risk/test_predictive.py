@@ -6,7 +6,7 @@ from variants import brute_force, knowing
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._diagnostics.madogram import madogram_coefficient
-from bayes_nsbr._result.result import draws_of
+from bayes_nsbr._result.access import draws_of
 
 QUICK = {"max_sites": 30, "draws": 60, "classes": 4, "seed": 0}
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from bayes_nsbr._margins.scores import values_of_scores
 from bayes_nsbr._places.targets import Targets
-from bayes_nsbr._result.result import draws_of, sites_of
+from bayes_nsbr._result.access import draws_of, sites_of
 from bayes_nsbr._seeds import RiskStream, generator
 from bayes_nsbr._simulation.footprints.conditioning import scores_given
 from bayes_nsbr._simulation.footprints.copula import Copula

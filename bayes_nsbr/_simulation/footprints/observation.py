@@ -10,12 +10,13 @@ import numpy as np
 
 from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._margins.climate import Climate
+from bayes_nsbr._result.access import memo_of, sites_of
 from bayes_nsbr._result.climate import (
     changes_with_time,
     in_climate,
     seen_in,
 )
-from bayes_nsbr._result.result import Result, memo_of, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.observed import observed_values, record_of, row_label
 from bayes_nsbr._risk.recorded import block_of_rows
 from bayes_nsbr._types import Floats, Ints

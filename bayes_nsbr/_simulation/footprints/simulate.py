@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_nsbr._errors import DataWarning, InputError, as_count
-from bayes_nsbr._result.result import Result, require_result
+from bayes_nsbr._result.access import require_result
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._seeds import Seed, whole_seed
 from bayes_nsbr._simulation.arguments import simulation_limits, targets_of
 from bayes_nsbr._simulation.footprints.fields import footprint_fields

@@ -11,7 +11,8 @@ from bayes_nsbr._margins.arguments import require_probability
 from bayes_nsbr._margins.draws import Transform, draw_margins_left_out
 from bayes_nsbr._margins.prediction.validation import chosen_covariates
 from bayes_nsbr._margins.scores import values_of_scores
-from bayes_nsbr._result.result import Result, draws_of, require_result, sites_of
+from bayes_nsbr._result.access import draws_of, require_result, sites_of
+from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.observed import record_of, row_label
 from bayes_nsbr._seeds import RiskStream, Seed, generator, whole_seed
 from bayes_nsbr._simulation.footprints.copula import Copula
