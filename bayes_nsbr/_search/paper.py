@@ -1,6 +1,6 @@
 """Algorithm 1 of Shao, Hazra, Richards and Huser: merge below a threshold, score on held-out sites.
 
-docs/paper-algorithm.md says where its text and its authors' code differ, and which is followed.
+docs/reproduction.md says where its text and its authors' code differ, and which is followed.
 """
 
 from __future__ import annotations

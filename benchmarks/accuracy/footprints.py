@@ -1,4 +1,4 @@
-"""Footprints: figures in docs/footprints.md.
+"""Footprints: figures in docs/simulation.md.
 
 python -m benchmarks.accuracy.footprints FOLDER real     each gauge left out; needs BAYES_NSBR_DATA
 python -m benchmarks.accuracy.footprints FOLDER refit    fits that never saw the gauges; likewise
