@@ -10,11 +10,11 @@ import xarray as xr
 from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._files import limits
 from bayes_nsbr._files.blocks.calendars import Dates
+from bayes_nsbr._files.located import read_located
 from bayes_nsbr._files.names import PAIRS, pair_in, role_of
 from bayes_nsbr._files.netcdf.coordinates import ROTATED, declared_role, in_degrees
 from bayes_nsbr._files.netcdf.times import decode_times, is_counted, plain_times
 from bayes_nsbr._files.options import Reading, count
-from bayes_nsbr._files.read import read_located
 from bayes_nsbr._files.tables.frames import cell_text
 from bayes_nsbr._files.tables.sites import check_degrees
 

@@ -10,9 +10,9 @@ import xarray as xr
 from bayes_nsbr._errors import DataWarning, InputError, list_some
 from bayes_nsbr._files.arrays import as_maxima, describes_itself, oriented_matrix
 from bayes_nsbr._files.blocks.calendars import YEAR, Block, Dates
+from bayes_nsbr._files.located import located_series
 from bayes_nsbr._files.netcdf.times import decode_times, is_counted, plain_times
 from bayes_nsbr._files.options import Reading
-from bayes_nsbr._files.read import located_series
 from bayes_nsbr._files.regular.clock import Clock, on_clock
 from bayes_nsbr._files.regular.seasons import SeasonRows, dates_of, saved_choice, season_rows
 from bayes_nsbr._files.regular.survey import require_room

@@ -11,7 +11,7 @@ from bayes_nsbr._likelihood.exceedances import Exceedances
 from bayes_nsbr._likelihood.observations import filled_rows
 from bayes_nsbr._likelihood.strata import Strata
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.series.events import count_exceedances
+from bayes_nsbr._margins.series.events import SPARE, count_exceedances, count_kept
 from bayes_nsbr._margins.series.order import largest_rows
 from bayes_nsbr._margins.series.requirements import too_coarse
 from bayes_nsbr._margins.spatial import coordinates
@@ -19,7 +19,6 @@ from bayes_nsbr._types import Bools, Floats, Ints
 
 _FEWEST_YEARS = 10
 _STRETCHES = 30  # that stand in for years
-_SPARE = 2.5  # times as many values are kept as exceed, for ranking parts of the record
 
 
 def exceedances_of(margins: Margins) -> tuple[xr.DataArray, Exceedances]:
@@ -75,7 +74,7 @@ def _largest(values: Floats, threshold: float, points: Floats, ties: str) -> Int
     if not len(sites):
         return np.full((len(count), 1), -1)
     own = values[:, sites]
-    sizes = np.minimum(np.ceil(_SPARE * count).astype(int), seen)[sites]
+    sizes = count_kept(seen, threshold)[sites]
     rng = np.random.default_rng(0)  # for ties, which every fit to these values breaks alike
     rows = largest_rows(own, sizes, points[sites], ties, rng)
     top = np.full((len(count), rows.shape[1]), -1)
@@ -99,7 +98,7 @@ def censor(z: xr.DataArray, threshold: float, estimated: bool) -> tuple[xr.DataA
     years, starts, blocks = np.unique(z["year"].values, return_index=True, return_inverse=True)
 
     exceeding = (values > -1 / np.log(threshold)).sum(axis=0).max()
-    kept = max(1, int(exceeding * (_SPARE if estimated else 1)))
+    kept = max(1, int(exceeding * (SPARE if estimated else 1)))
     top = np.argsort(-values, axis=0, kind="stable")[:kept]  # Gaps sort last.
     largest = np.take_along_axis(values, top, axis=0)
     top[np.isnan(largest)] = -1

@@ -8,7 +8,7 @@ from itertools import islice, repeat
 import numpy as np
 
 from bayes_nsbr._margins.margins import Margins
-from bayes_nsbr._margins.parametric.model import coefficient_errors
+from bayes_nsbr._margins.parametric.errors import coefficient_errors
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._margins.prediction.surface import Interpolated, surface_of
 from bayes_nsbr._margins.series.body import EventBody

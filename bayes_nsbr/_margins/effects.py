@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from bayes_nsbr._margins.climate import counts_years
 from bayes_nsbr._margins.parametric.design import term_of
-from bayes_nsbr._margins.parametric.model import GevModel, site_influence
+from bayes_nsbr._margins.parametric.errors import site_influence
+from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._types import Floats
 
 _BOUNDS = ndtri([0.5, 0.025, 0.975])

@@ -25,7 +25,8 @@ from bayes_nsbr._margins.parametric.design import (
 )
 from bayes_nsbr._margins.parametric.likelihood import SiteRecords, log_likelihood
 from bayes_nsbr._margins.parametric.limits import limits_of
-from bayes_nsbr._margins.parametric.model import GevModel, break_ties, smooth, with_dry_minima
+from bayes_nsbr._margins.parametric.max_and_smooth import smooth
+from bayes_nsbr._margins.parametric.model import GevModel
 from bayes_nsbr._margins.parametric.pooling import fit_pilot, pool
 from bayes_nsbr._margins.parametric.sitewise import (
     Objective,
@@ -34,6 +35,7 @@ from bayes_nsbr._margins.parametric.sitewise import (
     invert_each,
     sample_of_sites,
 )
+from bayes_nsbr._margins.parametric.untying import break_ties, with_dry_minima
 from bayes_nsbr._margins.refusals import name_sites, refuse_sites
 from bayes_nsbr._margins.screening.screen import screen
 from bayes_nsbr._margins.series.fit import fit_series_margins

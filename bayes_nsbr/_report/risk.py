@@ -17,7 +17,7 @@ from bayes_nsbr._result.draws import BOUNDS
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import number, printable, site_name
 from bayes_nsbr._risk.arguments import summarise
-from bayes_nsbr._risk.exceedance import event_tables
+from bayes_nsbr._risk.at_periods import event_tables
 from bayes_nsbr._risk.levels import areal_return_level
 from bayes_nsbr._risk.storms import Event
 from bayes_nsbr.plots._levels import interpolates

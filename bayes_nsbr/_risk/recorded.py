@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_nsbr._files.blocks.reduction import COMPLETENESS
+from bayes_nsbr._files.blocks.scan import COMPLETENESS
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._risk.observed import record_of
 from bayes_nsbr._types import Floats, Ints

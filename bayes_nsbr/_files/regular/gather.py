@@ -13,7 +13,8 @@ from bayes_nsbr._files.assemble import labelled, usable_sites, with_checked_plac
 from bayes_nsbr._files.blocks.calendars import YEAR, Dates
 from bayes_nsbr._files.blocks.lists import peaks_refusal, with_absent_steps
 from bayes_nsbr._files.blocks.own_steps import OwnSteps
-from bayes_nsbr._files.blocks.reduction import expected_counts, oriented, season_words
+from bayes_nsbr._files.blocks.reduction import oriented
+from bayes_nsbr._files.blocks.scan import expected_counts, season_words
 from bayes_nsbr._files.options import Reading, count, flag
 from bayes_nsbr._files.regular.clock import Clock, on_clock
 from bayes_nsbr._files.regular.running import with_windows

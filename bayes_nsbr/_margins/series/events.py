@@ -10,6 +10,9 @@ from bayes_nsbr._types import Floats, Ints
 
 Rows = NDArray[np.int32]
 
+# This many times a site's exceedances are kept, so that a part of the record can be ranked again.
+SPARE = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class SeriesEvents:
@@ -36,3 +39,8 @@ class SiteTails:
 def count_exceedances(present: Ints, threshold: float) -> Ints:
     """How many of a site's `present` events pass the threshold."""
     return np.rint(present * (1 - threshold)).astype(int)
+
+
+def count_kept(present: Ints, threshold: float) -> Ints:
+    """How many of a site's `present` events are kept in order: its exceedances, and spare ones."""
+    return np.minimum(np.ceil(SPARE * count_exceedances(present, threshold)).astype(int), present)

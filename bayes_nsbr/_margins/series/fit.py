@@ -18,7 +18,7 @@ from bayes_nsbr._margins.series.advice import series_warnings
 from bayes_nsbr._margins.series.change import Change, require_years, untied_values
 from bayes_nsbr._margins.series.covariates import yearly_covariates
 from bayes_nsbr._margins.series.drift import higher_peaks
-from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails, count_exceedances
+from bayes_nsbr._margins.series.events import SeriesEvents, SiteTails, count_exceedances, count_kept
 from bayes_nsbr._margins.series.order import largest_rows
 from bayes_nsbr._margins.series.peaks import Peaks
 from bayes_nsbr._margins.series.requirements import choose_threshold, require_levels, require_record
@@ -28,8 +28,6 @@ from bayes_nsbr._margins.series.windows import merge_steps
 from bayes_nsbr._margins.series.years import SeriesYears, yearly_maxima
 from bayes_nsbr._margins.spatial import coordinates
 from bayes_nsbr._types import Floats
-
-_KEPT = 2.5  # times the exceedances, so that a part of the record can be ranked again
 
 
 def fit_series_margins(
@@ -59,7 +57,7 @@ def fit_series_margins(
 
     points = coordinates.points(series)
     count = count_exceedances(years.count, threshold)
-    sizes = np.minimum(np.ceil(_KEPT * count).astype(int), years.count)
+    sizes = count_kept(years.count, threshold)
     # Under a change, the mild years' exceedances lie far down the record's own order.
     ranked = np.minimum(2 * sizes, years.count) if design.varies else sizes
     top = largest_rows(events.values, ranked, points, ties, rng)

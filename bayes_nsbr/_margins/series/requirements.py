@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._errors import InputError
-from bayes_nsbr._files.blocks.reduction import COMPLETENESS
+from bayes_nsbr._files.blocks.scan import COMPLETENESS
 from bayes_nsbr._margins.refusals import name_sites, refuse_sites
 from bayes_nsbr._margins.series.events import Rows, count_exceedances
 from bayes_nsbr._margins.series.years import SeriesYears

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._files.blocks.reduction import COMPLETENESS
+from bayes_nsbr._files.blocks.scan import COMPLETENESS
 from bayes_nsbr._margins.series.events import Rows
 from bayes_nsbr._types import Bools, Floats, Ints
 
