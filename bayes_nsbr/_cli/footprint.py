@@ -10,7 +10,9 @@ from bayes_nsbr._errors import InputError, require_count
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", metavar="RESULT", type=Path, help="a result.nc, or the folder that holds it")
-    add("--event", metavar="LABEL", required=True, help="a time of the record, such as 2013-09-12")
+    add(
+        "--observed", metavar="TIME", required=True, help="a time of the record, such as 2013-09-12"
+    )
     add("--out", metavar="FILE", type=Path, required=True, help="the NetCDF file to write")
     add("--fields", metavar="N", type=int, default=100, help="how many fields (default: 100)")
     saved.add_places(parser.add_mutually_exclusive_group().add_argument)
@@ -32,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--crs converts the points of --places. Give that too.")
     result = saved.load(args, args.places, "NetCDF")
     places = saved.chosen_places(args, result)
-    fields = simulate_footprint(result, args.event, args.fields, seed=args.seed, **places)
+    fields = simulate_footprint(result, args.observed, args.fields, seed=args.seed, **places)
     title = f"Simulated footprints of {fields.attrs['observed']}"
     stream_netcdf(args.out, title, fields, [{str(fields.name): fields.values}])
     what = f"{plural(args.fields, 'field')} of {fields.attrs['observed']}"

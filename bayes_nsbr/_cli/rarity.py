@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=saved.period,
         help="of each site's level (default: 2 years for events; 10 blocks, or 5 if under 40)",
     )
-    add("--level", dest="levels", metavar="X", type=float, help="one level, in the data's units")
+    add("--levels", metavar="X", type=float, help="one level for all, in the data's units")
     areas.add_arguments(parser.add_argument_group("with --areas").add_argument)
 
 
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         if args.areas is None and getattr(args, flag) is not None:
             raise InputError(f"--{flag} goes with --areas.")
     if args.statistic == "mean" and (args.site_period, args.levels) != (None, None):
-        raise InputError("--site-period and --level go with --statistic extent.")
+        raise InputError("--site-period and --levels go with --statistic extent.")
     result = saved.load(args, args.areas, also=args.values)
     if args.values is None:
         cases: dict[str, Any] = {time: time for time in args.observed}

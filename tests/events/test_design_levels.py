@@ -253,13 +253,13 @@ def test_the_commands(event_result, tmp_path, monkeypatch, capsys):
     assert "in the same day" in capsys.readouterr().out
     rows = run("rarity . --observed 1991-06-01 1991-06-02 --areas areas.json --points 0")
     assert rows["area"].tolist() == ["'=basin"] * 2 and rows["observed"][1] == "1991-06-02"
-    rows = run("rarity . --values storm.csv --statistic extent --level 70")
+    rows = run("rarity . --values storm.csv --statistic extent --levels 70")
     expected = quick_period(event_result, {"0": 90, "5": 60}, statistic="extent", levels=70, seed=0)
     assert rows["period"][0] == pytest.approx(expected["period"].item()) and rows["sites"][0] == 2
     for command, message in [
         ("--values areas.json", "columns site and value"),
         ("--values storm.csv --out storm.csv", "would replace the input"),
-        ("--observed 1991-06-01 --level 3", "--statistic extent"),
+        ("--observed 1991-06-01 --levels 3", "--statistic extent"),
         ("--observed 1891-06-01", "is no event"),
     ]:
         assert main(["rarity", ".", *command.split()]) == 2 and message in capsys.readouterr().err

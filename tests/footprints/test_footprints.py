@@ -220,7 +220,7 @@ def test_a_code_for_a_gap_is_noticed(event_result):
 def test_the_command_writes_what_the_function_gives(event_result, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     event_result.save("result.nc")
-    command = "footprint result.nc --event 1991-06-05 --fields 5 --seed 1 --out fields.nc "
+    command = "footprint result.nc --observed 1991-06-05 --fields 5 --seed 1 --out fields.nc "
     assert main((command + "--grid 20 30 60 50 20").split()) == 0
     grid = {"x": [20, 40, 60], "y": [30, 50], "grid": True}
     wanted = nsbr.simulate_footprint(event_result, "1991-06-05", 5, seed=1, **grid)

@@ -56,7 +56,7 @@ def test_sets(saved, tmp_path, kind, where):
 
 
 def test_footprints(tmp_path):
-    options = ["--event", "3", "--fields", "3", "--out", str(tmp_path / "fields.nc")]
+    options = ["--observed", "3", "--fields", "3", "--out", str(tmp_path / "fields.nc")]
     assert main(["footprint", str(SAVED / "result-3.nc"), *options]) == 0
     assert_cf(tmp_path / "fields.nc")
 
