@@ -34,7 +34,7 @@ def event_tables(
     found = at_periods(result, index, events, draws, simulations, seed)
     return [
         summarise("probability", halves, periods).assign(
-            independent=("period", independent_chance(result, len(index), event))
+            independent=("period", chance_if_independent(result, len(index), event))
         )
         for event, halves in zip(events, found, strict=True)
     ]
@@ -61,7 +61,7 @@ def at_periods(
     ]
 
 
-def independent_chance(result: Result, size: int, event: storms.Event) -> Floats:
+def chance_if_independent(result: Result, size: int, event: storms.Event) -> Floats:
     alone = bdtrc(event.count - 1, size - event.given, event.chance)
     return alone if event.given else draws_of(result).process.in_a_block(alone)
 

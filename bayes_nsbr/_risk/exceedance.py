@@ -19,7 +19,7 @@ from bayes_nsbr._risk.arguments import (
     summarise,
     warn_if_noisy,
 )
-from bayes_nsbr._risk.at_periods import at_periods, independent_chance
+from bayes_nsbr._risk.at_periods import at_periods, chance_if_independent
 from bayes_nsbr._risk.fixed_levels import LevelQuestion, checked_levels
 from bayes_nsbr._risk.ratio import RATIO_NAMES, ratio_bounds, warn_if_ruled_out
 from bayes_nsbr._seeds import Seed, whole_seed
@@ -109,7 +109,7 @@ def exceedance_probability(
     fixed = _fixed_levels(climates, sites, index, periods, levels)
     if fixed is None:
         found = [at_periods(own, index, [asked], draws, simulations, seed)[0] for own in climates]
-        independent = independent_chance(result, len(index), asked)
+        independent = chance_if_independent(result, len(index), asked)
     else:
         found, independent = _at_levels(climates, index, fixed, asked, draws, simulations, seed)
     table = summarise("probability", found[0], periods).assign(independent=("period", independent))
