@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._result.specification import Specification, shipped_models
 
 RELEASES = sorted(Path(__file__).with_name("formats").glob("interface-*.txt"))
 
@@ -33,7 +34,8 @@ def names(module, prefix=""):
         if inspect.ismodule(value):
             yield from names(value, f"{name}.")
         elif inspect.isclass(value):
-            yield prefix + name
+            # Of the classes, users call only this one. They get the others, or subclass them.
+            yield from arguments(name, value) if name == "Parameter" else [prefix + name]
             yield from [f"{name} is a {value.__base__.__name__}"] * issubclass(value, Exception)
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             for member in sorted({*dir(value), *(f.name for f in fields)} - set(dir(Exception))):
@@ -58,8 +60,14 @@ def flags():
                 yield from (f"{label} may be {choice}" for choice in action.choices or ())
 
 
+def specifications():
+    keys = [field.name for field in dataclasses.fields(Specification)]
+    yield from (f"specification key {key}" for key in keys if key != "other_terms")
+    yield from (f"model {name}" for name in shipped_models())
+
+
 def interface():
-    return [*names(nsbr), *flags()]
+    return [*names(nsbr), *flags(), *specifications()]
 
 
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
