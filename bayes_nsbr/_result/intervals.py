@@ -4,6 +4,7 @@ The sill and the range can trade against each other. What the data fix is the ch
 site shares a 10-block extreme, at a given distance, in a place whose parameters are all the same.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ PERIOD = 10
 _STEPS = np.geomspace(1e-4, 30, 129)  # distances, in extents of the domain
 _A = np.geomspace(1e-3, 12, 200)
 _DRAWS = 400
-_BATCH = 1000  # sites
+_FIELD_BATCH, _REACH_BATCH = 1000, 10_000  # sites
 
 Columns = dict[str, Floats]
 
@@ -30,13 +31,21 @@ def _bounded(name: str, draws: Floats, method: str = "linear") -> Columns:
     return {name + suffix: values for suffix, values in zip(BOUNDS, bounds, strict=True)}
 
 
+def _in_batches(columns: Callable[[Draws], Columns], draws: Draws, size: int) -> Columns:
+    """The `columns` of all sites, from at most `size` at a time, which bounds the memory."""
+    batches = np.array_split(np.arange(len(draws.sites)), 1 + len(draws.sites) // size)
+    parts = [columns(draws.at(index)) for index in batches]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def field_intervals(draws: Draws) -> Columns:
     """`sill` and `range`, and then their bounds."""
-    parts = []
-    for index in np.array_split(np.arange(len(draws.sites)), 1 + len(draws.sites) // _BATCH):
-        sill, range_ = map(np.exp, draws.at(index).fields().values())
-        parts.append(_bounded("sill", sill) | _bounded("range", range_))
-    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def columns(own: Draws) -> Columns:
+        sill, range_ = map(np.exp, own.fields().values())
+        return _bounded("sill", sill) | _bounded("range", range_)
+
+    table = _in_batches(columns, draws, _FIELD_BATCH)
     return {"sill": table["sill"], "range": table["range"]} | table
 
 
@@ -45,8 +54,13 @@ def reach_intervals(draws: Draws, distance: float) -> Columns:
 
     The first is infinite where the chance stays above a half. Both ignore direction and elevation.
     """
-    halves, chances = reach_draws(draws, distance)
-    return _bounded("half_distance", halves, "inverted_cdf") | _bounded("shared_chance", chances)
+
+    def columns(own: Draws) -> Columns:
+        halves, chances = reach_draws(own, distance)
+        half = _bounded("half_distance", halves, "inverted_cdf")
+        return half | _bounded("shared_chance", chances)
+
+    return _in_batches(columns, draws, _REACH_BATCH)
 
 
 def reach_draws(draws: Draws, distance: float) -> tuple[Floats, Floats]:
