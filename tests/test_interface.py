@@ -73,7 +73,8 @@ def interface():
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
 def test_nothing_released_is_gone_or_changed(path):
     released, now = set(path.read_text().splitlines()), set(interface())
-    # An argument that was required may gain a default.
+    # An argument or a flag that was required may gain a default.
+    now |= {re.sub(r"( --[\w-]+): .*", r"\1: required", fact) for fact in now} & released
     now |= {re.sub(r"(: \w+), .*", r"\1, required", fact) for fact in now} & released
     assert len(released) > 500 and not sorted(released - now)
     # A released call must still be a complete one.
