@@ -72,10 +72,15 @@ def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> ChangeTes
     observations: Replicates
     if isinstance(data.observations, Observations):
         near = near[:: 1 + len(near) // _MOST_PAIRS]
-        observations = data.observations.in_strata(strata, stratum)
+        blocks = data.observations
+        if _has_sites_to_spare(data):
+            near, sites = _among_own_sites(near)
+            estimate = estimate.at(sites)
+            z = ranked(blocks.z[:, sites]) if blocks.estimated else blocks.z[:, sites]
+            blocks = Observations(z, blocks.runs, blocks.estimated)
+        observations = blocks.in_strata(strata, stratum)
     else:  # A series is long, so only these pairs' sites are ranked again, the quick way.
-        sites, ends = np.unique(near[:: 1 + len(near) // _MOST_SERIES_PAIRS], return_inverse=True)
-        near = ends.reshape(-1, 2)
+        near, sites = _among_own_sites(near[:: 1 + len(near) // _MOST_SERIES_PAIRS])
         estimate = estimate.at(sites)
         observations = ranked_in_strata(data, strata, stratum, sites, ties="random")
 
@@ -108,6 +113,21 @@ def change_test(name: str, data: Data, estimate: Draw, pairs: Ints) -> ChangeTes
         leads = strata.x[:, 0] * score[0]
     per_value = leads / np.maximum(weight.sum(axis=1), 1e-9)
     return ChangeTest(float(chance), per_value, seasons_of(effects))
+
+
+def _has_sites_to_spare(data: Data) -> bool:
+    """Whether to rank the pairs' own sites, and spare the jackknife of all the sites' margins.
+
+    Ranks cannot stand in for margins with a trend or a season, whose errors matter to the test.
+    """
+    is_steady = data.fitted is None or not data.fitted._varies
+    return is_steady and len(data.sites) > 2 * _MOST_PAIRS
+
+
+def _among_own_sites(pairs: Ints) -> tuple[Ints, Ints]:
+    """The `pairs` as positions among the sites that they use, and those sites."""
+    sites, ends = np.unique(pairs, return_inverse=True)
+    return ends.reshape(-1, 2), sites
 
 
 def margins_drift(data: Data, variables: Columns) -> bool:

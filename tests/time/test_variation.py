@@ -7,13 +7,16 @@ import xarray as xr
 from scipy.stats import norm
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._checks import change
 from bayes_nsbr._inference.covariates import seasons_of_steps, stratify
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of
 from bayes_nsbr._inference.varying import varying
+from bayes_nsbr._likelihood import observations
 from bayes_nsbr._likelihood.observations import ranked
 from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.variation import effects_of
+from bayes_nsbr._result.access import draws_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bayes_nsbr.FitWarning", "ignore::bayes_nsbr.DataWarning"
@@ -230,6 +233,18 @@ def test_a_wet_season_of_a_series_does_not_pass_for_other_dependence(strength):
     steady = nsbr.fit_events(margins, seed=0, **QUICK)
     assert ("Change with the season" in topics(steady)) == bool(strength)
     assert "Change in time" not in topics(steady)
+
+
+def test_a_change_among_many_sites_is_found_without_refitting_their_margins(over_time, monkeypatch):
+    monkeypatch.setattr(change, "_MOST_PAIRS", 19)  # So 40 sites are many.
+    monkeypatch.setattr(observations, "leave_out", None)
+    estimate = draws_of(over_time).point_estimate(20)
+    changed, steady = (
+        change.change_test("time", prepare(margins), estimate, over_time.pairs)
+        for margins in (over_time.margins, nsbr.fit_margins(30 + 8 * np.log(yearly(0.0))))
+    )
+    assert changed.tail_probability < change.LEVEL < steady.tail_probability
+    assert changed.leads[-1] > 0
 
 
 def test_a_default_fit_says_that_the_dependence_has_changed(over_time):
