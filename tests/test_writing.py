@@ -61,7 +61,7 @@ def test_a_full_disk_leaves_the_old_file_and_no_draft(blocks, events, tmp_path, 
 
 
 def test_a_full_disk_leaves_a_folder_as_it_was(blocks, events, tmp_path, monkeypatch):
-    monkeypatch.setattr(outputs, "_report", lambda _: "")
+    monkeypatch.setattr(outputs, "_report", lambda *_: "")
     storms = nsbr.simulate_events(events, 50, **QUICK)
     (tmp_path / "sites.csv").write_text("old")
     for write, what in ((outputs.write_outputs, blocks), (nsbr.write_oasis, storms)):

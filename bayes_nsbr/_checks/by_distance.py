@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayes_nsbr._checks.madogram_check import madogram_table
 from bayes_nsbr._result.records.events import SHORTEST_PERIOD
-from bayes_nsbr._result.records.simulated import SimulatedRecords, upper_tail
+from bayes_nsbr._result.records.simulated import LEVEL, SimulatedRecords, upper_tail
 from bayes_nsbr._types import Floats, Ints
 
 _CLASSES, _PAIRS = 8, 150  # in each class
@@ -16,7 +16,8 @@ def distance_table(records: SimulatedRecords) -> xr.Dataset | None:
 
     For events the statistic is the share of joint exceedances, and the attribute `period` gives
     their level. The one `tail_probability` is that of the class which departs most. Every record is
-    judged by its own worst class, which allows for their number and their correlation.
+    judged by its own worst class, which allows for their number and their correlation. `lower`
+    and `upper` hold for all classes at once, so the test fails just if a class lies beyond them.
     """
     if not len(records.pairs):
         return None
@@ -31,6 +32,12 @@ def distance_table(records: SimulatedRecords) -> xr.Dataset | None:
     table = madogram_table(found[0], found[1:], counts, distance, ["all sites"], records.sites)
     worst = np.abs(records.scores(found)).max(axis=1)
     table.attrs["tail_probability"] = float(upper_tail(worst))
+    # The test fails if the real record and those that match it are at most this many.
+    allowed = np.sort(worst[1:])[-int(LEVEL * len(worst))]
+    middle, reach = found[1:].mean(axis=0), allowed * records.spread(found)
+    table["lower"][0] = middle - reach
+    table["upper"][0] = middle + reach
+    table.attrs["simultaneous"] = True
     if records.of_events:
         table.attrs["period"] = SHORTEST_PERIOD
     return table.isel(group=0, drop=True)

@@ -75,10 +75,11 @@ def _tested(result: Result, data: Data, name: str, change: ChangeTest) -> Findin
         return _margins_warning(name, seen)
     names = [*variables_of(draws_of(result).process.effects), name]
     argument = f'"{name}"' if len(names) == 1 else str(names).replace("'", '"')
+    option = f" (--varies-with {' '.join(names)})" * set(names).issubset(_TOPICS)
     return Finding(
         False,
-        f"{_topic(name)}: {seen}. {risks} Fit with varies_with={printable(argument)}, and name "
-        f"the {'year' if name == TIME else 'season'} that you mean with time=."
+        f"{_topic(name)}: {seen}. {risks} Fit with varies_with={printable(argument)}{option}, and "
+        f"name the {'year' if name == TIME else 'season'} that you mean with time=."
         f"{spread_caveat(name, result.margins)}",
     )
 

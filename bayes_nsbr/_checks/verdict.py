@@ -17,13 +17,13 @@ from bayes_nsbr._errors import InputError
 from bayes_nsbr._model.families.base import has_method
 from bayes_nsbr._result import text
 from bayes_nsbr._result.access import draws_of, memo_of
-from bayes_nsbr._result.records.simulated import RECORDS, SITES, SimulatedRecords
+from bayes_nsbr._result.records.simulated import LEVEL, RECORDS, SITES, SimulatedRecords
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._threads import serial_blas
 
-LEVEL = 0.05  # of each test against simulated records
 _CLEAR = 2.0  # standard errors
 _ENOUGH_REPEATS = 30
+_WIDE_RATIO = 1.5  # A test that lets this pass is said to be weak.
 _MIXTURE = 'Try family="mixture", with its weight learned.'
 _CHANGE = {"constant": "no change", "smooth": "a gradual change", "regions": "sharp boundaries"}
 
@@ -55,7 +55,7 @@ def _check(result: Result) -> Checks:
             with suppress(InputError):
                 tail = tail_table(result, records, np.array(PERIODS), CLASSES)
     events = result.margins.series is not None
-    noun = "years" if events else "blocks"
+    noun = f"{text.block_noun(result.margins.maxima.attrs.get('block'))}s"
     comparison = result.comparison
     found = [
         _structure(result),
@@ -140,8 +140,10 @@ def _count(result: Result) -> Finding | None:
         return None
     own = result.n_regions_probability.to_series().get(result.n_regions, 0.0)
     sentence = f"Number of regions: the probability of {result.n_regions} is {text.percent(own)}"
+    if own == 1 and result.n_regions == 1:
+        sentence = "Number of regions: no search found a boundary"
     if 0 < (repeats := result.specification.get("partition_searches", 0)) < _ENOUGH_REPEATS:
-        sentence += f", a rough figure from {text.plural(repeats, 'repeat')} of the search"
+        sentence += f", judging roughly from {text.plural(repeats, 'repeat')} of the search"
     if own >= 0.5:
         return Finding(True, f"{sentence}.")
     counts = (*text.plausible_counts(result), result.n_regions)
@@ -186,7 +188,7 @@ def _by_distance(check: xr.Dataset) -> Finding:
     start = "Dependence by distance:"
     if check.attrs["tail_probability"] > LEVEL:
         return Finding(True, f"{start} records simulated from the fit resemble the real one.")
-    gap = check["observed"] - check["median"]
+    gap = check["observed"] - (check["lower"] + check["upper"]) / 2
     k = int(np.argmax(np.abs(gap.values) / (check["upper"] - check["lower"]).values.clip(1e-9)))
     worst = check.isel(distance_class=k)
     unit = check["distance"].attrs.get("units", "units")
@@ -202,27 +204,40 @@ def _by_distance(check: xr.Dataset) -> Finding:
         stronger = observed < simulated
         figures = f"with extremal coefficients of {observed:.2f} against {simulated:.2f}"
     more, low = ("more", "low") if stronger else ("less", "high")
+    is_above = gap.values[k] > 0
+    alike = check["observed"] > check["upper"] if is_above else check["observed"] < check["lower"]
+    others = ""
+    if (count := int(alike.sum())) > 1:
+        first, last = (text.number(own, 2) for own in check["distance"].values[alike][[0, -1]])
+        others = f" That holds at {count} of the {len(alike)} distances, from {first} to {last}"
+        others += f" {unit}."
     return Finding(
         False,
         f"{start} sites about {text.number(worst['distance'].item(), 2)} {unit} apart are {more} "
-        f"dependent in the record than in the fit, {figures}. Joint risks at that distance may be "
-        f"too {low}.",
+        f"dependent in the record than in the fit, {figures}.{others} Joint risks at "
+        f"{'those distances' if others else 'that distance'} may be too {low}.",
     )
+
+
+def tested_levels(tail: xr.Dataset) -> str:
+    """Those on which the tail is judged, such as "5- to 20-year levels"."""
+    noun = text.block_noun(tail.attrs.get("block"))
+    first, last = tail.attrs["tested_periods"][0], tail.attrs["tested_periods"][-1]
+    return f"{f'{first}- to ' * (first < last)}{last}-{noun} levels"
 
 
 def _tail(check: xr.Dataset, result: Result) -> Finding:
     about = check.attrs
-    noun = text.block_noun(check.attrs.get("block"))
-    first, last = about["tested_periods"][0], about["tested_periods"][-1]
-    levels = f"their {f'{first}- to ' * (first < last)}{last}-{noun} levels"
     if not np.isfinite(about["ratio"]):
         often = "in the fit, but never in the record"
     else:
         often = f"{about['ratio']:.2f} times as often in the fit as in the record"
     together = "in one event" if "together" in about else "together"
-    start = f"Joint extremes: nearby sites pass {levels} {together} {often}"
+    start = f"Joint extremes: nearby sites pass their {tested_levels(check)} {together} {often}"
     if about["tail_probability"] > LEVEL:
-        return Finding(True, f"{start}, which is within chance.")
+        is_close = 1 / _WIDE_RATIO < about["ratio"] < _WIDE_RATIO
+        weak = "" if is_close else " The record has too few of them for a close check."
+        return Finding(True, f"{start}, which is within chance.{weak}")
     side = "high" if about["ratio"] > 1 else "low"
     cure = _MIXTURE if _mixture_may_help(result, side) else _other_events(result, side)
     return Finding(False, f"{start}, so joint risks are likely too {side}. {cure}".rstrip())

@@ -5,13 +5,14 @@ import sys
 import tomllib
 from typing import TYPE_CHECKING, Any
 
-from bayes_nsbr._cli import reading, running
+from bayes_nsbr._cli import reading, report, running
 from bayes_nsbr._errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from bayes_nsbr._result.result import Result
+    from bayes_nsbr.plots._outlines import AddedLines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,13 +68,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="STEPS",
         help="the most steps in one event, so that nearby peaks count as one (default: 1)",
     )
+    report.add_map_arguments(parser)
     running.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from bayes_nsbr._report.outputs import NAMES
 
-    for source in reading.inputs(args):
+    for source in filter(None, [*reading.inputs(args), args.outlines]):
         if source.resolve() in [(args.out / name).resolve() for name in NAMES]:
             raise InputError(
                 f"--out {args.out} would replace the input {source}. Name another folder."
@@ -97,7 +99,15 @@ def run(args: argparse.Namespace) -> None:
                     f"The sites have no column {column!r}. They have {', '.join(columns)}."
                 )
             settings[key] = values[column].values
-    fit_into_folder(values, args, args.model, settings, events)
+    fit_into_folder(values, args, args.model, settings, events, added=_added_lines(args, values))
+
+
+def _added_lines(args: argparse.Namespace, values: "xr.DataArray") -> "AddedLines | None":
+    if args.outlines is None and args.crs is None:
+        return None
+    from bayes_nsbr.plots._outlines import AddedLines
+
+    return AddedLines.read(args.outlines, args.crs, spherical="lon" in values.coords)
 
 
 def _fits_events(args: argparse.Namespace, settings: dict[str, Any]) -> bool:
@@ -132,6 +142,7 @@ def fit_into_folder(
     model: str | None,
     settings: dict[str, Any],
     events: bool = False,
+    added: "AddedLines | None" = None,
 ) -> "Result":
     """Fit, write the outputs and print the summary."""
     from bayes_nsbr._fit.fit import run_fit
@@ -152,7 +163,7 @@ def fit_into_folder(
             args.out.rmdir()
         raise
     with progress.stage("Writing the report"):
-        written = write_outputs(result, args.out)
+        written = write_outputs(result, args.out, added)
     checkpoints.clear()
     print(f"{result}\n\nWrote {', '.join(path.name for path in written)} in {args.out}")
     return result

@@ -8,6 +8,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", metavar="RESULT", type=Path, help="a result.nc, or the folder that holds it")
     add("--out", metavar="FILE", type=Path, help="default: report.html beside the result")
+    add_map_arguments(parser)
+
+
+def add_map_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("maps").add_argument
     add("--outlines", metavar="FILE", type=Path, help="GIS file of polygons or lines for the maps")
     add("--crs", metavar="SYSTEM", help="system of x and y, such as EPSG:2056; adds the borders")
 

@@ -19,6 +19,7 @@ _FILES = {"coastlines": "gshhs", "borders": "countries"}
 _COLUMNS = ("level", "area", "points", "south", "north", "start", "bytes", "id")
 _WIDE = 30  # degrees, from which the coarser files serve
 _SPECK = 0.6  # km for each degree of the map's width: smaller islands and lakes are left out
+_FEWEST_POINTS = 6  # A shore of fewer looks like a marker.
 
 
 def world_lines(box: Box, crs: pyproj.CRS | None = None) -> dict[str, shapely.Geometry]:
@@ -53,7 +54,8 @@ def _in_degrees(name: str, box: Box) -> shapely.Geometry:
     width = max(east - west, north - south)
     index, points = _layer(name, "l" if width > _WIDE else "i")
     # Borders have an area of -1.
-    is_large = (index["area"] < 0) | (index["area"] > (_SPECK * width) ** 2)
+    is_large = (index["area"] > (_SPECK * width) ** 2) & (index["points"] >= _FEWEST_POINTS)
+    is_large |= index["area"] < 0
     near = index[is_large & (index["north"] >= south) & (index["south"] <= north)]
     lines = []
     for first, count in zip(near["start"] // points[0].nbytes, near["points"], strict=True):

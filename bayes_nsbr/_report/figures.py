@@ -22,16 +22,19 @@ from bayes_nsbr._report.examples import Examples
 from bayes_nsbr._report.table import mapped_period
 from bayes_nsbr._result.reach import is_nearly_constant
 from bayes_nsbr._result.result import Result
-from bayes_nsbr._result.text import is_resampled, shows_half_distance
-from bayes_nsbr.plots._canvas import canvas_of, draw_lines
+from bayes_nsbr._result.text import has_sill_in_sight, is_resampled, shows_half_distance
+from bayes_nsbr.plots._canvas import canvas_of, coloured, draw_lines
+from bayes_nsbr.plots._checks import highest_chance
 from bayes_nsbr.plots._maps import region_colours
 from bayes_nsbr.plots._style import CHART, INK
+from bayes_nsbr.plots._threshold import PANELS, stability_panel
 
 # Text stays text, so that the browser's fonts can show names in any script.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 11, "axes.titley": 1.0}
-_PANELS = 6
+_MOST_FITS = 6  # regions with a picture of their pairs
 _SMALL = (3.8, 3.2)
 _LABELS = 0.75  # inches beside and below a panel
+_STABLE_PERIOD = 100
 _VISIBLE = 1.2  # the least ratio between places that is worth a map
 
 Drawing = Callable[[Axes], object]
@@ -50,9 +53,8 @@ def picture(draw: Drawing, size: tuple[float, float] = CHART) -> str:
         FigureCanvasSVG(figure)
         ax = figure.add_axes((0, 0, 1 - _LABELS / size[0], 1 - _LABELS / size[1]))
         draw(ax)
-        for drawn in ax.collections:
-            if drawn.get_array() is not None:  # The sites' cells would make a large file.
-                drawn.set_rasterized(True)
+        for drawn in coloured(ax):
+            drawn.set_rasterized(True)  # The sites' cells would make a large file.
             if drawn.colorbar is not None:
                 _beside(drawn.colorbar, ax)
         crop = figure.get_tightbbox().padded(0.1)
@@ -107,7 +109,7 @@ def _dependence_maps(result: Result) -> dict[str, Drawing]:
     for name in ["half_distance"] * shows_half_distance(result) + ["shared_chance"]:
         drawings[name] = partial(_parameter, result, name, "median")
         drawings[f"{name}_width"] = partial(_parameter, result, name, "uncertainty")
-    for name in ("sill", "range"):
+    for name in ("sill", "range") if has_sill_in_sight(result) else ():
         values = result.sites[name].values
         if values.max() > _VISIBLE * values.min():
             drawings[name] = partial(_parameter, result, name, "median")
@@ -128,28 +130,24 @@ def tails(check: xr.Dataset) -> list[str]:
 
     def draw(k: int, ax: Axes) -> None:
         plots.tail_check(check.isel(distance_class=[k]), ax=ax)
+        ax.set_ylim(top=highest_chance(check))
         if k < count - 1 and (legend := ax.get_legend()) is not None:
             legend.remove()
 
     return [picture(partial(draw, k), _SMALL) for k in range(count)]
 
 
-def stability(result: Result) -> str:
-    """The tail of a series against its threshold, in two panels."""
-
-    def draw(ax: Axes) -> None:
-        ax.set_axis_off()
-        halves = [ax.inset_axes((left, 0, 0.44, 1)) for left in (0, 0.56)]
-        plots.threshold_stability(result, ax=halves)
-
-    return picture(draw, (2 * CHART[0], _SMALL[1]))
+def stability(result: Result) -> list[str]:
+    """The tail of a series against its threshold, likewise as a picture for each panel."""
+    table = result.margins.stability(_STABLE_PERIOD)
+    return [picture(partial(stability_panel, table, _STABLE_PERIOD, name)) for name in PANELS]
 
 
 def fit_by_region(result: Result) -> list[str]:
     """The data's extremal coefficients against the model's, in each of the largest regions."""
     canvas = canvas_of(result)
     pictures = []
-    for region in np.argsort(-np.bincount(canvas.labels), kind="stable")[:_PANELS]:
+    for region in np.argsort(-np.bincount(canvas.labels), kind="stable")[:_MOST_FITS]:
         name = f"region {canvas.names[region]}" if len(canvas.names) > 1 else "all sites"
         by = np.where(canvas.labels == region, name, np.array(None))
         pictures.append(picture(partial(_fit, result, by), _SMALL))

@@ -32,22 +32,25 @@ def _levels_line(result: Result) -> str:
     margins = result.margins
     with warnings.catch_warnings():  # A short record of ranks has no level.
         warnings.simplefilter("ignore", DataWarning)
-        levels = margins.return_level(period)["level"].values
+        table = margins.return_level(period)
+    levels = table["level"].values
     if not np.isfinite(levels).any():
         return ""
     low, high = int(np.nanargmin(levels)), int(np.nanargmax(levels))
     units = margins.maxima.attrs.get("units")
     # Enough digits to tell the two apart, as in kelvin.
     digits = 3 + int(np.ptp(levels[[low, high]]) < 0.05 * abs(levels[high]))
-    ends = [
-        number(levels[k], digits)
-        + (f"{TIE}{printable(units)}" if units else "")
-        + f" at site {site_name(sites_of(result), k)}"
-        for k in (low, high)
-    ]
+    unit = f"{TIE}{printable(units)}" if units else ""
+
+    def at_site(k: int) -> str:
+        bounds = [table[name].values[k] for name in ("lower", "upper")]
+        within = " ({} to {})".format(*(number(bound, digits) for bound in bounds))
+        within *= bool(np.isfinite(bounds).all())
+        return f"{number(levels[k], digits)}{unit}{within} at site {site_name(sites_of(result), k)}"
+
     block = block_noun(margins.maxima.attrs.get("block"))
     climate = f", in the climate of {printable(margins._climate_words)}" * margins._varies
-    return f"The {period:,}-{block} level runs from {ends[0]} to {ends[1]}{climate}."
+    return f"The {period:,}-{block} level runs from {at_site(low)} to {at_site(high)}{climate}."
 
 
 def _risk_line(result: Result, pair: dict[str, Any]) -> str:

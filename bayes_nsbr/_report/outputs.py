@@ -2,7 +2,10 @@
 
 import os
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bayes_nsbr._atomic import replacing_together
 from bayes_nsbr._errors import FitWarning, InputError
@@ -10,6 +13,9 @@ from bayes_nsbr._gis.geojson import regions_geojson
 from bayes_nsbr._report.table import levels_csv, sites_csv
 from bayes_nsbr._result.methods import model_toml
 from bayes_nsbr._result.result import Result
+
+if TYPE_CHECKING:
+    from bayes_nsbr.plots._outlines import AddedLines
 
 NAMES = (
     "result.nc",
@@ -21,19 +27,22 @@ NAMES = (
 )
 
 
-def write_outputs(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+def write_outputs(
+    result: Result, folder: str | os.PathLike[str], added: "AddedLines | None" = None
+) -> list[Path]:
     """Write the result and what is made from it, and return the paths.
 
     Nothing is replaced until all is drafted. If the shapes or the report cannot be drawn, there is
     a warning, the rest is written, and an earlier fit's file of that name is removed.
+    With the sites' system among what is `added`, the shapes are in longitude and latitude.
     """
     folder = Path(folder)
     texts = {"sites.csv": sites_csv(result), "model.toml": model_toml(result)}
     failures = []
-    makers = {
+    makers: dict[str, Callable[[Result], str | None]] = {
         "return_levels.csv": levels_csv,
-        "regions.geojson": regions_geojson,
-        "report.html": _report,
+        "regions.geojson": partial(regions_geojson, crs=None if added is None else added.system),
+        "report.html": lambda result: _report(result, added),
     }
     for name, make in makers.items():
         try:
@@ -53,7 +62,7 @@ def write_outputs(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     return [folder / name for name in NAMES if name in texts or name == "result.nc"]
 
 
-def _report(result: Result) -> str:
+def _report(result: Result, added: "AddedLines | None") -> str:
     from bayes_nsbr._report.page import report_html  # A broken matplotlib must not lose the fit.
 
-    return report_html(result)
+    return report_html(result, added)

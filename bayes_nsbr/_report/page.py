@@ -7,11 +7,10 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import shapely
 
 from bayes_nsbr import plots
 from bayes_nsbr._atomic import as_path, replacing
-from bayes_nsbr._checks.verdict import Finding, checks_of, findings
+from bayes_nsbr._checks.verdict import Finding, checks_of, findings, tested_levels
 from bayes_nsbr._errors import FitWarning, InputError
 from bayes_nsbr._inference.doubts import is_about_sampler
 from bayes_nsbr._model.families.max_mixture import MaxMixture
@@ -34,7 +33,7 @@ from bayes_nsbr._threads import serial_blas
 from bayes_nsbr.plots._canvas import MOST_DOTS, canvas_of
 from bayes_nsbr.plots._levels import interpolates
 from bayes_nsbr.plots._maps import region_colours
-from bayes_nsbr.plots._outlines import added_layers
+from bayes_nsbr.plots._outlines import AddedLines
 
 _MODEL_NAMES = {
     "stationary": "Stationary",
@@ -70,15 +69,15 @@ def write_report(
     require_result(result)
     if as_path(path).suffix.lower() == ".nc":
         raise InputError(f"{path} is the name of a NetCDF file. Give one such as report.html.")
-    layers = added_layers(result, outlines, crs)
+    added = AddedLines.read(outlines, crs, sites_of(result).spherical)
     with replacing(path) as draft:
-        draft.write_bytes(report_html(result, layers).encode())
+        draft.write_bytes(report_html(result, added).encode())
     for finding in findings(result):
         if not finding.sound and finding.sentence not in result.warnings:
             warnings.warn(finding.sentence, FitWarning, stacklevel=2)
 
 
-def report_html(result: Result, layers: dict[str, shapely.Geometry] | None = None) -> str:
+def report_html(result: Result, added: AddedLines | None = None) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -87,7 +86,7 @@ def report_html(result: Result, layers: dict[str, shapely.Geometry] | None = Non
         lstrip_blocks=True,
     )
     with serial_blas():
-        contents = _contents(result, layers or {})
+        contents = _contents(result, added or AddedLines())
     return environment.get_template("report.html.jinja").render(contents)
 
 
@@ -102,7 +101,7 @@ def _findings(result: Result) -> list[Finding]:
     return sorted(found, key=lambda finding: finding.sound)
 
 
-def _contents(result: Result, layers: dict[str, shapely.Geometry]) -> dict[str, Any]:
+def _contents(result: Result, added: AddedLines) -> dict[str, Any]:
     examples = choose(result)
     maxima = result.margins.maxima
     of_events = result.margins.series is not None
@@ -112,20 +111,23 @@ def _contents(result: Result, layers: dict[str, shapely.Geometry]) -> dict[str, 
     gradual = result.structure == "smooth"
     check = checks.by_distance
     tail = checks.tail
-    counted = len(result.n_regions_probability) > 1 and result.n_regions > 1 and not gradual
+    several = result.n_regions > 1
+    counted = several and not gradual and result.n_regions_probability.max().item() < text.DECIDED
+    searched = several and result.search is not None
     pairs = risk.pair_rows(result, examples)
     paragraph, _, *references = result.methods().split("\n")
     charts = {
         "n_regions": counted and (lambda ax: plots.n_regions(result, ax=ax)),
-        "search": result.search is not None and (lambda ax: plots.search_path(result, ax=ax)),
+        "search": searched and (lambda ax: plots.search_path(result, ax=ax)),
         "check": check is not None and (lambda ax: plots.madogram_check(check, ax=ax)),
         "qq": result.margins.kind != "rank" and (lambda ax: plots.margins_qq(result, ax=ax)),
     }
-    pictures = figures.maps(result, examples, layers)
+    pictures = figures.maps(result, examples, added.layers(canvas_of(result)))
     pictures |= {name: picture(draw) for name, draw in charts.items() if draw}
     weights = result.structure_weights
     heading, *rows = text.region_rows(result)
     boundary = result.sites["boundary_probability"].values
+    lower, upper = (result.sites[f"half_distance_{end}"].values for end in ("lower", "upper"))
     minima = result.margins._sign < 0
     comparison = result.comparison
     many_sites = isinstance(
@@ -155,12 +157,15 @@ def _contents(result: Result, layers: dict[str, shapely.Geometry]) -> dict[str, 
         "shared_period": PERIOD,
         "shared_distance": f"{result.sites['shared_chance'].attrs['distance']:g}",
         "endless": bool(np.isinf(result.sites["half_distance"]).any()),
+        "open_ended": bool(((lower == 0) | np.isinf(upper)).any()),
+        "chance_span": text.chance_span(result),
         "resampled": text.is_resampled(result),
         "unsure": int(np.sum((boundary > 0.1) & (boundary < 0.9))),
         "heading": heading,
         "regions": list(zip(region_colours(canvas_of(result)), rows, strict=True)),
         "pictures": pictures,
         "tails": [] if tail is None else figures.tails(tail),
+        "tested_levels": "" if tail is None else tested_levels(tail),
         "dotted": len(ids) <= MOST_DOTS,
         "interpolates": interpolates(result) if len(ids) <= MOST_DOTS else None,
         "elevations": "elevation" in maxima.coords,

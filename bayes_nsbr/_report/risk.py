@@ -60,11 +60,21 @@ def pair_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
                 "sites": [site_name(where, i), site_name(where, j)],
                 "place": place if result.structure == "regions" and result.n_regions > 1 else "",
                 "distance": number(float(where.distance(i, j))),
+                "rise": _rise(result, i, j),
                 "cells": _percentages(conditional.isel(period=k)),
                 "both": _percentages(joint.isel(period=k))[0],
             }
         )
     return rows
+
+
+def _rise(result: Result, i: int, j: int) -> str:
+    """Two sites' difference in elevation, if the dependence falls with it."""
+    where = sites_of(result)
+    if where.elevation is None or "elevation_range" not in result.terms.index:
+        return ""
+    rise = number(abs(where.elevation[i] - where.elevation[j]), 2)
+    return f", and {rise} in {printable(where.elevation_name)}"
 
 
 def independent_chance(result: Result) -> str:
@@ -87,7 +97,7 @@ def set_rows(result: Result, examples: Examples) -> list[dict[str, Any]]:
             "event": name,
             "cells": _percentages(table),
             "independent": _percent(table["independent"].item()),
-            "error": number(100 * table["mc_error"].max().item(), 1),
+            "error": _percent(table["mc_error"].max().item(), 1).removesuffix("%"),
         }
         for name, table in zip(counts, tables, strict=True)
     ]
@@ -107,6 +117,8 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
         return {}
     # A draw of smoothed margins solves for the whole field.
     slow = margins.kind == "max-and-smooth" and len(sites_of(result)) > 3000
+    # With known margins or a series the posterior is narrow, and an error matters more.
+    is_narrow = margins.kind == "frechet" or of_events
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
         table = areal_return_level(
@@ -117,8 +129,7 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
             points=0 if of_events and not interpolates(result) else None,
             max_sites=40,
             draws=_EVENT_DRAWS if of_events else _DRAWS // 2 if slow else _DRAWS,
-            # With known margins or a series the posterior is narrow, and an error matters more.
-            simulations=_SIMULATIONS * (2 if margins.kind == "frechet" or of_events else 1),
+            simulations=2 * _SIMULATIONS if is_narrow else _SIMULATIONS // 2,
             seed=result.seed,
         )
     # Enough digits to tell a level from its bounds, as in kelvin.
@@ -130,7 +141,7 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
         cells = _cells(own, "level", lambda v: number(v, digits))
         if of_events:
             record = own["record"].item()
-            cells.append(("" if np.isnan(record) else number(record, digits), ""))
+            cells.append(("n/a" if np.isnan(record) else number(record, digits), ""))
         if "reduction_factor" in own:
             fitted = own.sel(model="fitted")
             middle, low, high = (f"{fitted['reduction_factor' + s].item():.2f}" for s in BOUNDS)
@@ -148,8 +159,8 @@ def area_levels(result: Result, examples: Examples) -> dict[str, Any]:
     }
 
 
-def _percent(chance: float) -> str:
-    return f"{number(100 * chance, 2)}%" if chance >= 1e-6 else "<0.0001%"
+def _percent(chance: float, digits: int = 2) -> str:
+    return f"{number(100 * chance, digits)}%" if chance >= 1e-6 else "<0.0001%"
 
 
 def _percentages(table: xr.Dataset) -> list[Cell]:

@@ -69,10 +69,14 @@ def _margins(result: Result) -> str:
     if (events := margins._events) is None:
         return f"{line}."
     is_low = margins._sign < 0
+    if margins._tails is not None:
+        start = margins._tails.threshold
+        line += f", beyond its {1 - start if is_low else start:.4g} quantile"
     return (
-        f"{line}. Extremes counted as joint if they fell in {event_words(events)}, and values "
+        f"{line}. Extremes counted as joint if they fell within {event_words(events)}, and values "
         f"{'above' if is_low else 'below'} each site's "
-        f"{1 - events.threshold if is_low else events.threshold:.4g} quantile were censored."
+        f"{1 - events.threshold if is_low else events.threshold:.4g} quantile were censored "
+        "in the likelihood of the dependence."
     )
 
 
@@ -85,6 +89,7 @@ def _dependence(result: Result) -> str:
     shifts = {effect.name for effect in effects}
     terms = [
         f"{printable(name).replace('_', ' ')} {term_value(result, name)}"
+        + " degrees anticlockwise from east" * (name == "anisotropy_angle")
         for name in result.terms.index
         if name not in shifts
     ]

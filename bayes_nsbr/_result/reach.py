@@ -11,6 +11,7 @@ from bayes_nsbr._result.text import (
     ResultLike,
     block_noun,
     headline,
+    is_below_spacing,
     is_slight,
     number,
     percent,
@@ -40,7 +41,8 @@ def _has_half_distance(result: ResultLike) -> bool:
     """Whether nearly all sites have one that the network spans. A large nugget makes it 0."""
     low, high = _spread(result, "half_distance")
     is_positive = low > 0 and _typical(result, "half_distance")[1] > 0
-    return bool(is_positive and high <= Sites.of(result.sites).extent)
+    is_spanned = high <= Sites.of(result.sites).extent and not is_below_spacing(result)
+    return bool(is_positive and is_spanned)
 
 
 def _length(result: ResultLike, value: float) -> str:
@@ -94,6 +96,9 @@ def reach_line(result: ResultLike) -> str:
             f" The reach, or half distance, is where that chance is a half: "
             f"{_length(result, middle)} ({number(low, 2)} to {upper})."
         )
+    if "anisotropy" in result.terms.index:
+        ratio = number(result.terms["median"]["anisotropy"], 2)
+        line += f" Extremes reach {ratio} times as far in one direction as across it."
     if "lon" not in result.sites.coords:
         line += " Distances are in the units of x and y."
     return line
@@ -106,6 +111,9 @@ def variation_line(result: ResultLike) -> str:
     if low != high:
         line += f" The chance at {_apart(result)} is {low} to {high} at nine sites in ten"
         line += ", so it varies little." if is_slight(*_spread(result, "shared_chance")) else "."
+    if _changes(result) and _has_half_distance(result):
+        nearest, farthest = _spread(result, "half_distance")
+        line += f" Their reach is {number(nearest, 2)} to {_length(result, farthest)}."
     if result.structure == "constant" and result.search is not None:
         line += " A change too weak for this record to show would look the same."
     return line

@@ -72,8 +72,7 @@ def scope_lines(result: ResultLike) -> list[str]:
     passing = number((1 - events.threshold) * rows, 2)
     noun = _steps(2, attrs).removeprefix("2 ") if events.window == 1 else "windows"
     return [
-        f'"Together" means in one event: {event_words(events)}. Periods count years, and chances '
-        "are per year.",
+        f'"Together" means in one event: {event_words(events)}. Periods count years.',
         f"The dependence rests on values {beyond} each site's {probability:.4g} quantile: about "
         f"{passing} {noun} a year. With an extremal index of {index:.2f}, the "
         f"{rows:,.0f} {noun} of a year count as {events.per_year:,.0f} independent events.",

@@ -17,6 +17,7 @@ from bayes_nsbr._model.families.base import FAMILIES
 from bayes_nsbr._model.families.mixture import WEIGHT
 from bayes_nsbr._model.variation import TimeEffect
 from bayes_nsbr._result.intervals import PERIOD
+from bayes_nsbr._types import Ints
 
 DECIDED = 0.85  # the weight from which one structure is stated plainly
 # How the warnings end that contradict a headline of no change, or of a change.
@@ -47,6 +48,8 @@ class ResultLike(Protocol):
     def search(self) -> xr.Dataset | None: ...
     @property
     def margins(self) -> Margins: ...
+    @property
+    def pairs(self) -> Ints: ...
     @property
     def specification(self) -> Mapping[str, Any]: ...
     @property
@@ -313,18 +316,36 @@ def _columns_explained(result: ResultLike) -> str:
     return f"{shared} It is mostly under a half even side by side, so no half distance is given."
 
 
+def is_below_spacing(result: ResultLike) -> bool:
+    """Whether the typical half distance is shorter than any pair that was fitted."""
+    closest = Sites.of(result.sites).distance(*result.pairs.T).min()
+    return bool(0 < np.median(result.sites["half_distance"]) < closest)
+
+
+def has_sill_in_sight(result: ResultLike) -> bool:
+    """Whether at most sites the dependence levels off near enough to tell sill from range."""
+    sites = result.sites
+    return bool((sites["range_upper"] > 2 * Sites.of(sites).extent).mean() <= 0.5)
+
+
 def table_lines(result: ResultLike) -> list[str]:
     """How to read the table of regions, and how far the sites differ."""
     sites = result.sites
     line = f"Medians and 95% intervals. {_columns_explained(result)}"
-    if (sites["range_upper"] > 2 * Sites.of(sites).extent).mean() > 0.5:
+    if is_below_spacing(result):
+        line += " No two sites are that close, so the half distance is extrapolated."
+    if not has_sill_in_sight(result):
         line += " No sill is in sight, so the sill and the range mean little on their own."
     low, high = np.quantile(sites["shared_chance"], [0.05, 0.95])
-    span = percent(low) if percent(low) == percent(high) else f"{percent(low)} to {percent(high)}"
+    slight = " So it varies little." * (percent(low) != percent(high) and is_slight(low, high))
     distance = shared_distance(result)
-    place = "" if percent(low) == percent(high) else " at nine sites in ten"
-    slight = " So it varies little." * bool(place and is_slight(low, high))
-    return [line, f"At a distance of {distance}, that chance is {span}{place}.{slight}"]
+    return [line, f"At a distance of {distance}, that chance is {chance_span(result)}.{slight}"]
+
+
+def chance_span(result: ResultLike) -> str:
+    """The shared chance over the middle 90% of the sites."""
+    low, high = map(percent, np.quantile(result.sites["shared_chance"], [0.05, 0.95]))
+    return low if low == high else f"{low} to {high} at nine sites in ten"
 
 
 def count_line(result: ResultLike) -> str:
@@ -335,7 +356,9 @@ def count_line(result: ResultLike) -> str:
     listed = ", ".join(f"{count}{TIE}({percent(chance)})" for count, chance in chances.items())
     repeats = result.specification.get("partition_searches") or 0
     line = f"Probability of each number of regions: {listed}."
-    if result.structure_weights["smooth"] > 1 - DECIDED:
+    if chances.index.max() == 1:
+        line = "No search found a boundary."
+    elif result.structure_weights["smooth"] > 1 - DECIDED:
         either = " or ".join(listed.rsplit(", ", 1))
         line = f"If any change is sharp, the number of regions is {either}."
     if 0 < repeats < _ENOUGH_REPEATS:

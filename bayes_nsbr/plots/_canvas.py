@@ -9,26 +9,30 @@ import shapely
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.ndimage import distance_transform_edt
+from scipy.spatial import KDTree
 
 from bayes_nsbr._errors import InputError
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.partitions import encode
-from bayes_nsbr._geometry.sites import Sites
+from bayes_nsbr._geometry.sites import Sites, on_sphere
 from bayes_nsbr._gis.coasts import Box, world_lines
 from bayes_nsbr._result.access import cells_of, memo_of
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._result.text import is_undecided
 from bayes_nsbr._search.partition import Partition
-from bayes_nsbr._types import Floats
+from bayes_nsbr._types import Floats, Ints
 from bayes_nsbr.plots._style import INK
 
 MOST_DOTS = 1500
+_PIXELS = 640_000  # in a map of more sites: 200 to the inch
 _FLAT = 0.45  # A map with less height for its width has the colour bar below it.
 _MARGIN = 0.1  # of a map's size, up to which lines are kept around it
 _LINES: dict[str, dict[str, Any]] = {
@@ -80,7 +84,6 @@ class Canvas:
         self.labels, self.names = encode(regions, cells.sites)
         self.shapes = shapes or cells.polygons(self.labels)
         self.points = cells.plane.unwrap(cells.sites.coords)
-        self._cell_paths: list[Path] | None = None
         west, south, east, north = shapely.total_bounds(self.shapes)
         self.aspect = 1 / np.cos(np.radians(np.clip((south + north) / 2, -80, 80)))
         self.aspect = self.aspect if self.spherical else 1.0
@@ -148,27 +151,67 @@ class Canvas:
         norm: Normalize,
         name: str,
         outlined: bool = True,
+        grey: str = "0.8",
     ) -> Colorbar:
-        """Colour each site's cell, under the regions' outlines. Infinity is off the scale, grey."""
+        """Colour each site's cell, under the regions' outlines. Infinity is `grey`."""
         endless = np.isposinf(values)
-        palette = colormaps[colours].with_extremes(over="0.8" if endless.any() else None)
+        palette = colormaps[colours].with_extremes(over=grey if endless.any() else None)
         values = np.where(endless, 2 * (norm.vmax or 1), values)
-        if self._cell_paths is None:
-            self._cell_paths = paths(_cell_shapes(self.cells))
-        # Sharp edges in the cells' own colour leave no hairlines between them.
-        cells = PathCollection(
-            self._cell_paths, array=values, cmap=palette, norm=norm, edgecolors="face", lw=0.3
-        )
-        cells.set_antialiased(False)
-        cells.set_rasterized(len(values) > MOST_DOTS)
-        ax.add_collection(cells)
+        draw = self._patches if len(values) <= MOST_DOTS else self._image
+        cells = draw(ax, values, cmap=palette, norm=norm)
         if outlined:
             self.outline(ax)
         return self.colour_bar(ax, cells, label=name)
 
+    def _patches(self, ax: Axes, values: Floats, **colours: Any) -> ScalarMappable:
+        # Sharp edges in the cells' own colour leave no hairlines between them.
+        cells = PathCollection(self._cell_paths, array=values, edgecolors="face", lw=0.3, **colours)
+        cells.set_antialiased(False)
+        ax.add_collection(cells)
+        return cells
+
+    @cached_property
+    def _cell_paths(self) -> list[Path]:
+        return paths(_cell_shapes(self.cells))
+
+    def _image(self, ax: Axes, values: Floats, **colours: Any) -> ScalarMappable:
+        """The cells as pixels, which cost the same for any number of sites."""
+        site = self._site_of_pixel
+        west, south, east, north = shapely.total_bounds(self.shapes)
+        image = ax.imshow(
+            np.ma.masked_where(site < 0, values[site]),
+            origin="lower",
+            extent=(west, east, south, north),
+            interpolation="nearest",
+            interpolation_stage="data",
+            **colours,
+        )
+        ax.use_sticky_edges = False  # An image would otherwise take the map's margins away.
+        ax.set_autoscale_on(True)
+        return image
+
+    @cached_property
+    def _site_of_pixel(self) -> Ints:
+        """(row, column): the nearest site, or -1 off the covered area."""
+        x, y = ((edges[1:] + edges[:-1]) / 2 for edges in self.grid(_PIXELS))
+        centres = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        covered = self.cells.covers(centres)
+        points = on_sphere(*centres[covered].T) if self.spherical else centres[covered]
+        site = np.full(len(centres), -1)
+        site[covered] = KDTree(self.cells.sites.points).query(points)[1]
+        return site.reshape(len(y), len(x))
+
     def backdrop(self, ax: Axes) -> None:
         """The covered area in plain grey."""
         ax.add_collection(PathCollection(paths(self.shapes), color="0.9", lw=0.3))
+
+    def ground(self, ax: Axes, x: Floats, y: Floats, values: Floats, **colours: Any) -> None:
+        """Values on a `grid`, which are NaN off the covered area, cut to that area's outline."""
+        # Pixels across the outline take their nearest value, so that it has no steps.
+        steps, nearest = distance_transform_edt(np.isnan(values), return_indices=True)
+        filled = np.where(steps < 3, values[tuple(nearest)], np.nan)
+        mesh = ax.pcolormesh(x, y, filled, rasterized=True, **colours)
+        mesh.set_clip_path(paths([shapely.union_all(self.shapes)])[0], ax.transData)
 
     def grid(self, count: int) -> tuple[Floats, Floats]:
         """The axes of about `count` square pixels over the map."""
@@ -176,7 +219,7 @@ class Canvas:
         rows = int(np.clip(np.sqrt(count * self._slope), 2, count // 2))
         return np.linspace(west, east, count // rows), np.linspace(south, north, rows)
 
-    def colour_bar(self, ax: Axes, cells: PathCollection, label: str) -> Colorbar:
+    def colour_bar(self, ax: Axes, cells: ScalarMappable, label: str) -> Colorbar:
         """It ends in a point where values on the map lie beyond it."""
         options: dict[str, Any] = {"label": label, "extend": _clipped_ends(ax, cells.norm)}
         if self._slope < _FLAT:
@@ -189,8 +232,13 @@ class Canvas:
         ax.scatter(x, y, s=size, marker="*", color="white", edgecolors=INK, lw=0.7, zorder=5)
 
 
+def coloured(ax: Axes) -> list[Any]:
+    """The artists whose colours stand for values."""
+    return [own for own in (*ax.collections, *ax.images) if own.get_array() is not None]
+
+
 def _clipped_ends(ax: Axes, norm: Any) -> str:
-    shown: list[Any] = [own.get_array() for own in ax.collections if own.norm is norm]
+    shown: list[Any] = [own.get_array() for own in coloured(ax) if own.norm is norm]
     values = np.concatenate([np.ma.masked_invalid(own).compressed() for own in shown])
     below, above = (values < norm.vmin).any(), (values > norm.vmax).any()
     return "both" if below and above else "min" if below else "max" if above else "neither"

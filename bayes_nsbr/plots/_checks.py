@@ -112,8 +112,10 @@ def madogram_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
         tables = [check.isel(group=k) for k in range(check.sizes["group"])]
     figure, axes = panels(ax, len(tables), CHART if len(tables) == 1 else SMALL, 4)
     unit = check["distance"].attrs.get("units", "units of x and y")
+    band_name = "95% of simulated records"
+    band_name += ",\nat all distances at once" * ("simultaneous" in check.attrs)
     for one, table in zip(axes, tables, strict=True):
-        title = "Data against replicates"
+        title = "Dependence by distance"
         if "group" in table:
             title = (
                 f"{label(check.attrs.get('by', 'group'), 12)} {label(table['group'].item(), 20)}"
@@ -122,17 +124,18 @@ def madogram_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
         x, y = table["distance"].values, table["observed"].values
         band = table["lower"].values, table["upper"].values
         one.vlines(x, *band, color=FITTED, alpha=0.25, linewidth=3)
-        one.fill_between(x, *band, color=FITTED, alpha=0.25, linewidth=0, label="95% of replicates")
+        one.fill_between(x, *band, color=FITTED, alpha=0.25, linewidth=0, label=band_name)
         one.plot(x, table["median"].values, color=FITTED)
         outside = (y < band[0]) | (y > band[1])
-        one.plot(x[~outside], y[~outside], "o", color=INK, markersize=4, label="data")
+        one.plot(x[~outside], y[~outside], "o", color=INK, markersize=4, label="record")
         if outside.any():
-            one.plot(x[outside], y[outside], "D", color=STATIONARY, ms=5, label="data, outside")
+            one.plot(x[outside], y[outside], "D", color=STATIONARY, ms=5, label="record, outside")
         one.set_xlim(left=0)
         one.locator_params(axis="x", nbins=5)
         if "period" in check.attrs:  # The report's check of a fit to events.
             statistic = f"{check.attrs['period']}-year extremes shared in one event"
             corner = "upper right"
+            one.set_ylim(bottom=0)
         else:
             statistic = "mean extremal coefficient"
             corner = "lower right"
@@ -182,14 +185,21 @@ def tail_check(check: xr.Dataset, *, ax: MANY_AXES = None) -> Figure:
         one.vlines(period, *bars, color=FITTED, alpha=0.45, lw=4, label="95% of simulated records")
         y = own["observed"]
         outside = (y < own["lower"]) | (y > own["upper"])
-        one.plot(period[~outside], y[~outside], "o", color=INK, markersize=4, label="record")
-        one.plot(period[outside], y[outside], "D", color=STATIONARY, markersize=5)
-        one.set(xscale="log", ylim=(0, 1))
+        one.plot(period[~outside], y[~outside], "o", color=INK, ms=4, label="record", clip_on=False)
+        if outside.any():
+            one.plot(period[outside], y[outside], "D", color=STATIONARY, ms=5, clip_on=False)
+        one.set(xscale="log", ylim=(0, highest_chance(check)))
         plain_log_ticks(one.xaxis, 1, 1e4 if period[-1] > 100 * period[0] else 100)
         title = f"Sites about {number(own['distance'].item(), 2)} {unit} apart"
         finish(one, title, f"return period ({noun}s)", sharing)
     legend(axes[-1], loc="best")
     return figure
+
+
+def highest_chance(check: xr.Dataset) -> float:
+    """The top of a tail check's axis, with room for a legend. Single events are seldom shared."""
+    shown = check[["observed", "upper", "chance_upper"]].to_dataarray()
+    return float(np.clip(1.3 * shown.max().item(), 0.01, 1))
 
 
 def margins_qq(

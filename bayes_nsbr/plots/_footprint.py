@@ -71,7 +71,7 @@ def footprint(
         "norm": PowerNorm(0.5, low, high) if is_peaked else Normalize(low, high),
     }
     figure, (ax,) = panels(ax, size=canvas.size)
-    ax.pcolormesh(x, y, ground, rasterized=True, **style)
+    canvas.ground(ax, x, y, ground, **style)
     present = ~np.isnan(observation.values)
     east, north = canvas.points[present].T
     size = float(np.clip(4000 / len(east), 2, 30))

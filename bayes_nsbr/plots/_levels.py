@@ -72,9 +72,10 @@ def return_level(
         if ground is None:
             canvas.backdrop(ax)
         else:
-            ax.pcolormesh(*ground, cmap=colours, norm=norm, rasterized=True)
+            canvas.ground(ax, *ground, cmap=colours, norm=norm)
         x, y, size = *canvas.points.T, float(np.clip(4000 / len(own), 5, 30))
-        dots = ax.scatter(x, y, size, own, cmap=colours, norm=norm, edgecolors=INK, lw=0.3)
+        rim = INK if ground is None else "white"
+        dots = ax.scatter(x, y, size, own, cmap=colours, norm=norm, edgecolors=rim, lw=0.4)
         dots.set_zorder(2)
         bar = canvas.colour_bar(ax, dots, label=name)
     if isinstance(norm, LogNorm):
@@ -95,7 +96,9 @@ def interpolates(result: Result) -> bool | None:
     return None
 
 
-def _ground(result: Result, canvas: Canvas, period: float, time: Any) -> tuple[Floats, ...] | None:
+def _ground(
+    result: Result, canvas: Canvas, period: float, time: Any
+) -> tuple[Floats, Floats, Floats] | None:
     """A grid's axes and its levels, which are NaN off the covered area."""
     if not interpolates(result):
         return None

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
@@ -147,18 +148,22 @@ def parameter(
     for one, view in zip(axes, shown, strict=True):
         if name == "shared_chance" and view == "uncertainty":
             widest = max(0.2, (upper - lower).max())
-            canvas.shade(one, upper - lower, "Purples", Normalize(0, widest), "upper - lower bound")
+            norm = Normalize(0, widest)
+            _percent_ticks(canvas.shade(one, upper - lower, "Purples", norm, "upper - lower bound"))
         elif name == "shared_chance":
             low, high = np.quantile(list(values.values()), [0, 1])
             # A trifling spread must not fill the scale.
             room = max(0, min(0.1, high / 4) - (high - low) / 2)
             norm = Normalize(max(0, low - room), min(1, high + room))
-            canvas.shade(one, values[view], "viridis", norm, _scale_name(result, name))
+            text = _scale_name(result, name)
+            _percent_ticks(canvas.shade(one, values[view], "viridis", norm, text))
         elif view == "uncertainty":
             known = (lower > 0) & np.isfinite(upper)
             ratio = np.divide(upper, lower, np.full(len(upper), np.inf), where=known)
             norm = LogNorm(1, ratio[known].max(initial=4))
-            _log_ticks(canvas.shade(one, ratio, "Purples", norm, "upper bound / lower bound"))
+            text = "upper bound / lower bound"
+            # A pale grey would pass for the narrowest intervals.
+            _log_ticks(canvas.shade(one, ratio, "Purples", norm, text, grey="0.35"))
         else:
             norm = _log_scale(np.ravel(list(values.values())))
             text = _scale_name(result, name)
@@ -174,6 +179,11 @@ def _log_scale(values: Floats) -> Any:
     low, high = (usable.min(), usable.max()) if len(usable) else (1, 1)
     room = np.sqrt(max(1, 2 * low / high))
     return LogNorm(low / room, high * room)
+
+
+def _percent_ticks(bar: Colorbar) -> None:
+    bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+    bar.formatter = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
 
 
 def _log_ticks(bar: Colorbar) -> None:

@@ -2,8 +2,10 @@
 
 import os
 import warnings
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import pyproj
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,7 +18,7 @@ from bayes_nsbr._gis.features import read_lines
 from bayes_nsbr._gis.systems import named_system
 from bayes_nsbr._result.access import require_result
 from bayes_nsbr._result.result import Result
-from bayes_nsbr.plots._canvas import canvas_of, draw_lines
+from bayes_nsbr.plots._canvas import Canvas, canvas_of, draw_lines
 from bayes_nsbr.plots._style import panels
 
 
@@ -46,8 +48,9 @@ def outlines(
     matplotlib.figure.Figure
         The figure that holds the axes.
     """
-    layers = added_layers(result, path, crs)
+    require_result(result)
     canvas = canvas_of(result)
+    layers = AddedLines.read(path, crs, canvas.spherical).layers(canvas)
     figure, (axes,) = panels(ax, size=canvas.size)
     if not axes.has_data():
         canvas.backdrop(axes)
@@ -57,24 +60,32 @@ def outlines(
     return figure
 
 
-def added_layers(
-    result: Result, path: str | os.PathLike[str] | None, crs: Any
-) -> dict[str, shapely.Geometry]:
-    """The lines that a file and a coordinate system add to a result's maps."""
-    require_result(result)
-    canvas = canvas_of(result)
-    layers = {}
-    if crs is not None:
-        if canvas.spherical:
+class AddedLines(NamedTuple):
+    """What a user adds to the maps: the `lines` of the file at `path`, and the sites' `system`."""
+
+    path: Path | None = None
+    lines: shapely.Geometry | None = None
+    system: pyproj.CRS | None = None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str] | None, crs: Any, spherical: bool) -> "AddedLines":
+        """This needs no result, so a command can refuse a bad file before it fits."""
+        if crs is not None and spherical:
             raise InputError(f"The sites already have lon and lat. Leave {flag('crs')} out.")
-        layers = world_lines(canvas.box, named_system(crs, flag("crs")))
-    if path is not None:
-        lines = read_lines(as_path(path), canvas.spherical, crs)
-        layers["outlines"] = lines_within(lines, canvas.box, canvas.spherical)
-        if layers["outlines"].is_empty:
-            warnings.warn(
-                f"No outline in {path} crosses the map. Check its coordinate system.",
-                DataWarning,
-                stacklevel=3,
-            )
-    return layers
+        system = named_system(crs, flag("crs"))
+        if path is None:
+            return cls(system=system)
+        return cls(as_path(path), read_lines(as_path(path), spherical, crs), system)
+
+    def layers(self, canvas: Canvas) -> dict[str, shapely.Geometry]:
+        """The lines that lie on a map, by the name of their layer."""
+        layers = {} if self.system is None else world_lines(canvas.box, self.system)
+        if self.lines is not None:
+            layers["outlines"] = lines_within(self.lines, canvas.box, canvas.spherical)
+            if layers["outlines"].is_empty:
+                warnings.warn(
+                    f"No outline in {self.path} crosses the map. Check its coordinate system.",
+                    DataWarning,
+                    stacklevel=3,
+                )
+        return layers

@@ -52,7 +52,7 @@ def search_path(result: Result | Partition, *, ax: Axes | None = None) -> Figure
     ax.errorbar(
         count, score, 2 * error, fmt="o-", color=FITTED, ms=4, lw=1, label="±2 standard errors"
     )
-    text = f"this search chose {count[chosen][0]}"
+    text = f"this search's best: {count[chosen][0]}"
     if result.n_regions != count[chosen][0]:
         text += f"; the map has {result.n_regions}"
     ax.plot(

@@ -1,6 +1,8 @@
 """The tail of a series against its threshold."""
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_nsbr._errors import InputError
@@ -16,6 +18,8 @@ from bayes_nsbr.plots._style import (
     panels,
     plain_log_ticks,
 )
+
+PANELS = {"shape": ("shape", "shape_lower", "shape_upper"), "level": ("level", "lower", "upper")}
 
 
 def threshold_stability(
@@ -46,27 +50,28 @@ def threshold_stability(
             f"Pass what fit_events or fit_margins returned, not a {type(result).__name__}."
         )
     table = margins.stability(period)
-    start = table.attrs["tail_threshold"]
-    percent = 100 * (1 - table["threshold"].values)
-    units = table["level"].attrs.get("units")
-    charts = {
-        ("shape", "shape_lower", "shape_upper"): ("Shape of the tail", "shape"),
-        ("level", "lower", "upper"): (
-            f"The {period:g}-year level",
-            f"level ({label(units) if units else 'units of the data'})",
-        ),
-    }
-    figure, axes = panels(ax, 2)
-    for one, (names, (title, y)) in zip(axes, charts.items(), strict=True):
-        middle, lower, upper = (table[name].values for name in names)
-        one.fill_between(percent, lower, upper, color=FITTED, alpha=0.18, linewidth=0)
-        one.plot(percent, middle, "o-", color=FITTED, markersize=4, label="mean site, 95% interval")
-        one.axvline(
-            100 * (1 - start), color=INK, linestyle="--", lw=0.8, label=f"fitted, {start:.4g}"
-        )
-        one.set_xscale("log")
-        one.xaxis.set_inverted(True)
-        plain_log_ticks(one.xaxis, *np.sort(one.get_xlim()))
-        finish(one, title, "events beyond the threshold (%)", y)
-    legend(axes[0], loc="best")
+    figure, axes = panels(ax, len(PANELS))
+    for one, name in zip(axes, PANELS, strict=True):
+        stability_panel(table, period, name, one)
     return figure
+
+
+def stability_panel(table: xr.Dataset, period: float, name: str, ax: Axes) -> None:
+    """One of the `PANELS`, from what `Margins.stability` gave for this `period`."""
+    percent = 100 * (1 - table["threshold"].values)
+    start = 100 * (1 - table.attrs["tail_threshold"])
+    middle, lower, upper = (table[column].values for column in PANELS[name])
+    ax.fill_between(percent, lower, upper, color=FITTED, alpha=0.18, linewidth=0)
+    ax.plot(percent, middle, "o-", color=FITTED, markersize=4, label="mean site, 95% interval")
+    ax.axvline(start, ymax=0.84, color=INK, linestyle="--", lw=0.8, label=f"fitted: {start:.2g}%")
+    low, high = ax.get_ylim()
+    ax.set(xscale="log", ylim=(low, high + 0.2 * (high - low)))  # room for the legend
+    ax.xaxis.set_inverted(True)
+    plain_log_ticks(ax.xaxis, *np.sort(ax.get_xlim()))
+    x = "events beyond the threshold (%)"
+    if name == "shape":
+        finish(ax, "Shape of the tail", x, "shape")
+        legend(ax, loc="upper left")
+    else:
+        units = label(table["level"].attrs.get("units") or "units of the data")
+        finish(ax, f"The {period:g}-year level", x, f"level ({units})")

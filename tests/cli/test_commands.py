@@ -1,8 +1,11 @@
+import base64
+import json
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
+import shapely
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._cli.main import main
@@ -34,7 +37,11 @@ def files(small_result, tmp_path):
 
 
 def test_fit_writes_its_outputs_and_a_summary(files, tmp_path, capsys):
-    assert main([*files, "--seed", "3", "--workers", "1", "--units", "mm", *QUICK]) == 0
+    # In this system, x and y are metres east and north of 0°N 0°E.
+    line = {"type": "LineString", "coordinates": [[0, 0], [0.001, 0.001]]}
+    (tmp_path / "river.geojson").write_text(json.dumps(line))
+    maps = ["--outlines", str(tmp_path / "river.geojson"), "--crs", "EPSG:3857"]
+    assert main([*files, "--seed", "3", "--workers", "1", "--units", "mm", *maps, *QUICK]) == 0
     out, printed = tmp_path / "out", capsys.readouterr()
     assert {p.name for p in out.iterdir()} == {
         "result.nc",
@@ -52,6 +59,9 @@ def test_fit_writes_its_outputs_and_a_summary(files, tmp_path, capsys):
     assert table.site[7] == "0007" and {"x", "y", *result.sites.data_vars} <= set(table)
     assert "level (mm)" in nsbr.plots.return_level(result, 50).axes[1].get_ylabel()
     assert "2 regions" in printed.out and "Sampling" in printed.err
+    first_map = (out / "report.html").read_text().split("base64,")[1].partition('"')[0]
+    assert b'id="outlines"' in base64.b64decode(first_map)
+    assert shapely.from_geojson((out / "regions.geojson").read_text()).bounds[2] < 0.002
 
 
 def test_an_input_is_never_replaced(files, tmp_path, capsys):
@@ -89,6 +99,8 @@ def test_regions_from_a_column(files, tmp_path):
         (["--model", "missing.toml"], "missing.toml"),
         (["--base-column", "state"], "no column 'state'"),
         (["--sites", "nowhere.csv"], "nowhere.csv"),
+        (["--outlines", "nowhere.gpkg"], "nowhere.gpkg"),
+        (["--crs", "EPSG:0"], "(--crs) is not known"),
     ],
 )
 def test_refusals_are_short_and_leave_nothing(files, tmp_path, capsys, extra, message):

@@ -97,7 +97,7 @@ def test_fit_events_writes_the_folder_and_its_model_repeats_it(saved, monkeypatc
     np.testing.assert_allclose(levels, margins.return_level(100)["level"])
 
     calls = []
-    monkeypatch.setattr(fit_command, "fit_into_folder", lambda *given: calls.append(given))
+    monkeypatch.setattr(fit_command, "fit_into_folder", lambda *given, **_: calls.append(given))
     assert run("fit rain.nc --model out/model.toml --out again") == 0
     assert calls[0][0].sizes["time"] == 2300 and calls[0][-1] is True
 

@@ -11,6 +11,7 @@ from variants import on_the_globe
 import bayes_nsbr as nsbr
 from bayes_nsbr import plots
 from bayes_nsbr._gis.coasts import world_lines
+from bayes_nsbr.plots import _canvas
 from bayes_nsbr.plots._canvas import canvas_of
 
 
@@ -82,3 +83,22 @@ def test_a_colour_bar_shows_clipping(small_result, limits, ends):
     bar = canvas_of(small_result).shade(plt.gca(), values, "viridis", Normalize(*limits), "mm")
     assert bar.extend == ends
     assert bar.cmap(2.0) == bar.cmap(1.0)  # Grey is kept for infinity.
+
+
+@pytest.mark.parametrize("west", [None, 170])
+def test_many_sites_are_one_image_of_their_cells(small_result, monkeypatch, west):
+    monkeypatch.setattr(_canvas, "MOST_DOTS", 99)
+    monkeypatch.setattr(_canvas, "_PIXELS", 10_000)
+    canvas = _canvas._new_canvas(small_result if west is None else on_the_globe(small_result, west))
+    ax = plt.gca()
+    assert canvas.shade(ax, np.arange(100.0), "viridis", Normalize(0, 98), "").extend == "max"
+    (image,) = ax.images
+    shown = image.get_array().filled(-1)
+    left, right, bottom, top = image.get_extent()
+    rows, columns = np.indices(shown.shape) + 0.5
+    x = left + (right - left) * columns / shown.shape[1]
+    y = bottom + (top - bottom) * rows / shown.shape[0]
+    expected = np.full(shown.shape, -1)
+    for site, cell in enumerate(canvas.cells.site_polygons):
+        expected[shapely.contains_xy(cell, x, y)] = site
+    assert image.origin == "lower" and np.mean(shown == expected) > 0.995

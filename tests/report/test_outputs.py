@@ -16,7 +16,7 @@ from bayes_nsbr._report.table import sites_csv
 @pytest.fixture
 def earlier(tmp_path, monkeypatch):
     """A folder with an earlier fit's files. The report is replaced by a quick one."""
-    monkeypatch.setattr(outputs, "_report", lambda result: "new")
+    monkeypatch.setattr(outputs, "_report", lambda *_: "new")
     for name in outputs.NAMES:
         (tmp_path / name).write_text("old")
     return tmp_path
@@ -64,7 +64,7 @@ def test_only_formulas_are_changed_in_the_table(small_result):
 
 
 def test_a_failed_report_keeps_the_fit_and_leaves_no_stale_page(small_result, earlier, monkeypatch):
-    monkeypatch.setattr(outputs, "_report", lambda result: 1 / 0)
+    monkeypatch.setattr(outputs, "_report", lambda *_: 1 / 0)
     with pytest.warns(nsbr.FitWarning, match="report.html could not be made.*ZeroDivision"):
         written = outputs.write_outputs(small_result, earlier)
     assert sorted(written) == sorted(earlier.iterdir()) and len(written) == 5

@@ -61,7 +61,7 @@ def test_the_command_writes_one_offline_page_in_which_text_stays_text(small_resu
     chance = nsbr.exceedance_probability(result, [j], 50, given=i)["probability"][0].item()
     assert f"{chance:.0%}" in found.text.split(f"{ids[i]} and {ids[j]}")[1][:60]
     pictures = [link for link in found.links if not link.startswith("#")]
-    assert len(pictures) >= 15
+    assert len(pictures) >= 13
     for link in pictures:
         kind, data = link.split(",")
         assert kind == "data:image/svg+xml;base64"

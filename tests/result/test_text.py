@@ -6,6 +6,7 @@ import pytest
 from variants import gradual, renamed
 
 from bayes_nsbr._checks.verdict import with_verdict
+from bayes_nsbr._result.reach import reach_title
 from bayes_nsbr._result.text import headline, number, percent
 
 
@@ -76,3 +77,13 @@ def test_an_axis_that_straddles_east_has_a_narrow_interval():
     assert np.ptp(_on_one_side(near_east % 180)) == pytest.approx(np.ptp(near_east))
     anywhere = np.linspace(0, 179, 1000)
     assert np.array_equal(_on_one_side(anywhere), anywhere)
+
+
+def test_a_reach_below_the_spacing_of_the_sites_is_not_the_title(small_result):
+    def reaching(distance):
+        column = small_result.sites["half_distance"].copy(data=np.full(100, distance))
+        names = [f"half_distance{end}" for end in ("", "_lower", "_upper")]
+        return replace(small_result, sites=small_result.sites.assign(dict.fromkeys(names, column)))
+
+    assert "reaches" in reach_title(reaching(20.0)) and "extrapolated" not in repr(reaching(20.0))
+    assert "apart share" in reach_title(reaching(0.01)) and "extrapolated" in repr(reaching(0.01))

@@ -8,6 +8,7 @@ from variants import gradual, knowing
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._checks import verdict
+from bayes_nsbr._result.access import draws_of
 
 
 def recorded(result, weight, blocks, gaps=0.0):
@@ -52,7 +53,19 @@ def test_a_wrong_variogram_is_a_warning_once_and_is_simulated_once(small_result,
     monkeypatch.setattr(verdict.SimulatedRecords, "of", None)
     (note,) = (f for f in verdict.findings(wrong) if f.sentence.startswith("Dependence by"))
     assert not note.sound and "more dependent in the record" in note.sentence
-    assert note.sentence in wrong.warnings
+    assert note.sentence in wrong.warnings and " of the 8 distances, from " in note.sentence
+
+
+def test_the_check_by_distance_fails_just_if_a_point_is_outside_its_band(small_result):
+    outcomes = []
+    for factor in np.geomspace(1, 2.5, 6):
+        known = knowing(small_result, sill=(0.5 * factor, 3 * factor))[0]
+        records = verdict.SimulatedRecords.of(draws_of(known), known.margins, 20, 100, 0)
+        table = verdict.distance_table(records)
+        outside = (table["observed"] < table["lower"]) | (table["observed"] > table["upper"])
+        outcomes.append(verdict._by_distance(table).sound)
+        assert outcomes[-1] == (not outside.any())
+    assert outcomes[0] and not outcomes[-1]
 
 
 def test_fit_ends_with_the_checks():

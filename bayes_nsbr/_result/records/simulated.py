@@ -18,6 +18,7 @@ from bayes_nsbr._seeds import RiskStream, generator, whole_seed
 from bayes_nsbr._types import Bools, Floats, Ints
 
 SITES, RECORDS = 100, 200
+LEVEL = 0.05  # of each test against them
 _DRAWS = 8  # of the posterior, which the pool mixes
 
 
@@ -109,10 +110,15 @@ class SimulatedRecords:
         record's score is lowered to allow for both.
         """
         simulated = statistics[1:]
-        share = self.pool.share
-        scores = (statistics - simulated.mean(axis=0)) / np.maximum(simulated.std(axis=0), 1e-9)
-        scores[0] *= np.sqrt((1 - share) / (1 + share))
+        departures = statistics - simulated.mean(axis=0)
+        scores = departures / np.maximum(simulated.std(axis=0), 1e-9)
+        scores[0] = departures[0] / self.spread(statistics)
         return scores
+
+    def spread(self, statistics: Floats) -> Floats:
+        """The standard deviation by which `scores` measures the real record."""
+        share = self.pool.share
+        return np.maximum(statistics[1:].std(axis=0), 1e-9) * np.sqrt((1 + share) / (1 - share))
 
 
 def upper_tail(statistics: Floats) -> Floats:
