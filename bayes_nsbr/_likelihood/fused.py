@@ -198,7 +198,8 @@ def curvature(
     for k in range(2 + learned):
         there, free = fields.copy(), theta[size:].copy()
         if k < 2:
-            there[k] += _STEP
+            for region in range(there.shape[1]):
+                there[k, region] += _STEP
         else:
             free[k - 2] += _STEP
         moved.append(kernel_inputs(there, free, v))

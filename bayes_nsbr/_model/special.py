@@ -25,6 +25,9 @@ _OPTIONS: dict[str, Any] = {
 kernel: Callable[[Any], Any] = cached_njit(**_OPTIONS)
 _UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inline: Callable[[Any], Any] = numba.njit(forceinline=True, **_UNWRAPPED, **_OPTIONS)
+# A kernel's machine code is optimised again in every kernel that calls it, however indirectly. So
+# a deep stack of calls compiles sooner if its middle steps are only pasted into their callers.
+pasted: Callable[[Any], Any] = cached_njit(inline="always", **_OPTIONS)
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _LN2 = math.log(2)

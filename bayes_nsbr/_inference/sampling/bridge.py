@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.special import expit, logsumexp
 
 from bayes_nsbr._inference.sampling.density import Density, DensityInputs, log_density, times
-from bayes_nsbr._model.special import kernel
+from bayes_nsbr._model.special import pasted
 from bayes_nsbr._types import Floats, Ints
 
 _MASS = 1 / 3  # of q against p, so that about three draws in four are kept
@@ -31,7 +31,7 @@ class Span(NamedTuple):
 NO_SPAN = Span(np.empty(0), np.empty((0, 0)), 0.0)
 
 
-@kernel
+@pasted
 def bridged_density(x: Floats, inputs: DensityInputs, span: Span) -> tuple[float, Floats]:
     """log(p + q) and its gradient; with NO_SPAN, those of p."""
     value, gradient = log_density(x, inputs[0], inputs[1], inputs[2])

@@ -19,7 +19,7 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._likelihood.table import PairTable
 from bayes_nsbr._model.levels import Levels, level_costs
 from bayes_nsbr._model.process import Compiled
-from bayes_nsbr._model.special import kernel
+from bayes_nsbr._model.special import kernel, pasted
 from bayes_nsbr._types import Floats, Ints
 
 
@@ -247,7 +247,7 @@ def adjusted_loglik(phi: Floats, t: Target, table: PairTable) -> tuple[float, Fl
     return value, gradient
 
 
-@kernel
+@pasted
 def log_posterior(
     phi: Floats, log_scale: Floats, learned: Ints, t: Target, table: PairTable
 ) -> tuple[float, Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_nsbr._inference.sampling.bridge import Span, bridged_density
 from bayes_nsbr._inference.sampling.density import DensityInputs, times, transposed_times
-from bayes_nsbr._model.special import kernel
+from bayes_nsbr._model.special import kernel, pasted
 from bayes_nsbr._types import Floats
 
 # The columns of a chain's statistics, under ArviZ's names.
@@ -33,6 +33,21 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @kernel
+def _put(target: Floats, values: Floats) -> None:
+    """`target[:] = values`, whose error messages alone take numba seconds to compile."""
+    for k in range(len(values)):
+        target[k] = values[k]
+
+
+@kernel
+def _twice(values: Floats) -> Floats:
+    out = np.empty((2, len(values)))
+    _put(out[0], values)
+    _put(out[1], values)
+    return out
+
+
+@kernel
 def _has_turned(first: Floats, last: Floats, total: Floats) -> bool:
     """Whether a stretch of orbit has begun to shorten, from its end momenta and the sum of all."""
     span = total - 0.5 * (first + last)
@@ -44,7 +59,7 @@ def _log_add(first: float, second: float) -> float:
     return max(first, second) + math.log1p(math.exp(-abs(first - second)))
 
 
-@kernel
+@pasted
 def transition(
     x: Floats,
     gradient: Floats,
@@ -64,10 +79,9 @@ def transition(
     start_energy = 0.5 * _dot(momentum, momentum) - statistics[0]
     statistics[1] = start_energy
     # The two ends of the orbit: backwards in time, and forwards.
-    end_x = np.stack((x, x))
-    end_momentum = np.stack((momentum, momentum))
-    force = transposed_times(root, gradient)
-    end_force = np.stack((force, force))
+    end_x = _twice(x)
+    end_momentum = _twice(momentum)
+    end_force = _twice(transposed_times(root, gradient))
     # For each length of stretch within a doubling: its first momentum, and the sum before it.
     first = np.empty((MAX_DEPTH, len(x)))
     before = np.empty((MAX_DEPTH, len(x)))
@@ -89,7 +103,7 @@ def transition(
             momentum += 0.5 * signed * force
             here += signed * times(root, momentum)
             lp, slope = bridged_density(here, inputs, span)
-            force[:] = transposed_times(root, slope)
+            _put(force, transposed_times(root, slope))
             momentum += 0.5 * signed * force
             energy = 0.5 * _dot(momentum, momentum) - lp
             steps += 1
@@ -102,8 +116,8 @@ def transition(
                 pick, pick_gradient, pick_lp, pick_energy = here.copy(), slope, lp, energy
             for level in range(depth):
                 if n % 2 ** (level + 1) == 0:
-                    first[level] = momentum
-                    before[level] = own_total
+                    _put(first[level], momentum)
+                    _put(before[level], own_total)
             own_total += momentum
             for level in range(depth):
                 if (n + 1) % 2 ** (level + 1) == 0:
@@ -114,8 +128,8 @@ def transition(
             break
         depth += 1
         if rng.random() < math.exp(min(0.0, own_weight - log_weight)):
-            x[:] = pick
-            gradient[:] = pick_gradient
+            _put(x, pick)
+            _put(gradient, pick_gradient)
             statistics[0] = pick_lp
             statistics[1] = pick_energy
         log_weight = _log_add(log_weight, own_weight)
@@ -156,8 +170,8 @@ def iterate(
         transition(x, gradient, statistics, math.exp(log_step), root, inputs, span, rng)
         if target:
             log_step += 1.5 * (statistics[2] - target) / math.sqrt(age + n + 1)
-        xs[n] = x
-        gradients[n] = gradient
-        rows[n] = statistics
+        _put(xs[n], x)
+        _put(gradients[n], gradient)
+        _put(rows[n], statistics)
         log_steps[n] = log_step
     return xs, gradients, rows, log_steps
