@@ -141,6 +141,16 @@ class Exceedances(Replicates):
         found = self._during(blocks)
         return found._ranked() if self.estimated and rules.RANK_APART else found
 
+    def at(self, sites: Ints) -> Exceedances:
+        copies = self.strata.rows(sites, len(self.z) // len(self.strata))
+        return replace(
+            self,
+            present=self.present[copies],
+            z=self.z[copies],
+            steps=self.steps[copies],
+            order=self.order[copies],
+        )
+
     def without_each(self, groups: Ints) -> Iterator[Exceedances]:
         for group in range(groups.max() + 1):
             yield self._during(groups != group)._ranked()

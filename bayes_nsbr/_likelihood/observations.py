@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,7 @@ from bayes_nsbr._geometry.graphs import renumber
 from bayes_nsbr._likelihood.ranks import RankTerms, rank_terms
 from bayes_nsbr._likelihood.replicates import Replicates
 from bayes_nsbr._likelihood.strata import Strata
-from bayes_nsbr._margins.empirical.ranks import rank_again
-from bayes_nsbr._margins.jackknife import leave_out
+from bayes_nsbr._margins.jackknife import Refit, ranked_without_each, refits
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.families.base import Family, pack
@@ -68,6 +67,9 @@ class Observations(Replicates):
         z = ranked(self.z[blocks]) if self.estimated and rules.RANK_APART else self.z[blocks]
         return self._during(blocks, z)
 
+    def at(self, sites: Ints) -> Observations:
+        return replace(self, z=self.z[:, sites], margins=None)
+
     def _during(self, blocks: Bools, z: Floats) -> Observations:
         stratum = None if self.stratum is None else self.stratum[blocks]
         runs = renumber(self.runs[blocks])
@@ -113,30 +115,33 @@ class Observations(Replicates):
     def without_each(self, groups: Ints) -> Iterator[Observations]:
         """They come one at a time, so that threads can use each while the next is made.
 
-        One fit asks for them many times, so they are kept unless they are large.
+        One fit asks for them many times, so the refits are kept. So are the values that they give,
+        unless those are large.
         """
         key = groups.tobytes()
-        is_kept = key in self._refits
         is_small = self.z.size * (groups.max() + 1) <= _MOST_KEPT
+        is_kept = key in self._refits
         kept = []
-        for group, z in enumerate(
+        for group, refit in enumerate(
             self._refits.get(key, list) if is_kept else self._refitted(groups)
         ):
-            if is_small:
-                kept.append(z)
+            kept.append(cache(refit) if is_small and not is_kept else refit)
+            z = kept[-1]()
             others = groups != group
-            yield self._during(others, z[others])
-        if is_small:
-            self._refits.get(key, lambda: kept)
+            yield self._during(others, z[self._filled][others])
+        self._refits.get(key, lambda: kept)
 
-    def _refitted(self, groups: Ints) -> Iterable[Floats]:
+    @cached_property
+    def _filled(self) -> Bools | slice:
+        """The margins still have the record's empty rows. These are the others."""
+        return slice(None) if self.margins is None else filled_rows(self.margins.frechet.values)
+
+    def _refitted(self, groups: Ints) -> Iterable[Refit]:
         if self.margins is None:
-            return rank_again(self.z, (groups != group for group in range(groups.max() + 1)))
-        # The margins still have the record's empty rows, which are in no group.
-        filled = filled_rows(self.margins.frechet.values)
-        by_row = np.full(len(filled), -1)
-        by_row[filled] = groups
-        return (z[filled] for z in leave_out(self.margins, by_row) or ())
+            return ranked_without_each(self.z, groups)
+        by_row = np.full(len(self.margins.frechet), -1)
+        by_row[self._filled] = groups
+        return refits(self.margins, by_row) or ()
 
     @property
     def states(self) -> Bytes:

@@ -74,6 +74,10 @@ class Replicates(ABC):
         """Some of the blocks, as a record of their own: with estimated margins, ranked alone."""
 
     @abstractmethod
+    def at(self, sites: Ints) -> Self:
+        """Some of the sites, for the kernels. Their margins cannot be estimated again."""
+
+    @abstractmethod
     def without_each(self, groups: Ints) -> Iterator[Self]:
         """For each of the `groups` in turn, the other blocks with their margins estimated again."""
 

@@ -5,11 +5,12 @@ This is how their uncertainty, and their bias, reach the dependence model.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from bayes_nsbr._margins.empirical.ranks import rank_again
+from bayes_nsbr._margins.empirical.ranks import ranking
 from bayes_nsbr._margins.margins import Margins
 from bayes_nsbr._margins.parametric.dry import dry_share
 from bayes_nsbr._margins.parametric.likelihood import log_likelihood
@@ -29,27 +30,39 @@ from bayes_nsbr._types import Bools, Floats, Ints
 _TOLERANCE = 4e-4
 
 
-def leave_out(margins: Margins, groups: Ints) -> Iterator[Floats] | None:
-    """For each label 0, 1, ... in `groups` (time,), the unit Fréchet values without its blocks.
+# It gives unit Fréchet values (time, site), with NaN in the rows left out, and is far smaller.
+Refit = Callable[[], Floats]
 
-    A row with no data has the label -1. Each array is (time, site), with NaN in the rows left out.
-    Ties stay broken as in the full
-    fit. Pooled shapes are kriged again and smoothed margins smoothed again, under the same
-    hyperparameters. A site left with too few values for a GEV keeps its full fit. Margins
-    that were not estimated give None. The yearly maxima of a series are ranked again.
+
+def refits(margins: Margins, groups: Ints) -> Iterator[Refit] | None:
+    """For each label 0, 1, ... in `groups` (time,), the margins estimated without its blocks.
+
+    A row with no data has the label -1. Ties stay broken as in the full fit. Pooled shapes are
+    kriged again and smoothed margins smoothed again, under the same hyperparameters. A site left
+    with too few values for a GEV keeps its full fit. Margins that were not estimated give None. The
+    yearly maxima of a series are ranked again.
     """
     if margins.kind == "frechet":
         return None
     groups = np.asarray(groups)
     if groups.shape != (margins.maxima.sizes["time"],):
         raise ValueError("groups must hold one label for each block.")
-    subsets = ((groups != label) & (groups >= 0) for label in range(groups.max() + 1))
     if margins._model is None or margins.kind == "pareto":
-        return rank_again(margins.frechet.values, subsets)
-    return _fit_again(margins._model, margins.maxima, subsets)
+        return ranked_without_each(margins.frechet.values, groups)
+    return _fit_again(margins._model, margins.maxima, _subsets(groups))
 
 
-class _Refit:
+def ranked_without_each(z: Floats, groups: Ints) -> Iterator[Refit]:
+    """`refits` for margins that are the ranks of `z`."""
+    rank = ranking(z)
+    return (partial(rank, kept) for kept in _subsets(groups))
+
+
+def _subsets(groups: Ints) -> Iterator[Bools]:
+    return ((groups != label) & (groups >= 0) for label in range(groups.max() + 1))
+
+
+class _SiteModes:
     """The sites' modes on subsets of the blocks, found from their `mode` on all of them."""
 
     def __init__(self, objective: Objective, mode: Floats, tolerance: float) -> None:
@@ -94,7 +107,7 @@ def _shape_field_again(
     """The mode of the shape's prior on a subset of the blocks, with the same kriging weights."""
     own = pooling.own
     kriging = pooling.kriging(coordinates.points(maxima))
-    refit = _Refit(objective.take(own.anchors).pilot(), pooling.pilot, _TOLERANCE)
+    refit = _SiteModes(objective.take(own.anchors).pilot(), pooling.pilot, _TOLERANCE)
     centre = model.shape_centre
     before = (pooling.pilot[:, -1] - centre) * unshrinking(own.error_sd)
 
@@ -106,14 +119,14 @@ def _shape_field_again(
     return again
 
 
-def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) -> Iterator[Floats]:
+def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) -> Iterator[Refit]:
     # Once glibc has freed a block this large, it keeps the batches' temporaries for reuse instead
     # of faulting them in again at every step, which takes longer than the arithmetic.
     np.empty(3_000_000)
     objective = model.objective(maxima)
     pooling = model.pooling
     smoothing = model.smoothing
-    refit = _Refit(objective, model.sitewise[0], _TOLERANCE)
+    refit = _SiteModes(objective, model.sitewise[0], _TOLERANCE)
     field = None if pooling is None else _shape_field_again(model, pooling, objective, maxima)
     smoother = None if smoothing is None else smoothing.smoother(maxima)
     for kept in subsets:
@@ -127,6 +140,10 @@ def _fit_again(model: GevModel, maxima: xr.DataArray, subsets: Iterable[Bools]) 
         dry = None
         if model.dry is not None:
             dry = np.where(converged, dry_share(maxima.values[kept]), model.dry)
-        z = model.frechet(mode, dry)
-        z[~kept] = np.nan
-        yield z
+        yield partial(_frechet, model, mode, dry, kept)
+
+
+def _frechet(model: GevModel, mode: Floats, dry: Floats | None, kept: Bools) -> Floats:
+    z = model.frechet(mode, dry)
+    z[~kept] = np.nan
+    return z

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from scipy.stats import genextreme
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._margins.jackknife import leave_out
+from bayes_nsbr._margins import jackknife
 
 
 def quantile(probability, location, scale, shape):
@@ -125,7 +125,7 @@ def ties(n_sets=10):
             for kind in ("gev", "rank"):
                 exact = nsbr.fit_margins(maxima, kind)
                 unrounded, groups = estimate(exact.frechet), np.arange(n) % 25
-                refits = enumerate(leave_out(exact, groups))
+                refits = enumerate(refit() for refit in jackknife.refits(exact, groups))
                 again = [estimate(z.copy(data=values)[groups != k]) for k, values in refits]
                 half_width = 1.96 * np.sqrt(24 * np.var(again, axis=0))
                 for method in ("conditional", "random", "average"):
@@ -174,8 +174,8 @@ def speed():
             start = time.process_time()
             margins = nsbr.fit_margins(maxima, kind, seed=1)
             fitted = time.process_time()
-            for _ in leave_out(margins, np.arange(n_blocks) % 60):
-                pass
+            for refit in jackknife.refits(margins, np.arange(n_blocks) % 60):
+                refit()
             row = {"size": f"{n_sites} x {n_blocks}", "kind": kind, "rounded": rounded}
             rows.append(row | {"fit": fitted - start, "leave out": time.process_time() - fitted})
     show(rows, ["size", "kind", "rounded"])

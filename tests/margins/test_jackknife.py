@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._margins.jackknife import leave_out
+from bayes_nsbr._margins.jackknife import refits
 from bayes_nsbr._margins.spatial.covariance import ErrorCorrelation
 from bayes_nsbr._margins.spatial.shape_field import OwnShapes
 
 
+def leave_out(margins, groups):
+    return (refit() for refit in refits(margins, groups))
+
+
 def test_known_margins_have_no_jackknife(make):
-    assert leave_out(nsbr.fit_margins(make(40, 5, 1, 1, 1.0), "frechet"), np.arange(40)) is None
+    assert refits(nsbr.fit_margins(make(40, 5, 1, 1, 1.0), "frechet"), np.arange(40)) is None
 
 
 @pytest.mark.parametrize("ties", ["average", "conditional"])

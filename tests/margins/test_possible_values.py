@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_nsbr as nsbr
 from bayes_nsbr._margins.draws import draw_margins, draw_margins_at
-from bayes_nsbr._margins.jackknife import leave_out
+from bayes_nsbr._margins.jackknife import refits
 from bayes_nsbr._margins.prediction.places import Places
 from bayes_nsbr._margins.storage import from_tree, to_tree
 
@@ -66,7 +66,7 @@ def test_zeros_among_minima_are_a_point_mass(kind):
     back = margins.to_data(margins.frechet).values
     assert (back[margins.maxima.values == 0] == 0).all()
     np.testing.assert_allclose(back, -margins.maxima.values, atol=0.05)
-    again = next(leave_out(margins, np.arange(50) // 5))
+    again = next(refits(margins, np.arange(50) // 5))()
     np.testing.assert_allclose(np.exp(-1 / again[5:]), np.exp(-1 / margins.frechet[5:]), atol=0.15)
 
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._margins.jackknife import leave_out
+from bayes_nsbr._margins.jackknife import refits
 from bayes_nsbr._margins.storage import VERSION, from_tree, to_tree
 
 
@@ -41,7 +41,7 @@ def test_margins_survive_a_file(make, tmp_path, kind):
     ):
         xr.testing.assert_identical(get(loaded), get(margins))
     if kind != "frechet":
-        first, second = (next(leave_out(m, np.arange(48) % 6)) for m in (margins, loaded))
+        first, second = (next(refits(m, np.arange(48) % 6))() for m in (margins, loaded))
         np.testing.assert_allclose(first, second)
 
 

@@ -1,6 +1,6 @@
 """Rank margins: z = -1 / log(rank / (n + 1)), with n the site's count of values."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import betaincinv
@@ -34,17 +34,20 @@ def rank_frechet(values: Floats, points: Floats, ties: str, rng: np.random.Gener
     return -1 / np.log(rank / (count + 1))
 
 
-def rank_again(frechet: Floats, subsets: Iterable[Bools]) -> Iterator[Floats]:
-    """For each subset of blocks, the rank transform of those blocks alone; NaN elsewhere."""
+def ranking(frechet: Floats) -> Callable[[Bools], Floats]:
+    """What gives the rank transform of any subset of the blocks alone, with NaN elsewhere."""
     present = ~np.isnan(frechet)
     order = np.argsort(frechet, axis=0)
     below, through = _below_and_through(frechet)
-    running = np.zeros((len(frechet) + 1, frechet.shape[1]))
-    for rows in subsets:
+
+    def rank(rows: Bools) -> Floats:
+        running = np.zeros((len(frechet) + 1, frechet.shape[1]))
         kept = present & rows[:, None]
         np.cumsum(np.take_along_axis(kept, order, axis=0), axis=0, out=running[1:])
         twice = np.take_along_axis(running, below, 0) + np.take_along_axis(running, through, 0) + 1
-        yield -1 / np.log(np.where(kept, twice / (2 * running[-1] + 2), np.nan))
+        return -1 / np.log(np.where(kept, twice / (2 * running[-1] + 2), np.nan))
+
+    return rank
 
 
 def empirical_values(values: Floats, z: Floats, weights: Floats | None = None) -> Floats:
