@@ -24,6 +24,7 @@ class Stream(IntEnum):
     PAIR_STUDY = 8
     PARTITIONS = 10
     STRUCTURE = 11
+    PATCHES = 12
     EXAMPLE_SITES = 20
     EXAMPLE_BLOCKS = 21
     CALIBRATION_DATA = 30

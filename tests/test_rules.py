@@ -32,7 +32,6 @@ from bayes_nsbr._search import terms
 from bayes_nsbr._search.boundaries import sandwich_wald
 from bayes_nsbr._search.find import plan_search
 from bayes_nsbr._search.merge import Path
-from bayes_nsbr._search.moves import site_weight
 from bayes_nsbr._search.structure import structure_weights
 from bayes_nsbr._search.uncertainty import RepeatedSearch, disagreement, representative
 
@@ -325,7 +324,9 @@ def its_sides_must_differ_by_more_than_their_noise():
 @rule("KNOWN_MARGINS_IN_GAIN", False)
 def estimated_margins_do_not_count_twice_against_it():
     case = Boundary("rank")
-    assert case.tests.weight > 1.1 * site_weight(case.two.surface, case.two.theta, case.noise)
+    assert case.tests.weight > 1.1 * case.search.neighbourhood.weight(
+        case.two.surface, case.two.theta, case.noise
+    )
 
 
 @rule("FINER", 0)
@@ -345,7 +346,7 @@ def a_marginal_one_is_not():
 @rule("MERGING_WEIGHT", 1.0)
 def sites_move_under_the_power_that_their_scores_deserve():
     case = Boundary("frechet")
-    deserved = site_weight(case.two.surface, case.two.theta, case.noise)
+    deserved = case.search.neighbourhood.weight(case.two.surface, case.two.theta, case.noise)
     # With nearly equal sides, the likelihood's noise is all that could move a site.
     likelihood = likelihood_of(prepare(blocks()), "near-far", "brown-resnick", {})
     theta = np.log([1.6, 2.5, 0.25, 0.25])

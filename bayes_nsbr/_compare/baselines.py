@@ -30,7 +30,7 @@ def compare_baselines(
         count = observations.n_blocks
         observations = observations.in_runs(np.arange(count) * FEWEST_RUNS // count)
         likelihood = Likelihood(observations, likelihood.process, likelihood.pairs)
-    search = plan_search(data.cells, penalty)
+    search = plan_search(data.cells, penalty, patches=data.patches)
     unseen = set_aside(observations.runs, VALIDATION_BLOCKS, generator(seed, Stream.BASELINE))
     with serial_blas():
         entries = on_replicates(

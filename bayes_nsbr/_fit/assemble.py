@@ -35,6 +35,8 @@ def assemble_result(
     stationary, smooth, partitions = tables.stationary, tables.smooth, tables.partitions
 
     model = process.record()
+    if data.patches is not None:
+        model["patches"] = len(data.patches)
     if unseen.leads is not None:
         one_region = float(np.mean(partitions["region"].values.max(axis=1) == 0))
         model["weights"] = structure_weights(unseen.leads, one_region).tolist()

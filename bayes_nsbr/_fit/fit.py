@@ -141,6 +141,10 @@ def fit(
         The pairs of sites in the likelihood: a scheme of `select_pairs`, or an (n, 2) array.
     pair_fraction
         The share of all pairs that the schemes "random" and "stratified" draw.
+    patches
+        A network of over 3,000 sites is fitted on a sample of its pairs, and searched in about so
+        many small patches before single sites move. By default they number 4,481 for 10,000 sites,
+        and 9,655 for 100,000. With 0 every site and pair is used throughout, which is far slower.
     base : default "kmeans"
         The small regions that the search starts from: "kmeans" for clusters of nearby sites,
         "grid" for rectangles, a number of clusters, or a label per site.

@@ -12,6 +12,7 @@ from bayes_nsbr._checks.verdict import with_verdict
 from bayes_nsbr._fit import stages
 from bayes_nsbr._fit.assemble import assemble_result
 from bayes_nsbr._fit.checkpoints import DATASET, FRAME, MARGINS, TREE, process_format
+from bayes_nsbr._fit.coarsening import coarsened
 from bayes_nsbr._fit.notes import Notes
 from bayes_nsbr._fit.run import Run
 from bayes_nsbr._fit.settings import Plan
@@ -22,6 +23,7 @@ from bayes_nsbr._inference.varying import varying, with_effects
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._result.result import Result
 from bayes_nsbr._search.find import MIN_BLOCKS, MIN_SITES
+from bayes_nsbr._types import Ints
 
 
 def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Result:
@@ -31,15 +33,19 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
             "margins", MARGINS, stages.estimate_margins, values, plan
         )
     plan = plan.for_sites_of(margins, values)
-    data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
-    asked = stages.specified_likelihood(data, plan)
-    basis = stages.smooth_basis(data, plan)
-    stratified = varying(data, plan.varies_with)
+    with run.stage("Neighbours and pairs"):
+        data = prepare(margins, sites=MIN_SITES, blocks=MIN_BLOCKS, run_length=plan.spec.run_length)
+        whole = stages.specified_likelihood(data, plan)
+        data, asked = coarsened(data, plan, whole)
+        basis = stages.smooth_basis(data, plan)
+        stratified = varying(data, plan.varies_with)
 
     with run.workers(stages.count_searches(plan), stages.count_pairs(asked)):
-        with run.stage("Variogram and family", shown=bool(asked.process.learned)):
+        with run.stage("Variogram and family", shown=bool(asked.process.learned)) as report:
             form = process_format(data)
-            process = run.keep("terms", form, stages.choose_process, data, plan, asked, basis)
+            process = run.keep(
+                "terms", form, stages.choose_process, data, plan, asked, basis, report
+            )
         likelihood = with_effects(asked.under(process), stratified)
         data = stratified
         process = likelihood.process
@@ -49,7 +55,7 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
         smooth = run.start("smooth", DATASET, *stages.smooth_draws(plan, likelihood, basis))
         constant = run.start("constant", DATASET, *stages.constant_draws(light, plan, likelihood))
         comparison = run.start("comparison", FRAME, *stages.comparison(light, plan, likelihood))
-        regions = _find_regions(data, plan, likelihood, run)
+        regions = _find_regions(data, plan, likelihood, whole.pairs, run)
 
         folds = run.start("fold", DATASET, *stages.folds(data, plan, likelihood, basis, regions))
         with run.stage("Sampling") as report:
@@ -64,19 +70,25 @@ def run_stages(values: xr.DataArray, plan: Plan, run: Run, notes: Notes) -> Resu
         with run.stage("Scores on unseen blocks") as report:
             unseen = UnseenScores.of(comparison.wait(), folds.wait(report))
 
-    doubts = [*margins.warnings, *notes.sentences, *posterior_warnings(idata, posterior)]
-    result = assemble_result(data, plan, likelihood, regions, idata, draws, unseen, doubts)
+    with run.stage("Values at the sites"):
+        doubts = [*margins.warnings, *notes.sentences, *posterior_warnings(idata, posterior)]
+        result = assemble_result(data, plan, likelihood, regions, idata, draws, unseen, doubts)
     with run.stage("Checks"):
         return with_verdict(result)
 
 
-def _find_regions(data: Data, plan: Plan, likelihood: Likelihood, run: Run) -> Regions:
+def _find_regions(data: Data, plan: Plan, likelihood: Likelihood, pairs: Ints, run: Run) -> Regions:
+    """`pairs` are all that were asked for, of which a large fit's `likelihood` has a sample."""
     if plan.spec.regions != "search":
         return Regions(stages.fixed_regions(data, plan))
     with run.stage("Searching for regions") as report:
-        path = run.keep("search", DATASET, stages.search, data, plan, likelihood, run.pool, report)
-    if not plan.spec.partition_searches:
+        is_default = plan.spec.method == "merge"
+        merging = stages.search_to_sites(data, plan, likelihood, pairs) if is_default else None
+        given = data, plan, likelihood, merging, run.pool, report
+        path = run.keep("search", DATASET, stages.search, *given)
+    if merging is None or not plan.spec.partition_searches:
         return Regions(path["found"].values, path)
     with run.stage("Partition uncertainty") as report:
-        repeats = run.start("repeat", DATASET, *stages.repeats(data, plan, likelihood, path))
+        tasks = stages.repeats(data, plan, likelihood, merging, path)
+        repeats = run.start("repeat", DATASET, *tasks)
         return Regions.of_repeats(path, repeats.wait(report), likelihood.process)

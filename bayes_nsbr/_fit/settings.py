@@ -20,6 +20,7 @@ from bayes_nsbr._result.specification import GIVEN, Model, Specification, specif
 from bayes_nsbr._search.estimators import ESTIMATES
 
 PARTITION_SEARCHES = 32
+_FEWEST_PATCHES = 30
 PAPER_KEYS = ("tau", "merge_rule", "validation", "folds", "lam_grid")
 _SEARCH_KEYS = (
     "method",
@@ -54,6 +55,10 @@ class Plan:
     def margins(self) -> Margins | None:
         """Those that were fitted beforehand, if any."""
         return self.given.get("margins")
+
+    @property
+    def allows_patches(self) -> bool:
+        return _allows_patches(self.spec)
 
     def for_sites_of(self, margins: Margins, values: xr.DataArray) -> "Plan":
         """With what was given for the sites of `values` cut down to those that have `margins`."""
@@ -131,6 +136,13 @@ def resolve(
     ):
         if key in given:
             _refuse(spec, unused, f"cannot be combined with your own {key}")
+    if spec.patches:
+        as_count("patches", spec.patches, _FEWEST_PATCHES, maximum=None)
+        if not _allows_patches(spec):
+            raise InputError(
+                "patches applies only with the default pairs, and with one region or the default "
+                "search from a base that it makes itself. Leave it out."
+            )
     repeatable = spec.regions == "search" and spec.method == "merge"
     searches = (
         PARTITION_SEARCHES * repeatable
@@ -148,6 +160,13 @@ def resolve(
         reason = 'drives a smooth field, which this fit does not have without structure="smooth"'
         _refuse(spec, ("sill_covariates", "range_covariates"), reason)
     return replace(spec, partition_searches=searches), given
+
+
+def _allows_patches(spec: Specification) -> bool:
+    """Pairs, regions and bases that users chose are used as they are."""
+    is_default_search = spec.regions == "search" and spec.method == "merge"
+    is_free = spec.pairs == "near-far" and spec.base != GIVEN and spec.move_sites is not False
+    return is_free and (is_default_search or spec.regions == "one")
 
 
 def _for_events(spec: Specification, margins: Any) -> Specification:

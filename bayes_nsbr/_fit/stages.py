@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes_nsbr._compare.baselines import compare_baselines
 from bayes_nsbr._fit.progress import Report
 from bayes_nsbr._fit.settings import PAPER_KEYS, Plan
 from bayes_nsbr._geometry.partitions import encode, make_base, resolve_base
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._inference.adjust.posterior import Posterior
 from bayes_nsbr._inference.data import Data
 from bayes_nsbr._inference.problem import likelihood_of, pose
@@ -34,7 +35,8 @@ from bayes_nsbr._model.prior import parse_lambda, require_learned_scales
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._search import structure
 from bayes_nsbr._search.find import plan_search, search_regions
-from bayes_nsbr._search.merge import Search
+from bayes_nsbr._search.merge import FineScale, Search
+from bayes_nsbr._search.moves import Neighbourhood
 from bayes_nsbr._search.tables import (
     constant_table,
     gather,
@@ -161,7 +163,9 @@ def count_pairs(likelihood: Likelihood) -> int:
     return len(likelihood.pairs) * max(1, likelihood.observations.n_terms // _TERMS_OF_MAXIMA)
 
 
-def choose_process(data: Data, plan: Plan, asked: Likelihood, basis: Basis | None) -> Process:
+def choose_process(
+    data: Data, plan: Plan, asked: Likelihood, basis: Basis | None, report: Report
+) -> Process:
     """The variogram and the family that the data ask for, starting at their estimates."""
     spec = plan.spec
     if not asked.process.learned:
@@ -170,7 +174,17 @@ def choose_process(data: Data, plan: Plan, asked: Likelihood, basis: Basis | Non
         design = basis or encode(fixed_regions(data, plan), data.sites)[0]
         return choose_terms(copy(asked), design, data.cells.edges)
     search = _merging(data, plan) if spec.method == "merge" else plan_search(data.cells)
-    return terms_for_search(search, copy(asked), _base(data, plan), plan.seed)
+    return terms_for_search(search, copy(asked), _base(data, plan), plan.seed, report)
+
+
+def search_to_sites(data: Data, plan: Plan, likelihood: Likelihood, pairs: Ints) -> Search:
+    """The default search. If that is among patches, it ends with single sites on all `pairs`."""
+    merging = _merging(data, plan)
+    if data.patches is None:
+        return merging
+    around = Neighbourhood(Patches.single(data.cells), merging.neighbourhood.cost)
+    whole = likelihood.on_pairs(pairs).under(likelihood.process.held())
+    return replace(merging, fine=FineScale(around, whole))
 
 
 def fixed_regions(data: Data, plan: Plan) -> Floats:
@@ -184,12 +198,17 @@ def fixed_regions(data: Data, plan: Plan) -> Floats:
 
 
 def search(
-    data: Data, plan: Plan, likelihood: Likelihood, workers: Workers, report: Report
+    data: Data,
+    plan: Plan,
+    likelihood: Likelihood,
+    merging: Search | None,
+    workers: Workers,
+    report: Report,
 ) -> xr.Dataset:
     """The main search's path, with the regions that it `found`."""
     spec = plan.spec
     keys = ("method", "estimate", "penalty", "holdout", "move_sites", "boundary_cost", "repeats")
-    has_own_pairs = "pairs" in plan.given or spec.pair_fraction
+    has_own_pairs = "pairs" in plan.given or spec.pair_fraction or data.patches is not None
     found = search_regions(
         data,
         copy(likelihood).under(likelihood.process.held()),
@@ -198,6 +217,7 @@ def search(
         seed=plan.seed,
         workers=workers,
         report=report,
+        planned=merging,
         scheme=None if has_own_pairs else spec.pairs,
         **{key: getattr(spec, key) for key in (*keys, *PAPER_KEYS)},
     )
@@ -205,7 +225,7 @@ def search(
 
 
 def repeats(
-    data: Data, plan: Plan, likelihood: Likelihood, path: xr.Dataset
+    data: Data, plan: Plan, likelihood: Likelihood, merging: Search, path: xr.Dataset
 ) -> tuple[RepeatedSearch, list[NumberedBase]]:
     """The repeated searches, each of which gives draws of the partition."""
     spec = plan.spec
@@ -217,7 +237,7 @@ def repeats(
         posteriors,
         copy(likelihood),
         data.cells,
-        _merging(data, plan),
+        merging,
         spec.adjustment,
         plan.chains.for_partition(),
         plan.seed,
@@ -311,7 +331,8 @@ def _base(data: Data, plan: Plan, *stream: int) -> Ints:
     rng = generator(plan.seed, Stream.BASE, *stream)
     if "base" in plan.given:
         return resolve_base(plan.given["base"], data.cells, rng)
-    return make_base(data.cells, plan.spec.base, plan.spec.base_regions, rng)
+    patches = data.patches or Patches.single(data.cells)
+    return make_base(patches, plan.spec.base, plan.spec.base_regions, rng)[patches.of_site]
 
 
 def _merging(data: Data, plan: Plan) -> Search:
@@ -325,4 +346,5 @@ def _merging(data: Data, plan: Plan) -> Search:
         spec.move_sites,
         spec.boundary_cost,
         spec.priors,
+        data.patches,
     )

@@ -1,6 +1,7 @@
 """Voronoi cells clipped to the area that the sites cover, and which of them are neighbours."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -27,15 +28,34 @@ class Cells:
 
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
-        self.plane = Plane(sites)
-        self._owner, self._cell = np.unique(sites.location, return_inverse=True)
-        self._xy = self.plane.forward(sites.coords[self._owner])
-        # Far points close every cell, and let sites on one line be triangulated.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers need only the graphs, and the geometry behind them is large."""
+        return {key: own for key, own in vars(self).items() if key in ("sites", "edges", "links")}
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(self.sites)
+
+    @cached_property
+    def _owner(self) -> Ints:
+        """The first site of each cell."""
+        return np.unique(self.sites.location)
+
+    @cached_property
+    def _cell(self) -> Ints:
+        return np.searchsorted(self._owner, self.sites.location)
+
+    @cached_property
+    def _xy(self) -> Floats:
+        return self.plane.forward(self.sites.coords[self._owner])
+
+    @cached_property
+    def _padded(self) -> Floats:
+        """Far points close every cell, and let sites on one line be triangulated."""
         angle = np.arange(7) * 2 * np.pi / 7 + 0.3
         reach = 20 * (np.abs(self._xy).max() + 1)
-        self._padded = np.vstack(
-            [self._xy, reach * np.column_stack([np.cos(angle), np.sin(angle)])]
-        )
+        return np.vstack([self._xy, reach * np.column_stack([np.cos(angle), np.sin(angle)])])
 
     @cached_property
     def edges(self) -> Ints:

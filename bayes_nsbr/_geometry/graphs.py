@@ -73,10 +73,14 @@ def absorb_small(labels: Ints, edges: Ints, smallest: int) -> Ints:
 
 
 def incidence(count: int, edges: Ints) -> tuple[Ints, Ints, Ints]:
-    """Compressed rows: node k's entries start at `start[k]`, and hold (other end, edge)."""
+    """Compressed rows: node k's entries start at `start[k]`, and hold (other end, edge).
+
+    An edge from a node to itself has one entry.
+    """
     ends = edges.T.ravel()
-    order = np.argsort(ends, kind="stable")
-    start = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=count))])
+    listed = np.flatnonzero(np.r_[np.ones(len(edges), bool), edges[:, 0] != edges[:, 1]])
+    order = listed[np.argsort(ends[listed], kind="stable")]
+    start = np.concatenate([[0], np.cumsum(np.bincount(ends[listed], minlength=count))])
     return start, edges.T[::-1].ravel()[order], np.tile(np.arange(len(edges)), 2)[order]
 
 

@@ -15,7 +15,7 @@ from bayes_nsbr._types import Floats, Ints
 
 SCHEMES = ("near-far", "random", "stratified", "all")
 MAX_PAIRS = 20_000_000
-_PAIRS_PER_SITE = 8  # about what near-far gives
+PAIRS_PER_SITE = 8  # about what near-far gives
 
 
 def draw_pairs(
@@ -37,7 +37,7 @@ def draw_pairs(
     n = len(sites)
     total = n * (n - 1) // 2
     if fraction is None:
-        count = total if scheme == "all" else min(total, _PAIRS_PER_SITE * n)
+        count = total if scheme == "all" else min(total, PAIRS_PER_SITE * n)
     elif scheme not in ("random", "stratified"):
         raise InputError(
             f'A fraction of pairs applies to "random" and "stratified", not {scheme!r}.'

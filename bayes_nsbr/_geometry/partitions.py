@@ -10,6 +10,7 @@ from scipy.cluster.vq import kmeans2
 from bayes_nsbr._errors import InputError, as_count, list_some, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import absorb_small, pieces
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._geometry.sites import Sites, as_array
 from bayes_nsbr._types import Floats, Ints
 
@@ -40,8 +41,10 @@ def default_count(sites: int) -> int:
     return max(1, round(min(sites / 6, 2.5 * np.sqrt(sites))))
 
 
-def make_base(cells: Cells, method: str, count: int | None, rng: np.random.Generator) -> Ints:
-    """About `count` connected regions of similar size."""
+def make_base(
+    cells: Cells | Patches, method: str, count: int | None, rng: np.random.Generator
+) -> Ints:
+    """About `count` connected regions of similar size, as a label for each cell or patch."""
     require_choice("base", method, BASES)
     sites = cells.sites
     places = sites.points[np.unique(sites.location)]

@@ -6,7 +6,6 @@ import hashlib
 import math
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import xarray as xr
 from bayes_nsbr._errors import DataWarning, InputError, list_some, require_count
 from bayes_nsbr._files.arrays import as_maxima
 from bayes_nsbr._geometry.cells import Cells
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.censoring import by_years, censor, exceedances_of
 from bayes_nsbr._likelihood.exceedances import Exceedances
@@ -32,23 +32,24 @@ _FEWEST_RUNS = 5
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The `observations`, with what labels them: the unit Fréchet `array`, and its `sites`.
+    """The `observations`, with what labels them: the unit Fréchet `array`, and its `cells`.
 
     `fitted` is the marginal model behind them, if one was passed. For a series, `array` holds
     the maximum of each year, and `steps` the series itself. With `effects`, the observations
-    are in strata.
+    are in strata. A large fit searches among `patches`.
     """
 
     array: xr.DataArray
     observations: Replicates
-    sites: Sites
+    cells: Cells
     fitted: Margins | None
     steps: xr.DataArray | None = None
     effects: tuple[TimeEffect, ...] = ()
+    patches: Patches | None = None
 
-    @cached_property
-    def cells(self) -> Cells:
-        return Cells(self.sites)
+    @property
+    def sites(self) -> Sites:
+        return self.cells.sites
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -148,7 +149,7 @@ def prepare(
         observations = Observations(values, runs)
     else:
         observations = Observations(values, runs, estimated=True, margins=fitted)
-    return Data(array, observations, where, fitted)
+    return Data(array, observations, Cells(where), fitted)
 
 
 def _of_series(
@@ -160,7 +161,7 @@ def _of_series(
     run_length: int | None,
 ) -> Data:
     runs = _runs(ranked(yearly.values), run_length, None)
-    return Data(yearly, exceedances.in_runs(runs), where, fitted, steps)
+    return Data(yearly, exceedances.in_runs(runs), Cells(where), fitted, steps)
 
 
 def _require_exceedances(exceedances: Exceedances, where: Sites) -> None:

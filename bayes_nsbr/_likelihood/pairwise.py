@@ -51,7 +51,6 @@ class Likelihood:
         self.pairs = np.array(pairs, np.int64, order="C")
         strata = observations.strata
         self.ends = self.pairs if len(strata) == 1 else np.tile(self.pairs, (len(strata), 1))
-        self._copies = strata.copies(self.pairs, len(self.sites))
         self.weights = np.ones(observations.n_blocks) if weights is None else weights
         assert len(strata) == 1 or weights is None or not np.ptp(weights), "strata share weights"
         self._tables = Memo(_KEPT_TABLES if observations.n_terms * len(self.sites) < _LARGE else 2)
@@ -89,6 +88,26 @@ class Likelihood:
         return self._memo.get(("every", step), sample)
 
     @cached_property
+    def _read(self) -> tuple[Replicates, Ints]:
+        """The observations that the kernels read, and each row's two copies of sites in them.
+
+        Data take long to pack, so a few pairs of a large network go with their own sites alone.
+        """
+        observations, pairs, count = self.observations, self.pairs, len(self.sites)
+        if len(pairs) < count:
+            used, among_used = np.unique(pairs, return_inverse=True)
+            observations, pairs, count = observations.at(used), among_used.reshape(-1, 2), len(used)
+        return observations, observations.strata.copies(pairs, count)
+
+    @property
+    def _own(self) -> Replicates:
+        return self._read[0]
+
+    @property
+    def _copies(self) -> Ints:
+        return self._read[1]
+
+    @cached_property
     def distance(self) -> Floats:
         return self.sites.distance(*self.pairs.T)
 
@@ -103,10 +122,10 @@ class Likelihood:
         i, j = self.ends.T
         return self.process.features(i, j, x[self.stratum] if x.size else None)
 
-    @cached_property
-    def incidence(self) -> tuple[Ints, Ints, Ints]:
-        """Each site's partners and pairs."""
-        return incidence(len(self.sites), self.ends)
+    def incidence(self, patch: Ints) -> tuple[Ints, Ints, Ints]:
+        """The partners and the rows of each patch, given each site's `patch`."""
+        key = "incidence", patch.tobytes()
+        return self._memo.get(key, lambda: incidence(patch.max() + 1, patch[self.ends]))
 
     @cached_property
     def nodes(self) -> Floats:
@@ -132,13 +151,11 @@ class Likelihood:
 
     def _packed(self) -> Floats:
         family, values = self.process.family, self.process.family_values
-        return self._memo.get("packed", lambda: self.observations.packed(family, values))
+        return self._memo.get("packed", lambda: self._own.packed(family, values))
 
     def _ranks_at(self, values: tuple[float, ...]) -> SharedTerms | None:
         once = self.process.layered is not None
-        return self.observations.shared_terms(
-            self.process.family, values, len(self.pairs), once=once
-        )
+        return self._own.shared_terms(self.process.family, values, len(self.pairs), once=once)
 
     @cached_property
     def _ranks(self) -> SharedTerms | None:
@@ -149,17 +166,11 @@ class Likelihood:
         slots = self.observations.n_slots
         weights = np.pad(self.weights[:slots], (0, -slots % LANES))
         kernel = address(self.observations.pair_sum(self.process.family), PAIR_SUM)
-        return table.empty_table(kernel, data, self.observations.states, weights, pairs, panels)
+        return table.empty_table(kernel, data, self._own.states, weights, pairs, panels)
 
     def table(self) -> PairTable:
         """Each pair's sum as a polynomial in log a. Its panels are built as they are needed."""
         return self._tables.get((self.process.family, self._layer_values), self._new_table)
-
-    @property
-    def is_built_at_once(self) -> bool:
-        """Whether the table has all its panels from the start."""
-        is_series = self.observations.states.size > 0
-        return is_series and self._ranks_at(self._layer_values[0]) is not None
 
     def complete_table(self) -> PairTable:
         """The table with every panel built, which threads can then share."""
@@ -167,7 +178,8 @@ class Likelihood:
         if not whole.built.all():
             terms = self.observations.n_terms * table.PANELS
             rows = len(whole.pairs)
-            in_slices(lambda own: table.complete(whole, own.start, own.stop), rows, terms)
+            wanted = ~whole.built
+            in_slices(lambda own: table.complete(whole, wanted, own.start, own.stop), rows, terms)
         return whole
 
     def _new_table(self) -> PairTable:
@@ -187,7 +199,7 @@ class Likelihood:
         count = len(self.nodes)
         data = np.empty(0)
         for layer, values in enumerate(self._layer_values):
-            own = self.observations.packed(self.process.family, values)
+            own = self._own.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
         pairs = np.vstack([self._copies + layer * len(own) for layer in range(count)])
@@ -202,7 +214,8 @@ class Likelihood:
     def _constants(self) -> Floats:
         """Each replicate's terms that no parameter touches."""
         key = self.process.family, self.process.family_values
-        return self._kept_constants.get(key, lambda: self.observations.constants(*key, self.pairs))
+        pairs = self._copies[: len(self.pairs)]  # The first stratum's copies are the sites.
+        return self._kept_constants.get(key, lambda: self._own.constants(*key, pairs))
 
     @cached_property
     def constant(self) -> float:
@@ -249,7 +262,7 @@ class Likelihood:
 
     def _direct_terms(self, pairs: Ints, log_a: Floats, which: int) -> Floats:
         family = self.process.family
-        return self.observations.block_terms(family, self._packed(), pairs, log_a, which)
+        return self._own.block_terms(family, self._packed(), pairs, log_a, which)
 
     def slopes(self, log_a: Floats) -> Floats:
         """The slope in each pair's log a, and last in the family's parameter if it is learned."""

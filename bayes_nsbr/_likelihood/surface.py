@@ -68,16 +68,14 @@ class Surface:
     def grouped(self, group: Ints, rank: Floats, theta: Floats) -> "Surface":
         """An approximation, in which each `group` of pairs has the a of its first in `rank`.
 
-        Of a table that grows with use it takes over only the panels at `theta`, so that its
-        rounding has no history.
+        It takes over only the panels near that a at `theta`, whatever else the table has built. So
+        its rounding has no history.
         """
-        self.value_and_gradient(theta)  # which builds them
-        known = self.table
-        if not self.likelihood.is_built_at_once:
-            known = table.only_at(known, np.tile(self.log_a(theta), self.rows.layers))
-        other = Surface(self.likelihood, self.design)
         order = np.lexsort([rank, group])
-        other._sum_rows(known, order, np.flatnonzero(np.diff(group[order], prepend=-1)))
+        start = np.flatnonzero(np.diff(group[order], prepend=-1))
+        log_a = self.log_a(theta)[order[start]][group]
+        other = Surface(self.likelihood, self.design)
+        other._sum_rows(table.around(self.table, np.tile(log_a, self.rows.layers)), order, start)
         if len(self.rows.basis):  # Only the sites of the pairs that are left need their fields.
             sites, ends = np.unique(other.rows.ends, return_inverse=True)
             other.rows = other.rows._replace(ends=ends.reshape(-1, 2), basis=self.rows.basis[sites])

@@ -60,10 +60,16 @@ def unshared(table: PairTable) -> PairTable:
     return table._replace(coefficients=table.coefficients.copy(), built=table.built.copy())
 
 
-def only_at(table: PairTable, log_a: Floats) -> PairTable:
-    """A view for reading, in which each row has at most the panel that holds its `log_a`."""
-    holds = np.floor(log_a - _LOWEST) == np.arange(PANELS)[:, None]
-    return table._replace(built=table.built & holds)
+def around(table: PairTable, log_a: Floats) -> PairTable:
+    """A view for reading, in which each row has just the two panels nearest to its `log_a`.
+
+    They are built in the `table` itself, where they serve again.
+    """
+    lower = np.floor(log_a - _LOWEST - 0.5)
+    panels = np.arange(PANELS)[:, None]
+    wanted = (panels == lower) | (panels == lower + 1)
+    complete(table, wanted, 0, len(log_a))
+    return table._replace(built=wanted)
 
 
 def interpolate(values: Floats, slopes: Floats) -> Floats:
@@ -132,11 +138,11 @@ def _build(table: PairTable, row: int, panel: int) -> None:
 
 
 @kernel
-def complete(table: PairTable, first: int, last: int) -> None:
-    """Build every panel of the rows from `first` up to `last`."""
+def complete(table: PairTable, wanted: Bools, first: int, last: int) -> None:
+    """Build the `wanted` panels (panel, row) of the rows from `first` up to `last`."""
     for row in range(first, last):
         for panel in range(PANELS):
-            if not table.built[panel, row]:
+            if wanted[panel, row] and not table.built[panel, row]:
                 _build(table, row, panel)
 
 

@@ -15,6 +15,7 @@ from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._model import geometry
 from bayes_nsbr._result.draws import BOUNDS, Draws
 from bayes_nsbr._result.storage import with_site_coordinates
+from bayes_nsbr._threads import side_by_side
 from bayes_nsbr._types import Floats
 
 PERIOD = 10
@@ -34,7 +35,7 @@ def _bounded(name: str, draws: Floats, method: str = "linear") -> Columns:
 def _in_batches(columns: Callable[[Draws], Columns], draws: Draws, size: int) -> Columns:
     """The `columns` of all sites, from at most `size` at a time, which bounds the memory."""
     batches = np.array_split(np.arange(len(draws.sites)), 1 + len(draws.sites) // size)
-    parts = [columns(draws.at(index)) for index in batches]
+    parts = list(side_by_side(columns, map(draws.at, batches), len(batches) > 1))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -149,6 +149,14 @@ def _inference(result: Result) -> str:
         f"Inference used the pairwise likelihood (Padoan et al. 2010) of "
         f"{plural(len(result.pairs), 'pair')} of sites, {_ADJUSTMENTS[spec['adjustment']]}."
     )
+    if patches := result._model.get("patches"):
+        line += " Those were a random sample of each site's near and far pairs"
+        if spec["regions"] == "search":
+            line += (
+                f", and regions were sought among {patches:,} patches of neighbouring sites, whose "
+                "boundaries were then redrawn site by site with all those pairs"
+            )
+        line += "."
     if spec.get("priors"):
         listed = (f"{name} {low:g} to {high:g}" for name, (low, high) in spec["priors"].items())
         line += f" Priors were set to the 95% intervals {', '.join(listed)}."

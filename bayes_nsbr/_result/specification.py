@@ -57,6 +57,7 @@ class Specification:
     priors: dict | None = None
     pairs: str = "near-far"
     pair_fraction: float | None = None
+    patches: int | None = None
     adjustment: str = "curvature"
     run_length: int | None = None
 
@@ -139,7 +140,7 @@ def specify(model: Model, overrides: Mapping[str, Any]) -> Specification:
         written = _read(model)
     settings = _checked(written, source) | _checked(overrides, "fit")
     if 1 in (written.get("format"), overrides.get("format")):
-        settings = PAPER | settings
+        settings = PAPER | {"patches": 0} | settings
     if (
         settings.get("elevation")
         and settings.get("elevation_range") is False

@@ -16,6 +16,7 @@ from bayes_nsbr._errors import InputError, as_count, require_choice
 from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.pairs import resolve_pairs
 from bayes_nsbr._geometry.partitions import resolve_base
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._inference.covariates import VariesWith
 from bayes_nsbr._inference.data import Data, Frechet, prepare
 from bayes_nsbr._inference.problem import likelihood_of
@@ -215,12 +216,13 @@ def search_regions(
     workers: Workers,
     scheme: str | None,
     report: Callable[[float], None] | None = None,
+    planned: Search | None = None,
     **paper_options: Any,
 ) -> Partition:
     """`find_partition` on prepared data. An option that is None takes its method's default.
 
     `report` is told the fraction done. Given the `scheme` of the likelihood's pairs, each further
-    repeat draws its own.
+    repeat draws its own. A default search may have been `planned` from these options already.
     """
     require_choice("estimate", estimate, ESTIMATES)
     repeats = as_count("repeats", repeats)
@@ -228,7 +230,9 @@ def search_regions(
     search: Callable[..., Partition]
     if settings is None:
         priors = likelihood.process.priors
-        planned = plan_search(data.cells, penalty, lam, holdout, move_sites, boundary_cost, priors)
+        planned = planned or plan_search(
+            data.cells, penalty, lam, holdout, move_sites, boundary_cost, priors
+        )
         search = partial(run_search, data.array, planned)
     elif boundary_cost is not None:
         raise InputError('method="paper" has no prior on boundaries. Leave boundary_cost out.')
@@ -295,8 +299,9 @@ def plan_search(
     move_sites: bool | None = None,
     boundary_cost: float | None = None,
     priors: Priors = None,
+    patches: Patches | None = None,
 ) -> Search:
-    """The default search under checked settings."""
+    """The default search under checked settings. It moves single sites, or else the `patches`."""
     require_choice("penalty", penalty, PENALTIES)
     values = (
         _default_lambda(penalty, priors or {}) if lam is None else parse_lambda(lam, learn=False)
@@ -314,7 +319,8 @@ def plan_search(
     cost = rules.BOUNDARY_COST if boundary_cost is None else boundary_cost
     if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= cost < math.inf):
         raise InputError(f"boundary_cost must be a number from 0 upwards, not {cost!r}.")
-    return Search(Neighbourhood(cells, float(cost)), penalty, values, float(fraction), move_sites)
+    around = Neighbourhood(Patches.single(cells) if patches is None else patches, float(cost))
+    return Search(around, penalty, values, float(fraction), move_sites)
 
 
 def _default_lambda(penalty: str, priors: Mapping[str, Any]) -> tuple[float, float]:

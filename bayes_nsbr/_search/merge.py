@@ -6,7 +6,7 @@ The shared terms are held throughout: see `terms.py`.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -23,7 +23,7 @@ from bayes_nsbr._likelihood.surface import Surface
 from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit, local_wald
 from bayes_nsbr._search.estimators import Estimator
-from bayes_nsbr._search.moves import Neighbourhood, site_weight
+from bayes_nsbr._search.moves import Neighbourhood
 from bayes_nsbr._threads import side_by_side
 from bayes_nsbr._types import Floats, Ints
 
@@ -48,6 +48,14 @@ class Path:
 
 
 @dataclass(frozen=True)
+class FineScale:
+    """What follows a search among patches: single sites move, by a likelihood on all the pairs."""
+
+    neighbourhood: Neighbourhood
+    likelihood: Likelihood
+
+
+@dataclass(frozen=True)
 class Search:
     """What stays the same from one search of a data set to the next."""
 
@@ -56,6 +64,14 @@ class Search:
     lam: tuple[float, float]
     holdout: float
     move_sites: bool
+    fine: FineScale | None = None
+
+    @property
+    def on_sites(self) -> "Search":
+        """The search whose graphs suit the regions that `finish` gives."""
+        if self.fine is None:
+            return self
+        return replace(self, neighbourhood=self.fine.neighbourhood, fine=None)
 
     def fit(
         self, likelihood: Likelihood, labels: Ints, start: Floats, *, swap: bool = False
@@ -73,12 +89,18 @@ class Search:
         start = fitted.surface.process.carry(fitted.theta, fitted.labels, labels)
         return self.fit(fitted.surface.likelihood, labels, start, swap=swap)
 
-    def move(self, fitted: PartitionFit, rounds: int, weight: float | None = None) -> PartitionFit:
-        """Move sites and refit, in turn."""
+    def move(
+        self,
+        fitted: PartitionFit,
+        rounds: int,
+        weight: float | None = None,
+        judge: Likelihood | None = None,
+    ) -> PartitionFit:
+        """Move sites and refit, in turn. A `judge` with more pairs may decide the moves."""
         likelihood = fitted.surface.likelihood
         for _ in range(rounds if self.move_sites else 0):
             labels, theta = self.neighbourhood.improve(
-                likelihood, fitted.labels, fitted.theta, weight
+                judge or likelihood, fitted.labels, fitted.theta, weight
             )
             if labels is fitted.labels:
                 break
@@ -169,7 +191,7 @@ class Search:
         surface, theta = fitted.surface, fitted.theta
         if tests is None:
             tests = self.boundary_tests(surface, theta, score_variance(surface, theta))
-        weight = site_weight(surface, theta, tests.noise)
+        weight = self.neighbourhood.weight(surface, theta, tests.noise)
 
         def without(fitted: PartitionFit, edge: Ints) -> PartitionFit:
             merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
@@ -185,7 +207,9 @@ class Search:
                 fitted = coarser
             if fitted is before:
                 break
-        return fitted
+        if self.fine is None or fitted.prior.count == 1:
+            return fitted
+        return self.on_sites.move(fitted, 2, judge=self.fine.likelihood)
 
     def boundary_tests(
         self, surface: Surface, theta: Floats, noise: ScoreVariance
@@ -196,7 +220,7 @@ class Search:
             plain = score_variance(surface, theta, known_margins=True)
         return BoundaryTests(
             noise,
-            site_weight(surface, theta, plain),
+            self.neighbourhood.weight(surface, theta, plain),
             self.neighbourhood.near,
             self.neighbourhood.cost,
         )

@@ -1,7 +1,8 @@
 """Moving single sites across region boundaries.
 
 A site weighs its own region against those that it touches, by its pairs' log-likelihood and by how
-many of its eight nearest sites agree (a Potts prior).
+many of its eight nearest sites agree (a Potts prior). In a large network, patches move in the same
+way.
 """
 
 import math
@@ -10,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_nsbr import _rules as rules
-from bayes_nsbr._geometry.cells import Cells
 from bayes_nsbr._geometry.graphs import absorb_small, incidence, pieces
-from bayes_nsbr._geometry.pairs import nearest_pairs
+from bayes_nsbr._geometry.pairs import PAIRS_PER_SITE, nearest_pairs
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._inference.adjust.score_variance import ScoreVariance
 from bayes_nsbr._likelihood.pairwise import Likelihood
 from bayes_nsbr._likelihood.surface import Surface
@@ -23,26 +24,28 @@ from bayes_nsbr._model.special import kernel
 from bayes_nsbr._model.variograms.base import CHUNK, LOG_A, ROWS
 from bayes_nsbr._types import Floats, Ints
 
-_PAIRS_PER_SITE = 8.0  # under the default scheme
-
 Rows = tuple[Ints, Ints, Ints]
 
 
 class Neighbourhood:
-    """The graphs of sites that a search needs, small enough to send to a worker.
+    """The graphs that a search needs, small enough to send to a worker.
 
-    A boundary has the prior log odds `cost` against it for each pair of `near` sites that it parts.
+    What moves is one of the `patches`, which is usually a single site. Labels are for each site,
+    and in `links` and `near` a patch goes by the site at its centre. A boundary has the prior log
+    odds `cost` against it for each `near` pair that it parts.
     """
 
-    def __init__(self, cells: Cells, cost: float) -> None:
+    def __init__(self, patches: Patches, cost: float) -> None:
         self.cost = cost
-        self.links = cells.links
-        self.location = cells.sites.location
-        self.near = nearest_pairs(cells.sites, 8)
+        self.patches = patches
+        self._near = nearest_pairs(patches.sites, 8)
+        self.links = patches.centres[patches.links]
+        self.near = patches.centres[self._near]
 
     @cached_property
     def _rows(self) -> tuple[Rows, Rows]:
-        return incidence(len(self.location), self.links), incidence(len(self.location), self.near)
+        count = len(self.patches)
+        return incidence(count, self.patches.links), incidence(count, self._near)
 
     def _sweep(
         self,
@@ -53,8 +56,9 @@ class Neighbourhood:
         chance: Floats,
         sweeps: int,
     ) -> Ints:
-        labels = labels.copy()
-        graphs = (*self._rows, likelihood.incidence)
+        """The new label of each patch. Sites at one location stay together."""
+        labels = labels[self.patches.centres]
+        graphs = (*self._rows, likelihood.incidence(self.patches.of_site))
         _sweeps(
             labels,
             likelihood.process.split(theta)[0],
@@ -68,7 +72,7 @@ class Neighbourhood:
             chance,
             sweeps,
         )
-        return labels
+        return labels[self.patches.sites.location]
 
     def improve(
         self, likelihood: Likelihood, labels: Ints, theta: Floats, weight: float | None = None
@@ -77,15 +81,16 @@ class Neighbourhood:
 
         Returns the new labels, and theta carried over to them.
         """
+        patches = self.patches
         if weight is None:
             weight = rules.MERGING_WEIGHT * min(
-                1.0, _PAIRS_PER_SITE * len(labels) / len(likelihood.pairs)
+                1.0, PAIRS_PER_SITE * len(patches) / len(likelihood.pairs)
             )
-        moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)[self.location]
-        if np.array_equal(moved, labels):
+        moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)
+        if np.array_equal(moved, labels[patches.centres]):
             return labels, theta
-        tidy = absorb_small(pieces(moved, self.links), self.links, rules.SMALLEST_REGION)
-        return tidy, likelihood.process.carry(theta, moved, tidy)
+        tidy = absorb_small(pieces(moved, patches.links), patches.links, rules.SMALLEST_REGION)
+        return tidy[patches.of_site], likelihood.process.carry(theta, moved, tidy)
 
     def resample(
         self,
@@ -97,18 +102,24 @@ class Neighbourhood:
         rng: np.random.Generator,
     ) -> Ints:
         """Gibbs sweeps under the likelihood to the power `weight`. Every region stays connected."""
-        chance = rng.random((sweeps, len(labels)))
-        moved = self._sweep(likelihood, labels, theta, weight, chance, sweeps)[self.location]
-        return np.unique(moved, return_inverse=True)[1]
+        chance = rng.random((sweeps, len(self.patches)))
+        moved = self._sweep(likelihood, labels, theta, weight, chance, sweeps)
+        return np.unique(moved, return_inverse=True)[1][self.patches.of_site]
 
+    def weight(
+        self, surface: Surface, theta: Floats, noise: ScoreVariance, among: Ints | None = None
+    ) -> float:
+        """H / K for a change at one patch: the power at which the likelihood is honest about it.
 
-def site_weight(surface: Surface, theta: Floats, noise: ScoreVariance) -> float:
-    """H / K for a change at one site: the power at which the likelihood is honest about a label."""
-    held = surface.likelihood.under(surface.process.starting_at(theta).held())
-    single = Surface(held, np.arange(len(surface.labels)))
-    theta = surface.process.split(surface.by_site(theta))[0].ravel()
-    scores = single.pull_back(theta, noise.deviations)
-    return float(min(1.0, single.information(theta).trace() / np.square(scores).sum()))
+        It is the ratio of their sums over all the patches, or over those `among`.
+        """
+        held = surface.likelihood.under(surface.process.starting_at(theta).held())
+        single = Surface(held, self.patches.of_site)
+        theta = surface.process.split(surface.by_site(theta))[0][:, self.patches.centres].ravel()
+        curvatures = single.information(theta).diagonal()
+        variances = np.square(single.pull_back(theta, noise.deviations)).sum(axis=1)
+        counted = slice(None) if among is None else np.r_[among, among + len(self.patches)]
+        return float(min(1.0, curvatures[counted].sum() / variances[counted].sum()))
 
 
 @kernel
@@ -189,7 +200,9 @@ def _sweeps(
                 for first in range(start[site], start[site + 1], CHUNK):
                     rows = pair[first : min(first + CHUNK, start[site + 1])]
                     for p in range(len(rows)):
-                        ends[p, 0], ends[p, 1] = options[m], labels[partner[first + p]]
+                        other = partner[first + p]  # which in a patch can be that patch itself
+                        ends[p, 0] = options[m]
+                        ends[p, 1] = options[m] if other == site else labels[other]
                     load_features(work, features, rows)
                     evaluate(work, values, values, ends[: len(rows)], shared, variogram.pairs)
                     lookup(table, rows, work[LOG_A], np.bool_(True), terms)

@@ -21,13 +21,13 @@ from bayes_nsbr._model.prior import Prior
 from bayes_nsbr._search.boundaries import BoundaryTests, PartitionFit
 from bayes_nsbr._search.estimators import at_mode
 from bayes_nsbr._search.merge import Search
-from bayes_nsbr._search.moves import site_weight
 from bayes_nsbr._search.tables import kept_values, partition_table
 from bayes_nsbr._seeds import Stream, generator, whole_seed
 from bayes_nsbr._types import Floats, Ints
 
-BOUNDARY_DRAWS = 5  # partitions per search
+BOUNDARY_DRAWS = 3  # partitions per search
 _SWEEPS = 30  # between partitions
+_WEIGHED_SITES = 1000
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly between 0 and 1.
 
 
@@ -65,7 +65,7 @@ class RepeatedSearch:
         noises = [own.noise or score_variance(own.surface, own.centre) for own in posteriors]
         main = posteriors[0]
         tests = search.boundary_tests(main.surface, main.centre, noises[0])
-        weight = site_weight(main.surface, main.centre, noises[0])
+        weight = _site_weight(search, main, noises[0])
         return cls(
             likelihood,
             cells.edges,
@@ -93,7 +93,7 @@ class RepeatedSearch:
         for k in range(number * BOUNDARY_DRAWS, (number + 1) * BOUNDARY_DRAWS):
             labels = self._move_boundaries(fitted, rng)
             if not np.array_equal(labels, fitted.labels):
-                fitted = self.search.refit(fitted, labels)
+                fitted = self.search.on_sites.refit(fitted, labels)
                 posteriors.clear()
             family = int(
                 process.rival is not None and (k + 0.5) * _GOLDEN % 1 < process.rival.share
@@ -112,8 +112,9 @@ class RepeatedSearch:
     def _move_boundaries(self, fitted: PartitionFit, rng: np.random.Generator) -> Ints:
         if not self.search.move_sites or fitted.prior.count == 1:
             return fitted.labels
-        held = fitted.surface.likelihood
-        graphs = self.search.neighbourhood
+        fine = self.search.fine
+        held = fitted.surface.likelihood if fine is None else fine.likelihood
+        graphs = self.search.on_sites.neighbourhood
         return renumber(
             graphs.resample(held, fitted.labels, fitted.theta, self.weight, _SWEEPS, rng)
         )
@@ -127,6 +128,23 @@ class RepeatedSearch:
             noise_at=lambda *_: self.noises[family],
             start=process.join(fitted.theta),
         )
+
+
+def _site_weight(search: Search, main: Posterior, noise: ScoreVariance) -> float:
+    """The likelihood's power when one site moves.
+
+    After a search among patches, the `noise` lacks most of a site's pairs. So the power is then
+    measured afresh, on all the pairs of some sites.
+    """
+    if search.fine is None:
+        return search.neighbourhood.weight(main.surface, main.centre, noise)
+    whole = search.fine.likelihood
+    count = len(whole.sites)
+    some = np.unique(np.arange(_WEIGHED_SITES) * count // _WEIGHED_SITES)
+    theirs = whole.on_pairs(whole.pairs[np.isin(whole.pairs, some).any(axis=1)])
+    surface = Surface(theirs.under(main.process), main.surface.labels)
+    noise = score_variance(surface, main.centre)
+    return search.fine.neighbourhood.weight(surface, main.centre, noise, some)
 
 
 def disagreement(candidate: Ints, draws: Ints) -> float:

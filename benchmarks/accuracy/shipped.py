@@ -92,7 +92,7 @@ def against_pymc(name, maxima):
     reference, spread = bounds(Chains(2, 2000, 500, 0.9, "pymc"))
     default = Chains(4, 1000, 500)
     for label, found in (
-        ("160 brief chains", bounds(default.for_partition(), 160)),
+        ("96 brief chains", bounds(default.for_partition(), 96)),
         ("control: a long run", bounds(default)),
         ("Gaussian approximation", bounds(Chains(4, 1000, 500, sampler="gaussian"))),
     ):

@@ -72,7 +72,7 @@ def test_brief_chains_follow_a_skewed_posterior_that_the_gaussian_does_not():
         ends = [np.quantile(own, [0.025, 0.975], axis=0) for own in (theta, long)]
         return np.sqrt(np.mean(np.square((ends[0] - ends[1]) / long.std(axis=0))))
 
-    brief = [checked.draw_checked(posterior, chains.for_partition(), k) for k in range(160)]
+    brief = [checked.draw_checked(posterior, chains.for_partition(), k) for k in range(96)]
     gaussian = posterior.gaussian.draw(4000, np.random.default_rng(0))
     assert error(np.concatenate([run.theta[0] for run in brief])) < 0.2 < error(gaussian)
 

@@ -7,6 +7,7 @@ import pytest
 import bayes_nsbr as nsbr
 from bayes_nsbr import _rules as rules
 from bayes_nsbr._geometry.graphs import pieces
+from bayes_nsbr._geometry.patches import Patches
 from bayes_nsbr._geometry.sites import Sites
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.optimise.modes import stationary_start
@@ -76,7 +77,7 @@ def test_gibbs_moves_sample_the_stated_distribution():
     row, column = np.divmod(np.arange(8), 4)
     z = nsbr.simulate(x=column, y=row, sill=np.where(column < 2, 1.0, 2.0), range=2, n=15, seed=0)
     data, pairs, sill = prepare(z), nsbr.select_pairs(z, "all"), np.array([1.0, 2.0])
-    around = moves.Neighbourhood(data.cells, 0.75)
+    around = moves.Neighbourhood(Patches.single(data.cells), 0.75)
     states = [
         s
         for s in map(np.array, product((0, 1), repeat=8))

@@ -32,7 +32,7 @@ _LONGEST = 4  # times as long as the first run, for the last
 _MOST_CHAINS = 1000
 _FEWEST_DRAWS, _FEWEST_TUNE = 8, 10
 _SHORT_DRAWS, _SHORT_TUNE = 250, 125
-_BRIEF_DRAWS = 12
+_BRIEF_DRAWS = 20
 _BRIEF_TUNING = 1 / 16  # of a full run's
 
 Report = Callable[[float], None] | None
@@ -94,7 +94,7 @@ def draw_checked(posterior: Posterior, chains: Chains, seed: int, report: Report
     """The draws of the last run that was needed. `report` is told the fraction of a run done."""
     runs = _Runs(posterior, chains, seed, report)
     accept = chains.target_accept or _ACCEPT[0]
-    thin = 2 if chains.brief else 1  # so that a brief chain's few draws are nearly independent
+    thin = 1
     retried = chains.target_accept is None and chains.sampler != "gaussian"
     for tries_left in reversed(range(len(_ACCEPT) if retried else 1)):
         sampled = runs.run(accept, thin)
