@@ -27,6 +27,8 @@ BENCHMARKS = {
         fits.ushcn,
         fits.nepal,
         fits.ukcp,
+        fits.continent,
+        fits.dask,
         fits.germany,
         fits.franconia,
         fits.events,

@@ -40,6 +40,17 @@ def daily_rain(side, years):
     return xr.DataArray(rain, {"time": days, "x": ("site", x), "y": ("site", y)}, ("time", "site"))
 
 
+def tiled_rain(rows, columns):
+    """The UK rain grid repeated, each tile with its years shuffled, in cells of 5 km."""
+    with xr.open_dataset(data_folder("ukcp_rain") / "maxima.nc") as grid:
+        rain = grid["pr_max"].load()
+    rng = np.random.default_rng(0)
+    tiles = np.block([[rng.permutation(rain.values) for _ in range(columns)] for _ in range(rows)])
+    y, x = (5.0 * np.arange(count) for count in tiles.shape[1:])
+    coords = {"year": rain["year"], "y": y, "x": x}
+    return xr.DataArray(tiles, coords, ("year", "y", "x"), rain.name, rain.attrs)
+
+
 def data_folder(name):
     """A folder of real data. Without it, the benchmark is skipped."""
     folder = Path(os.environ.get("BAYES_NSBR_DATA", ".")) / name

@@ -8,9 +8,10 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import bayes_nsbr as nsbr
-from benchmarks.speed.designs import daily_rain, data_folder, quadrants
+from benchmarks.speed.designs import daily_rain, data_folder, quadrants, tiled_rain
 
 
 def _warm_up(events=False):
@@ -21,14 +22,14 @@ def _warm_up(events=False):
         nsbr.fit(nsbr.simulate(**quadrants(10), n=40, seed=0), seed=0, **quick)
 
 
-def _fit(meter, folder, values, events=False, **settings):
+def _fit(meter, folder, values, events=False, executor=None, **settings):
     """What `bayes-nsbr fit` does after reading, stage by stage."""
     from bayes_nsbr._fit.fit import run_fit
     from bayes_nsbr._report.outputs import write_outputs
 
     _warm_up(events)
     with meter.measure("In all"):
-        result = run_fit(values, None, 1, meter, None, folder / "stages", settings, events)[0]
+        result = run_fit(values, None, 1, meter, executor, folder / "stages", settings, events)[0]
         with meter.stage("Writing the report"):
             write_outputs(result, folder)
     print(f"\n{result}")
@@ -99,6 +100,27 @@ def ukcp(meter, folder):
     with meter.measure("Reading"):
         maxima = nsbr.read_maxima(data_folder("ukcp_rain") / "maxima.nc")
     _fit(meter, folder, maxima)
+
+
+def continent(meter, folder):
+    """a default fit of that grid tiled ten times: 100,000 cells"""
+    tiled_rain(2, 5).to_netcdf(folder / "tiled.nc", engine="h5netcdf")
+    with meter.measure("Reading"):
+        maxima = nsbr.read_maxima(folder / "tiled.nc")
+    _fit(meter, folder, maxima)
+
+
+def dask(meter, folder):
+    """the 10,000 cells on a local Dask cluster, and on local processes: the results must agree"""
+    from distributed import LocalCluster
+
+    maxima = nsbr.read_maxima(data_folder("ukcp_rain") / "maxima.nc")
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        shared = _fit(meter, folder, maxima, executor=cluster.get_client())
+    local = _fit(meter, folder, maxima)
+    for name in ("sites", "partitions", "smooth", "stationary"):
+        xr.testing.assert_identical(getattr(shared, name), getattr(local, name))
+    print("  The two results are identical.")
 
 
 def _fit_series(meter, folder, name):
