@@ -14,6 +14,7 @@ from bayes_nsbr._model.registry import Registry
 from bayes_nsbr._types import Floats
 
 LANES = 8  # blocks are padded to whole SIMD vectors
+_PACKED_AT_ONCE = 8000  # values, whose temporaries stay in the cache
 
 FAMILIES: Registry[Family] = Registry("family")
 
@@ -176,6 +177,14 @@ def pack(family: Family, z: Floats, values: tuple[float, ...]) -> tuple[Floats, 
     """
     padded = np.full((z.shape[1], -(-len(z) // LANES) * LANES), np.nan)
     padded[:, : len(z)] = z.T
-    present = ~np.isnan(padded)
-    columns, own = family._kernels.columns(np.where(present, padded, 1.0), *values)
-    return np.stack([*columns, present], axis=1), (own * present)[:, : len(z)].T
+    data = np.empty(0)
+    step = 1 + _PACKED_AT_ONCE // padded.shape[1]
+    for first in range(0, len(padded), step):
+        batch = padded[first : first + step]
+        present = ~np.isnan(batch)
+        columns, own = family._kernels.columns(np.where(present, batch, 1.0), *values)
+        if not first:
+            data = np.empty((len(padded), len(columns) + 1, padded.shape[1]))
+        np.stack([*columns, present], axis=1, out=data[first : first + step])
+        batch[:] = own * present  # The values are no longer needed.
+    return data, padded[:, : len(z)].T
