@@ -48,6 +48,10 @@ HEADROOM = 6.0
 # A mean log-sill with a larger standard error is on a flat ridge, which does not show that low
 # sills are excluded. The adjustment's centre then comes down the ridge.
 NO_SILL = 0.5
+# Under a high sill, a grows with the squares of the fields' differences. H does not see that where
+# the fields are flatter than the data ask, and the draws then stray far from the data. So the
+# centre of smooth fields is hardly smoothed. Their posterior still learns how smooth they are.
+LOOSE_CENTRE = True
 # The likelihood is far less overconfident about some shared terms than on average. So at the centre
 # each term's prior is strengthened by its own ratio, or it would pull a well-known term away.
 OWN_STRENGTH = True

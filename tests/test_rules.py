@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import linalg, stats
 
 import bayes_nsbr as nsbr
 from bayes_nsbr import _rules as rules
@@ -25,6 +25,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling.checked import Chains
 from bayes_nsbr._margins.screening.screen import screen
+from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.terms import theta_of
 from bayes_nsbr._result.draws import Draw
@@ -32,7 +33,7 @@ from bayes_nsbr._search import terms
 from bayes_nsbr._search.boundaries import sandwich_wald
 from bayes_nsbr._search.find import plan_search
 from bayes_nsbr._search.merge import Path
-from bayes_nsbr._search.structure import structure_weights
+from bayes_nsbr._search.structure import smooth_posterior, structure_weights
 from bayes_nsbr._search.uncertainty import RepeatedSearch, disagreement, representative
 
 pytestmark = pytest.mark.filterwarnings(
@@ -162,6 +163,21 @@ def no_sill_in_sight_excludes_a_low_one():
         z = blocks(sill=1e4, range=0.15 * 1e4 ** (2 / 3), smoothness=1.5, n=70, seed=seed)
         log_sill = draws(nsbr.fit_margins(z, "rank"), smoothness="learn")["log_sill"]
         assert np.exp(np.quantile(log_sill, 0.05)) > 3
+
+
+@rule("LOOSE_CENTRE", False)
+def smooth_fields_under_a_high_sill_are_not_centred_on_a_saddle():
+    """The adjustment takes H for the likelihood's curvature, which would make every ratio 1."""
+    sill = np.exp(2.5 + np.sin(5 * X) * np.cos(4 * Y))
+    for seed in range(3):
+        z = blocks(sill, np.exp(1 + 0.6 * np.sin(4 * Y)), seed=seed)
+        data = prepare(nsbr.fit_margins(z, "rank"), run_length=1)
+        likelihood = likelihood_of(data, "near-far", "brown-resnick", {})
+        basis = Basis.of(data.cells, data.columns, [[], []])
+        own = smooth_posterior(likelihood, basis, "l2", "curvature")
+        exact = own.surface.negative_hessian(own.centre)
+        ratios = linalg.eigvalsh(exact, own.surface.information(own.centre).toarray())
+        assert ratios.min() > -1
 
 
 @rule("OWN_STRENGTH", False)

@@ -1,7 +1,7 @@
 """What each rule of `bayes_nsbr/_rules.py` is worth: the tables of docs/rules.md.
 
-python -m benchmarks.accuracy.rules FOLDER [PART ...]     adjustment, terms, search, partitions,
-                                                          structure
+python -m benchmarks.accuracy.rules FOLDER [PART ...]     adjustment, smooth, terms, search,
+                                                          partitions, structure
 
 All data are simulated. Each data set is analysed with all rules, and then without each in turn, so
 the differences are paired. The row "nothing" of each part's first design is the control, and must
@@ -27,8 +27,10 @@ from bayes_nsbr._inference.adjust.score_variance import score_variance
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.optimise.modes import best_mode
 from bayes_nsbr._inference.problem import likelihood_of, pose
+from bayes_nsbr._inference.sampling.checked import Chains, draw_checked
+from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._model.prior import PILOT_LAMBDA
-from bayes_nsbr._search.structure import STRUCTURES, structure_weights
+from bayes_nsbr._search.structure import STRUCTURES, smooth_posterior, structure_weights
 from bayes_nsbr._study.runner import run_resumable
 
 # For each part of the fit: what a rule becomes when it is off, and the designs that it is tried on.
@@ -43,6 +45,7 @@ STUDIES = {
         "OWN_STRENGTH": (False, "smoothness 1.9"),
         "BOUND_BEND": (False, "smoothness 1.9"),
     },
+    "smooth": {"LOOSE_CENTRE": (False, "waves, high sill", "gradient", "constant")},
     "terms": {
         "TERM_LEVELS": ({1: 0.0, 2: 0.0}, "weight 0.3"),
         "WEIGHT_LEVEL": (2.58, "weight 0.3"),
@@ -87,6 +90,10 @@ def disc(x, y):
     return np.where(np.hypot(x - 0.5, y - 0.5) < 0.25, 3.0, 1.0)
 
 
+def waves(x, y):
+    return np.exp(2.5 + np.sin(5 * x) * np.cos(4 * y))
+
+
 # A design is the number of sites and of blocks, and what differs from a sill of 2, a range of 0.2
 # and the default margins. Its terms are learned. "base" is a number of regions to fit, and "odd"
 # the number of gauges that have noise of their own.
@@ -100,6 +107,11 @@ DESIGNS = {
         "inverted": (120, 60, {"family": "inverted"}),
         "no sill": (120, 60, NO_SILL),
         "smoothness 1.9": (120, 60, {"smoothness": 1.9}),
+    },
+    "smooth": {
+        "waves, high sill": (120, 60, {"sill": waves, "range": 3.0}),
+        "gradient": (120, 60, {"sill": lambda x, y: 0.7 * 6**x}),
+        "constant": (120, 60, {}),
     },
     "terms": {
         "weight 0.3": (150, 60, {"family": "mixture", "mixture_weight": 0.3}),
@@ -115,6 +127,7 @@ DESIGNS = {
     "structure": {"constant": (200, 60, {}), "weak step": (200, 60, {"sill": step(1.5, 3.0)})},
 }
 DATA_SETS = {"adjustment": 80, "terms": 40, "search": 100, "partitions": 50, "structure": 40}
+DATA_SETS |= {"smooth": 30}
 
 
 class Case:
@@ -183,6 +196,24 @@ def adjustment(case):
         for name, value in terms.items():
             found |= intervals(name, shown[name], value)
         return found
+
+    return measure
+
+
+def smooth(case):
+    """The smooth fields' NUTS draws of log a, for near and far pairs."""
+    data = prepare(case.margins)
+    likelihood = likelihood_of(data, "near-far", "brown-resnick", {})
+    basis = Basis.of(data.cells, data.columns, [[], []])
+    fields = np.log([case.sill, np.full(len(case.sill), case.truth["range"])])
+    true = likelihood.log_a(fields.ravel())
+
+    def measure():
+        posterior = smooth_posterior(likelihood, basis, "l2", "curvature")
+        draws = draw_checked(posterior, Chains(1, 200, 100, 0.85), case.seed).theta[0]
+        log_a = [posterior.surface.log_a(draw) for draw in draws]
+        error = np.sqrt(np.mean((np.median(log_a, axis=0) - true) ** 2))
+        return intervals("log a", log_a, true) | {"log a error": error}
 
     return measure
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bayes_nsbr as nsbr
-from bayes_nsbr._inference.adjust import posterior as adjusted
 from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.doubts import brief_chain_health, brief_chain_warnings, is_about_sampler
 from bayes_nsbr._inference.problem import likelihood_of, pose
@@ -103,18 +102,20 @@ def test_a_climb_that_runs_away_does_not_move_the_smooth_fields_centre(data_dir)
     assert result.smooth["smoothness"].median() > 1
 
 
-def test_scales_that_were_learned_far_up_the_ridge_are_learned_again(monkeypatch):
-    """A record with no sill in sight, on which the pilot's scales would tie the centre flat."""
-    x, y = np.random.default_rng(0).random((2, 150))
-    z = nsbr.simulate(x=x, y=y, sill=1e4, range=2e3 * (1 + x.mean()), n=80, seed=1)
-    data = prepare(z, run_length=1)
-    likelihood = likelihood_of(data, "near-far", "brown-resnick", {})
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.DataWarning")
+def test_smooth_fields_of_real_heat_keep_the_dependence_that_fits_best(data_dir):
+    """No sill is in sight in this record, and its dependence changes much from place to place."""
+    margins = nsbr.fit_margins(nsbr.datasets.ushcn_temperature(), trend=True, seed=1)
+    data = prepare(margins)
+    terms = dict.fromkeys(("nugget", "anisotropy", "elevation_range"), "learn")
+    likelihood = likelihood_of(data, "near-far", "mixture", terms | {"mixture_weight": 0.5})
     basis = Basis.of(data.cells, data.columns, [[], []])
+    posterior = smooth_posterior(likelihood, basis, "l2", "curvature")
+    thetas = checked.draw_checked(posterior, checked.Chains(1, 50, 80, 0.85), seed=0).theta[0]
+    far = (likelihood.distance > 400) & (likelihood.distance < 1000)
 
-    def unevenness():
-        made = smooth_posterior(likelihood, basis, "l2", "curvature")
-        return made.centre[: len(basis.knots)].std()
+    def mean_log_a(theta):
+        return posterior.surface.log_a(theta)[far].mean()
 
-    with_it = unevenness()
-    monkeypatch.setattr(adjusted, "_MISLED", np.inf)
-    assert with_it > 2 * unevenness()
+    drawn = list(map(mean_log_a, thetas))
+    assert abs(np.mean(drawn) - mean_log_a(posterior.centre)) < np.std(drawn)

@@ -18,7 +18,7 @@ from bayes_nsbr._model.process import Process
 from bayes_nsbr._model.user_priors import LEVELS
 from bayes_nsbr._types import Floats
 
-_MISLED = 1.0  # a rise in a log scale that shows the pilot's estimate to be wrong
+_LOOSE_SCALE = np.ones(2)  # tau of both fields, at the scale of its default prior
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,14 @@ def make_posterior(
 
     `noise_at` gives the score's variance at a theta. A `start` replaces the search over modes.
     A `tuned` lambda was chosen against the unadjusted likelihood, and is scaled down with it.
+    Smooth fields keep the pilot's loose penalty at the centre: see `rules.LOOSE_CENTRE`.
     """
     require_choice("adjustment", adjustment, ADJUSTMENTS)
     lam = np.array(prior.lam)
-    pilot = prior.at(np.where(np.isnan(lam), PILOT_LAMBDA, lam))
+    learns_smooth_fields = surface.design.ndim == 2 and bool(prior.learned)
+    loose = rules.LOOSE_CENTRE and learns_smooth_fields and adjustment == "curvature"
+    pilot_lam = prior.lam_of(_LOOSE_SCALE) if loose else PILOT_LAMBDA
+    pilot = prior.at(np.where(np.isnan(lam), pilot_lam, lam))
     theta = best_mode(surface, pilot).theta if start is None else _uphill(surface, pilot, start)
     if prior.process.priors and prior.process.layered is not None:
         theta = _at_the_starting_weight(surface, pilot, theta)
@@ -87,45 +91,29 @@ def make_posterior(
         # Each prior is as much stronger as the likelihood is too sure of its parameter. With no
         # sill in sight the pilot lies far up a ridge, whose flat likelihood does not show that low
         # sills are excluded. So the centre comes down to where the levels' prior holds it.
+        smoothing = pilot if loose else prior.at(_typical_lam(gaussian) / weight)
         for _ in range(1 + moving.any()):
-            lam = np.where(
-                np.isnan(prior.lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam
-            )
             ratios = np.full(len(contrasts), 1 / weight)
             if adjustment == "curvature":
                 own = slice(None if rules.OWN_STRENGTH else 2)
                 ratios[own] = local.sandwich.variances(contrasts)[1][own]
             if "range" not in prior.process.priors:  # On the ridge the two levels move as one.
                 ratios[1] = ratios[0]
-            scaled = replace(
-                prior.at(lam / weight), strength=ratios[2:], level_strength=ratios[:2] ** moving
-            )
-            moved = _uphill(surface, scaled, theta)
-            # A stiff field can escape its penalty by going further up the ridge, where the same
-            # change in a needs smaller differences. It then comes down under a loose one.
-            if (
-                ridge
-                and prior.learned
-                and _log_sill(prior, moved) > _log_sill(prior, theta) + _MISLED
-            ):
-                moved = _uphill(surface, scaled.at(np.array(pilot.lam) / weight), theta)
-            theta = moved
+            scaled = replace(smoothing, strength=ratios[2:], level_strength=ratios[:2] ** moving)
+            theta = _uphill(surface, scaled, theta)
             local = expand(theta)
-            # Under an enormous sill, the slightest difference between regions is ruled out. So the
-            # scales that were learned far up the ridge may be much too small for this centre.
-            if ridge and prior.learned:
-                here = Gaussian(local.magnitude(), prior)
-                if np.max(here.log_scale[0] - gaussian.log_scale[0]) > _MISLED:
-                    gaussian = here
         adjusted = local.magnitude()
+        if loose:
+            gaussian = Gaussian(adjusted, prior)
     if adjustment == "curvature":
         adjusted = local.curvature(gaussian.smoothing)
     return Posterior(surface, prior, adjusted, Gaussian(adjusted, prior), noise)
 
 
-def _log_sill(prior: Prior, theta: Floats) -> float:
-    """Its mean over the regions or the knots."""
-    return float(prior.process.split(theta)[0][0, : prior.knots].mean())
+def _typical_lam(gaussian: Gaussian) -> Floats:
+    """Each field's lambda: as it is fixed, or at its typical learned scale."""
+    prior = gaussian.prior
+    return np.where(np.isnan(prior.lam), prior.lam_of(np.exp(gaussian.log_scale[0])), prior.lam)
 
 
 def _uphill(surface: Surface, prior: Prior, start: Floats) -> Floats:
