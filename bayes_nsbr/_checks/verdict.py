@@ -141,7 +141,7 @@ def _count(result: Result) -> Finding | None:
     own = result.n_regions_probability.to_series().get(result.n_regions, 0.0)
     sentence = f"Number of regions: the probability of {result.n_regions} is {text.percent(own)}"
     if own == 1 and result.n_regions == 1:
-        sentence = "Number of regions: no search found a boundary"
+        sentence = "Number of regions: no repeat of the search kept a boundary"
     if 0 < (repeats := result.specification.get("partition_searches", 0)) < _ENOUGH_REPEATS:
         sentence += f", judging roughly from {text.plural(repeats, 'repeat')} of the search"
     if own >= 0.5:

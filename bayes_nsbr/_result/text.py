@@ -357,7 +357,7 @@ def count_line(result: ResultLike) -> str:
     repeats = result.specification.get("partition_searches") or 0
     line = f"Probability of each number of regions: {listed}."
     if chances.index.max() == 1:
-        line = "No search found a boundary."
+        line = "No repeat of the search kept a boundary."
     elif result.structure_weights["smooth"] > 1 - DECIDED:
         either = " or ".join(listed.rsplit(", ", 1))
         line = f"If any change is sharp, the number of regions is {either}."

@@ -227,7 +227,7 @@ class Canvas:
         return ax.figure.colorbar(cells, ax=ax, pad=0.03, fraction=0.05, **options)
 
     def star(self, ax: Axes, site: int) -> None:
-        size = 150 if len(self.points) <= MOST_DOTS else 50
+        size = 150 if len(self.points) <= MOST_DOTS else 90
         x, y = self.points[site]
         ax.scatter(x, y, s=size, marker="*", color="white", edgecolors=INK, lw=0.7, zorder=5)
 
