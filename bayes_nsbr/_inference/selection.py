@@ -243,7 +243,10 @@ def _climbed(
         surface = Surface(likelihood.under(process), design)
         prior = replace(prior, process=process)
         surface.build_at(start := process.join(fields))
-        fit = _TermFit(surface, prior, climb(surface, prior, start, rough=True).theta)
+        mode = climb(surface, prior, start, rough=True)
+        # Smooth fields can run away towards a smoothness of zero, which is no fit to test or keep.
+        ran_away = design.ndim == 2 and not mode.converged
+        fit = _TermFit(surface, prior, start if ran_away else mode.theta)
         process = fit.process
         fields = process.split(fit.theta)[0]
         nodes = surface.rows.nodes

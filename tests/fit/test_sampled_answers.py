@@ -8,6 +8,7 @@ from bayes_nsbr._inference.data import prepare
 from bayes_nsbr._inference.doubts import brief_chain_health, brief_chain_warnings, is_about_sampler
 from bayes_nsbr._inference.problem import likelihood_of, pose
 from bayes_nsbr._inference.sampling import checked, nuts
+from bayes_nsbr._inference.selection import choose_terms
 from bayes_nsbr._model.basis import Basis
 from bayes_nsbr._search.structure import smooth_posterior
 
@@ -119,3 +120,14 @@ def test_smooth_fields_of_real_heat_keep_the_dependence_that_fits_best(data_dir)
 
     drawn = list(map(mean_log_a, thetas))
     assert abs(np.mean(drawn) - mean_log_a(posterior.centre)) < np.std(drawn)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.DataWarning")
+def test_a_climb_that_runs_away_does_not_choose_the_smooth_fields_terms(data_dir):
+    folder = data_dir / "us_sea_level"
+    maxima = nsbr.read_maxima(folder / "maxima.csv", sites=folder / "sites.csv")
+    data = prepare(nsbr.fit_margins(maxima, seed=1))
+    terms = dict.fromkeys(("smoothness", "nugget", "anisotropy"), "auto")
+    likelihood = likelihood_of(data, "near-far", "auto", terms)
+    basis = Basis.of(data.cells, data.columns, [[], []])
+    assert choose_terms(likelihood, basis, data.cells.edges).values["smoothness"] > 0.5
