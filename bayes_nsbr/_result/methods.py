@@ -103,7 +103,7 @@ def _dependence(result: Result) -> str:
 
 def _chosen(result: Result) -> str:
     tested = [
-        key.replace("_", " ")
+        key.replace("_", " ") + " (left out)" * (key != "family" and not _has(result, key))
         for key, value in result.specification.items()
         if value == "auto" and key not in ("margins", "structure")
         if key != "elevation_range" or "elevation" in result.sites.coords or _has(result, key)
