@@ -1,6 +1,7 @@
 """What has been released keeps working.
 
-Run this file with a release on the path to print that release's interface, for `tests/formats`.
+Run this file with a release on the path to print that release's interface. Each release
+adds its own list, as in `python tests/test_interface.py > tests/formats/interface-3.txt`.
 """
 
 import argparse

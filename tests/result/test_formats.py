@@ -8,6 +8,7 @@ import shapely
 import xarray as xr
 
 import bayes_nsbr as nsbr
+from bayes_nsbr._result.specification import specify
 
 FOLDER = Path(__file__).parent.parent / "formats"
 
@@ -87,3 +88,37 @@ def test_a_fit_that_varies_in_time_in_format_3_opens_with_its_covariate():
     for time, expected in (({"season": "JJA", "index": 3}, 0.00229469), ("1995-01", 0.01060682)):
         both = nsbr.exceedance_probability(result, [0, 1], 50, time=time)["probability"]
         assert both.values[0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_fit_in_format_3_opens_with_its_climate_its_doubtful_site_and_its_comparison():
+    result = nsbr.load(FOLDER / "result-3-climate.nc")
+    assert list(result.comparison.index) == ["stationary", "power variogram", "base", "merged"]
+    levels = result.margins.return_level(50, time={"warming": 1.0})["level"]
+    assert levels.values[[2, 3]] == pytest.approx([69.61209, 705.4506], rel=1e-3)
+    both = nsbr.exceedance_probability(result, [0, 1], 50)["probability"]
+    assert both.values == pytest.approx([0.00728464, 0.00740609], rel=1e-4)
+    assert result.warnings[0].startswith("Doubtful sites, unlike their neighbours: 3 has")
+
+
+def test_a_fit_of_events_in_format_3_opens_with_its_trends():
+    result = nsbr.load(FOLDER / "result-3-events-trend.nc")
+    assert result.margins.return_level(50, time=2015)["level"][2] == pytest.approx(96.108, rel=1e-3)
+    for time, expected in ((1996, 0.00891526), (2015, 0.00826766)):
+        both = nsbr.exceedance_probability(result, [0, 1], 50, time=time)["probability"]
+        assert both.values[0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["climate", "events-trend"])
+def test_the_model_file_of_a_fit_in_format_3_gives_its_settings(name):
+    saved = dict(nsbr.load(FOLDER / f"result-3-{name}.nc").specification)
+    assert saved.pop("format") == 3 and len(saved) > 20
+    assert specify(FOLDER / f"model-3-{name}.toml", {}).settings().items() >= saved.items()
+
+
+@pytest.mark.parametrize("name", ["climate", "events-trend"])
+def test_a_released_checksum_still_shows_damage(name, tmp_path):
+    content = bytearray((FOLDER / f"result-3-{name}.nc").read_bytes())
+    content[len(content) // 2] ^= 1
+    (tmp_path / "result.nc").write_bytes(content)
+    with pytest.raises(nsbr.InputError, match="checksum"):
+        nsbr.load(tmp_path)
