@@ -54,7 +54,7 @@ def measure(task):
         figures = {
             "Rand index": nsbr.rand_index(result.sites["region"], sill),
             "regions": result.n_regions,
-            "error": np.abs(found["estimate"] - truth).mean(),
+            "error": np.abs(found["extremal_coefficient"] - truth).mean(),
             "width": (found["upper"] - found["lower"]).mean(),
             "covered": ((found["lower"] <= truth) & (truth <= found["upper"])).mean(),
             "seconds": seconds,
