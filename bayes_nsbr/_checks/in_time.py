@@ -19,6 +19,7 @@ from bayes_nsbr._threads import serial_blas
 
 _TOPICS = {TIME: "Change in time", SEASON: "Change with the season"}
 _ESTIMATE_DRAWS = 20  # The test hardly depends on the point at which it is taken.
+_HINT = 0.05  # a p-value that readers would not take for no change
 _MARGINS_CURE = {TIME: 'trend="location-scale"', SEASON: "more harmonics"}
 
 
@@ -60,7 +61,10 @@ def _tested(result: Result, data: Data, name: str, change: ChangeTest) -> Findin
     odds = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
     if chance > LEVEL:
         where = "over the record" if name == TIME else "between the seasons"
-        return Finding(True, f"{_topic(name)}: the dependence shows none {where} ({odds}).")
+        seen = f"the dependence shows none {where}"
+        if chance < _HINT:
+            seen = f"there is a hint of one {where}, short of the {LEVEL:.0%} level of a warning"
+        return Finding(True, f"{_topic(name)}: {seen} ({odds}).")
     if name == TIME:
         way = "local" if change.leads[-1] > 0 else "widespread"
         seen = f"extremes have become more {way} over the record ({odds})"

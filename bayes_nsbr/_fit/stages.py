@@ -182,7 +182,8 @@ def search_to_sites(data: Data, plan: Plan, likelihood: Likelihood, pairs: Ints)
     merging = _merging(data, plan)
     if data.patches is None:
         return merging
-    around = Neighbourhood(Patches.single(data.cells), merging.neighbourhood.cost)
+    grain = len(data.sites) / len(data.patches)
+    around = Neighbourhood(Patches.single(data.cells), merging.neighbourhood.cost, grain)
     whole = likelihood.on_pairs(pairs).under(likelihood.process.held())
     return replace(merging, fine=FineScale(around, whole))
 

@@ -32,15 +32,21 @@ class Neighbourhood:
 
     What moves is one of the `patches`, which is usually a single site. Labels are for each site,
     and in `links` and `near` a patch goes by the site at its centre. A boundary has the prior log
-    odds `cost` against it for each `near` pair that it parts.
+    odds `cost` against it for each `near` pair that it parts. After a search among patches with
+    `grain` sites each, a region must keep as many times more sites.
     """
 
-    def __init__(self, patches: Patches, cost: float) -> None:
+    def __init__(self, patches: Patches, cost: float, grain: float = 1.0) -> None:
         self.cost = cost
+        self._grain = grain
         self.patches = patches
         self._near = nearest_pairs(patches.sites, 8)
         self.links = patches.centres[patches.links]
         self.near = patches.centres[self._near]
+
+    @property
+    def _smallest(self) -> int:
+        return round(rules.SMALLEST_REGION * self._grain)
 
     @cached_property
     def _rows(self) -> tuple[Rows, Rows]:
@@ -68,7 +74,7 @@ class Neighbourhood:
             likelihood.table(),
             weight,
             self.cost,
-            rules.SMALLEST_REGION,
+            self._smallest,
             chance,
             sweeps,
         )
@@ -89,7 +95,7 @@ class Neighbourhood:
         moved = self._sweep(likelihood, labels, theta, weight, np.empty((0, 0)), 12)
         if np.array_equal(moved, labels[patches.centres]):
             return labels, theta
-        tidy = absorb_small(pieces(moved, patches.links), patches.links, rules.SMALLEST_REGION)
+        tidy = absorb_small(pieces(moved, patches.links), patches.links, self._smallest)
         return tidy[patches.of_site], likelihood.process.carry(theta, moved, tidy)
 
     def resample(

@@ -79,6 +79,23 @@ def test_boundaries_end_up_finer_than_the_patches(disc, monkeypatch):
     assert nsbr.rand_index(blocky.sites["region"], DISC) < 0.95
 
 
+def test_single_sites_do_not_split_off_a_region_that_the_patches_could_not_have_made():
+    """A square of 16 sites hangs from its region by one site, which belongs to the other."""
+    row, column = np.divmod(np.arange(144), 12)
+    square = (column >= 6) & (column < 10) & (row >= 4) & (row < 8)
+    truth = 1 * ((column >= 5) & ~square)
+    z = nsbr.simulate(x=column, y=row, sill=np.where(truth, 6, 0.5), range=3, n=100, seed=0)
+    data = prepare(z)
+    likelihood = Likelihood(data.observations, Process(data.sites), nsbr.select_pairs(z, seed=0))
+    joined = np.where((column == 5) & (row == 5), 0, truth)
+
+    def regions(grain):
+        around = Neighbourhood(Patches.single(data.cells), 0.75, grain)
+        return around.improve(likelihood, joined, np.log([0.5, 6, 3, 3]))[0].max() + 1
+
+    assert (regions(1), regions(9)) == (3, 2)
+
+
 def test_a_fit_on_patches_is_the_same_on_workers(disc):
     here, there = (nsbr.fit(disc, patches=100, executor=count, **QUICK) for count in (1, 2))
     assert here.partitions.identical(there.partitions)
