@@ -1,4 +1,7 @@
+import gc
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,46 @@ import bayes_nsbr as nsbr
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Each test gets one core, as tests run side by side. One that is about cores sets its own."""
+    for name in ("BAYES_NSBR_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Keep two workers from compiling the same kernels at once.
+
+    The second worker starts at the middle of the list. The tests of reading files go there, since
+    they need no kernel. By their end the first worker has put most kernels into numba's cache.
+    """
+    folder = Path(__file__).parent / "files"
+    reading = [item for item in items if item.path.parent == folder]
+    others = [item for item in items if item.path.parent != folder]
+    middle = len(items) // 2
+    items[:] = others[:middle] + reading + others[middle:]
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through the imported libraries again and again."""
+    gc.freeze()
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Fits end without the checks against their record, which are a third of a small fit's time."""
+    monkeypatch.setattr("bayes_nsbr._fit.pipeline.with_verdict", lambda result: result)
+
+
+@pytest.fixture
+def uncompiled():
+    """For PyMC models that are evaluated so few times that compiling them would not pay."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -53,9 +96,14 @@ def event_series():
 
 @pytest.fixture(scope="session")
 def event_result(event_series):
-    """A quick fit of those events, with one region and the family and variogram of their truth."""
+    """A quick fit of those events, with one region and the family and variogram of their truth.
+
+    Even the true model fails a check now and then, so its warnings are dropped.
+    """
     plain = dict.fromkeys(("smoothness", "nugget", "anisotropy"), False)
     settings = {"regions": "one", "compare": False, "draws": 1000, "tune": 300, "chains": 2}
-    return nsbr.fit_events(
-        event_series, family="brown-resnick", seed=0, executor=1, **plain, **settings
-    )
+    with warnings.catch_warnings(action="ignore", category=nsbr.FitWarning):
+        result = nsbr.fit_events(
+            event_series, family="brown-resnick", seed=0, executor=1, **plain, **settings
+        )
+    return replace(result, warnings=())

@@ -55,7 +55,8 @@ def z():
 @pytest.fixture(scope="module")
 def result(z, tmp_path_factory):
     folder = tmp_path_factory.mktemp("noisy")
-    fitted = nsbr.fit(z, margins="frechet", family="noisy", seed=0, executor=1, **QUICK)
+    settings = QUICK | {"structure": "regions", "compare": False}
+    fitted = nsbr.fit(z, margins="frechet", family="noisy", seed=0, executor=1, **settings)
     fitted.save(folder / "result.nc")
     return nsbr.load(folder)
 
@@ -122,7 +123,8 @@ def test_a_missing_method_is_refused_by_name(z, result, small_result, monkeypatc
     monkeypatch.setattr(Noisy, "simulate", None)
     with pytest.raises(nsbr.InputError, match="has no simulate"):
         nsbr.simulate_blocks(result, 5)
-    unchecked = nsbr.fit(z, margins="frechet", family="noisy", seed=0, **ONE)
+    unchecked = nsbr.fit(z[:30, :16], margins="frechet", family="noisy", seed=0, **QUICK)
+    assert unchecked.smooth is not None and unchecked.comparison is not None  # Every stage ran.
     assert any(note.startswith("Not checked") for note in unchecked.warnings)
 
     monkeypatch.setattr(Noisy, "joint_exceedance", None)

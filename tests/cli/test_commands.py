@@ -71,7 +71,9 @@ def test_an_input_is_never_replaced(files, tmp_path, capsys):
     assert (tmp_path / "sites.csv").read_bytes() == before
 
 
-def test_regions_from_a_column(files, tmp_path):
+@pytest.mark.usefixtures("unchecked")
+def test_regions_from_a_column(files, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_nsbr._report.outputs._report", lambda *_: "")
     assert (
         main(
             [
@@ -124,6 +126,7 @@ def test_light_commands_import_no_heavy_library(files, arguments):
     assert done.stdout.endswith("heavy: set()\n")
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_calibrate_writes_its_tables(tmp_path):
     arguments = [
         "--datasets",

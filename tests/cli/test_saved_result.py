@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from functools import partial
 
@@ -30,12 +31,19 @@ def geojson(shapes, **members):
     return json.dumps({"type": "FeatureCollection", "features": features, **members})
 
 
+@pytest.fixture(scope="module")
+def saved_once(small_result, tmp_path_factory):
+    result = renamed(on_the_globe(small_result, 10), ["007", "=b"], ["@west", "east"])
+    result.save(path := tmp_path_factory.mktemp("saved") / "result.nc")
+    return result, path
+
+
 @pytest.fixture
-def result(small_result, tmp_path, monkeypatch):
+def result(saved_once, tmp_path, monkeypatch):
     """Saved in the working folder, beside some places and areas."""
     monkeypatch.chdir(tmp_path)
-    result = renamed(on_the_globe(small_result, 10), ["007", "=b"], ["@west", "east"])
-    result.save("result.nc")
+    result, path = saved_once
+    shutil.copyfile(path, "result.nc")
     (tmp_path / "places.csv").write_text("name;lat;lon\n=1+1;58,5;15\n0042;61;25\n")
     shapes = {
         "=basin": BASIN,

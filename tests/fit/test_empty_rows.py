@@ -38,6 +38,7 @@ def test_they_do_not_silence_the_warning_of_too_few_blocks():
         nsbr.sample(padded, base, **SHORT)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_whole_fit_is_the_same_and_counts_the_filled_rows():
     filled = np.arange(1, 100, 3)
     options = SHORT | {"margins": "rank", "estimate": "map", "partition_searches": 2}

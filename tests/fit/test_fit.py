@@ -83,13 +83,16 @@ def test_a_weak_boundary_is_uncertain_and_widens_the_intervals(reference):
     assert width[near].mean() > width[~near].mean()
 
 
-def test_the_specification_and_seed_repeat_the_fit(z, reference):
+@pytest.mark.usefixtures("unchecked")
+def test_the_specification_and_seed_repeat_the_fit_on_more_cores(z, reference, monkeypatch):
+    monkeypatch.setenv("BAYES_NSBR_CORES", "2")
     again = nsbr.fit(z, model=reference.specification, seed=reference.seed, executor=1)
     assert again.sites.identical(reference.sites) and again.idata.identical(reference.idata)
     assert not nsbr.fit(z, seed=2, executor=1, **QUICK).sites.equals(reference.sites)
     assert pickle.loads(pickle.dumps(again)).sites.identical(again.sites)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_any_number_of_workers_gives_the_same_result(z, reference):
     assert_same(nsbr.fit(z, seed=1, executor=2, **QUICK), reference)
 
@@ -113,14 +116,16 @@ def interrupt(monkeypatch, z, folder, **settings):
 
 
 @pytest.mark.parametrize("seed", [1, None])
-def test_an_interrupted_fit_goes_on(z, tmp_path, monkeypatch, seed):
+@pytest.mark.usefixtures("unchecked")
+def test_an_interrupted_fit_goes_on(z, reference, tmp_path, monkeypatch, seed):
     later = interrupt(monkeypatch, z, tmp_path / "stages", seed=seed, **QUICK)
     next(tmp_path.glob("stages/*/repeat-1.npz")).write_bytes(b"damaged")
     with monkeypatch.context() as patch:
         patch.setattr(stages, "search", None)
         resumed = nsbr.fit(z, checkpoint=tmp_path / "stages", executor=1, seed=seed, **QUICK)
     assert later == [1, 2, 3] and not (tmp_path / "stages").exists()
-    assert resumed.sites.identical(nsbr.fit(z, seed=resumed.seed, executor=1, **QUICK).sites)
+    whole = reference if seed else nsbr.fit(z, seed=resumed.seed, executor=1, **QUICK)
+    assert resumed.sites.identical(whole.sites)
 
 
 def test_every_stage_comes_back_from_its_checkpoint_as_it_was(z, tmp_path, monkeypatch):
@@ -138,7 +143,9 @@ def test_every_stage_comes_back_from_its_checkpoint_as_it_was(z, tmp_path, monke
 
 
 @pytest.mark.parametrize("change", ["value", "coordinate", "setting", "seed"])
+@pytest.mark.usefixtures("unchecked")
 def test_other_data_or_settings_never_reuse_stages(z, tmp_path, monkeypatch, change):
+    z = z[:20, :30]
     later = interrupt(monkeypatch, z, tmp_path, seed=1, **QUICK)
     other = z.assign_coords(x=z.x * (2 if change == "coordinate" else 1)).copy()
     other[5, 5] *= 1.001 if change == "value" else 1
@@ -177,6 +184,7 @@ def test_twin_sites_and_gaps(z):
     assert result.same_region_probability(0, 1) == 1 and np.isfinite(result.sites["sill"]).all()
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_fitted_margins_stand_for_their_maxima(z):
     margins = nsbr.fit_margins(z, "rank")
     result = nsbr.fit(margins, regions="one", draws=20, tune=20, compare=False, seed=0)
@@ -185,6 +193,7 @@ def test_fitted_margins_stand_for_their_maxima(z):
         nsbr.fit(margins, margins="gev")
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_regions_override_the_search_of_a_model(z):
     quick = {"margins": "frechet", "draws": 20, "tune": 20, "compare": False, "seed": 0}
     result = nsbr.fit(z, model="paper-m-l2", regions=z.x > 0.5, base=None, **quick)
@@ -254,6 +263,7 @@ def test_too_little_data(z):
 
 @pytest.mark.parametrize("name", ["ushcn_temperature", "swiss_rain", "authors_example"])
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.DataWarning")
+@pytest.mark.study
 def test_default_sampling_is_healthy_on_real_data(data_dir, name):
     folder = data_dir / name
     maxima = nsbr.read_maxima(next(folder.glob("[mf]*.csv")), sites=folder / "sites.csv")

@@ -30,6 +30,7 @@ def test_the_truth_lies_within_the_intervals(event_series, event_result):
     assert (found["upper"] - found["lower"]).max() < 0.2
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_the_search_finds_a_step_in_the_sill():
     x, y = np.random.default_rng(1).random((2, 40))
     z = nsbr.simulate(x=x, y=y, sill=np.where(x > 0.5, 4, 1), range=0.4, n=92 * 20, seed=1)
@@ -40,6 +41,7 @@ def test_the_search_finds_a_step_in_the_sill():
     assert result.comparison["validation_pl"].idxmax() in ("base", "merged")
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_repeated_days_add_neither_certainty_nor_risk(event_series):
     """Each day of the first 46 of a summer stands twice. The control has 92 independent days."""
     place = np.arange(len(event_series)) % 92
@@ -51,6 +53,7 @@ def test_repeated_days_add_neither_certainty_nor_risk(event_series):
     assert widths[1] > 1.15 * widths[0]
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_window_joins_peaks_that_arrive_a_day_apart(event_series):
     late = event_series.copy()
     late[:, ::2] = np.roll(event_series.values[:, ::2], 1, axis=0)
@@ -64,6 +67,7 @@ def test_a_window_joins_peaks_that_arrive_a_day_apart(event_series):
     assert shared(late, window=3) == pytest.approx(truth, abs=0.08)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_saved_fit_opens_whole_and_its_specification_repeats_it(event_series, tmp_path):
     result = nsbr.fit_events(event_series, threshold=0.92, window=2, **ROUGH)
     result.save(tmp_path / "result.nc")
@@ -78,6 +82,7 @@ def test_a_saved_fit_opens_whole_and_its_specification_repeats_it(event_series, 
         np.testing.assert_allclose(other.sites["sill"], result.sites["sill"])
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_the_pymc_potential_is_the_censored_likelihood(event_result):
     import pymc as pm
 

@@ -42,6 +42,7 @@ def test_draws_of_the_prior_have_the_intervals_that_were_asked_for():
         assert ends(values, name) == pytest.approx(interval, rel=0.06), name
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_pymc_draws_the_same_prior_and_computes_its_density():
     import pymc as pm
 
@@ -97,6 +98,7 @@ def test_priors_are_saved_and_the_verdict_says_when_one_decides(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.DataWarning")
+@pytest.mark.usefixtures("unchecked")
 def test_a_mild_prior_on_the_range_leaves_the_mixture_weight_known(data_dir):
     result = nsbr.fit(
         nsbr.datasets.swiss_rain(),

@@ -85,6 +85,7 @@ def test_the_pooled_r_hat_ignores_differences_between_posteriors_and_sees_drift(
     assert brief_chain_warnings(brief_chain_health(drifting) | {"divergences": 0})
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_climb_that_runs_away_does_not_move_the_smooth_fields_centre(data_dir):
     folder = data_dir / "us_sea_level"
     maxima = nsbr.read_maxima(folder / "maxima.csv", sites=folder / "sites.csv")

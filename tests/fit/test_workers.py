@@ -25,6 +25,7 @@ SETTINGS = {
 
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.usefixtures("unchecked")
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fit():
     z, _ = oracle.quadrants(side=10, sill=(2, 3.2, 2, 3.2))
     alone, lost = nsbr.fit(z, executor=1, **SETTINGS), []
@@ -54,6 +55,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fit():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.usefixtures("unchecked")
 def test_a_repeat_with_learned_terms_does_not_depend_on_those_that_its_worker_ran(monkeypatch):
     x, y, _ = oracle.grid(9)
     terms = {"family": "mixture", "nugget": 0.2, "anisotropy": (2, 30)}

@@ -117,9 +117,10 @@ def test_few_pairs_are_never_pooled():
     assert "density_error" not in nsbr.sample(*oracle.quadrants(side=6), seed=0).attrs
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_saved_fit_keeps_the_error(scattered, tmp_path):
     z, regions = scattered
-    result = nsbr.fit(z, regions=regions, pairs="all", seed=0, progress=False)
+    result = nsbr.fit(z, regions=regions, pairs="all", model={"format": 1}, compare=False, seed=0)
     result.save(tmp_path / "result.nc")
     kept = nsbr.load(tmp_path / "result.nc").idata.attrs["density_error"]
     assert 0 < kept == result.idata.attrs["density_error"] <= TOLERANCE

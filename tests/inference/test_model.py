@@ -28,6 +28,7 @@ def posed(z, regions, *, pairs, penalty, lam, run_length, family="brown-resnick"
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
+@pytest.mark.usefixtures("uncompiled")
 def test_log_density_is_the_penalised_likelihood_and_the_level_prior(small, penalty):
     z, regions, pairs = small
     logp = nsbr.build_model(
@@ -46,6 +47,7 @@ def test_log_density_is_the_penalised_likelihood_and_the_level_prior(small, pena
     assert np.ptp(offsets) < 1e-5
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_find_map_agrees_with_fit_map(small):
     z, regions, pairs = small
     fit = nsbr.fit_map(z, regions, lam=(32, 16), pairs=pairs)
@@ -170,6 +172,8 @@ def test_a_learned_lambda_has_the_right_normalising_power(small, penalty):
     assert mass(0.2) / mass(1.5) == pytest.approx(np.exp((1.5**2 - 0.2**2) / 2), rel=1e-6)
 
 
+@pytest.mark.study
+@pytest.mark.samplers
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_pm_sample_agrees_with_sample_when_lambda_is_learned(small, sampler):
     z, regions, _ = small
@@ -194,15 +198,21 @@ def test_pm_sample_agrees_with_sample_when_lambda_is_learned(small, sampler):
         np.testing.assert_allclose(other.std(axis=0), one.std(axis=0), rtol=0.25)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
-def test_a_result_gives_its_model_and_can_be_sampled_by_pymc(small, tmp_path):
-    z, names = small[0], np.where(small[0].x > 0.5, "east", "west")
+def fits_by_each_sampler(z, **chain):
+    names = np.where(z.x > 0.5, "east", "west")
     model = {"format": 1, "margins": "rank", "smoothness": "learn", "lam": 2, "compare": False}
-    ours, theirs = (
-        nsbr.fit(z, model=model, regions=names, sampler=name, draws=1200, chains=1, seed=0)
+    return [
+        nsbr.fit(z, model=model, regions=names, sampler=name, chains=1, seed=0, **chain)
         for name in ("compiled", "pymc")
-    )
-    assert theirs.idata["posterior"].attrs["inference_library"] == "pymc"
+    ]
+
+
+@pytest.mark.study
+@pytest.mark.samplers
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.usefixtures("unchecked")
+def test_a_fit_has_the_same_posterior_under_pymcs_sampler(small):
+    ours, theirs = fits_by_each_sampler(small[0], draws=1200)
     # The range has so long a tail, at low smoothness, that one chain cannot measure its variance.
     for name in ("log_sill", "log_range", "smoothness"):
         one, other = (
@@ -213,6 +223,13 @@ def test_a_result_gives_its_model_and_can_be_sampled_by_pymc(small, tmp_path):
         assert (abs(one - other) < 0.35 * spread[0]).all()
         np.testing.assert_allclose(spread[1], spread[0], rtol=0.25)
 
+
+@pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
+@pytest.mark.usefixtures("unchecked", "uncompiled")
+def test_a_result_gives_its_model_and_can_be_sampled_by_pymc(small, tmp_path):
+    z = small[0]
+    ours, theirs = fits_by_each_sampler(z, draws=20, tune=30)
+    assert theirs.idata["posterior"].attrs["inference_library"] == "pymc"
     theirs.save(tmp_path / "result.nc")
     saved = nsbr.load(tmp_path)
     assert len(arviz.summary(saved.to_arviz())) == len(arviz.summary(ours.to_arviz())) == 5

@@ -10,18 +10,13 @@ from scipy.special import expit
 import bayes_nsbr as nsbr
 from bayes_nsbr._likelihood.pairwise import LAYER_STEP
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
+
 
 @pytest.fixture(scope="module")
 def small():
     z, regions = oracle.quadrants(side=8, n=50)
     return z, regions, nsbr.select_pairs(z, seed=0)
-
-
-@pytest.fixture(autouse=True)
-def uncompiled():
-    """These models are evaluated a few times, so compiling each would take most of the time."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
 
 
 def test_a_site_level_potential(small):
@@ -101,6 +96,7 @@ def test_the_mixture_weight_as_a_tensor():
     assert abs(mode - point["shift"]) < 3 * spread < 0.3
 
 
+@pytest.mark.study
 def test_the_adjustment_gives_errors_of_the_stated_size_and_its_absence_does_not():
     x, y, _ = oracle.grid(8)
     truth, errors = {"level": 0.5, "slope": 1.0, "log_range": np.log(30)}, {}

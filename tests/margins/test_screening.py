@@ -246,7 +246,8 @@ def test_a_fit_of_events_leaves_out_a_site_with_no_whole_year():
     assert "S4" not in margins.maxima["site"] and "too many gaps at site S4" in margins.warnings[0]
 
 
-def test_the_command_fits_the_other_sites(tmp_path):
+def test_the_command_fits_the_other_sites(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_nsbr._report.outputs._report", lambda *_: "")
     maxima = rain(10)
     maxima[4:, 1] = np.nan
     maxima[:, 5] /= 25.4

@@ -23,6 +23,7 @@ def test_the_default_file_is_the_default_and_names_every_key():
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
 @pytest.mark.parametrize("name", [name for name in shipped_models() if name != "default"])
+@pytest.mark.usefixtures("unchecked")
 def test_shipped_models_run(name):
     z, _ = oracle.quadrants(side=16, n=60)
     smaller = {"pair_fraction": 0.3} if name == "nepal" else {}

@@ -44,6 +44,7 @@ def test_arviz_plots_prior_and_predictions_and_scales_the_prior(tree):
     assert (table["prior"] < table["likelihood"]).all()
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_pymc_draws_from_the_prior_and_computes_its_density(small_result):
     model = small_result.to_pymc()
     drawn = pm.sample_prior_predictive(20, model=model, random_seed=0)

@@ -91,7 +91,7 @@ def test_a_period_keeps_the_rare_events_alone(event_result, events):
 
 def test_a_seed_repeats_the_events_on_any_number_of_cores(event_result, monkeypatch):
     first = nsbr.simulate_events(event_result, 12, sites=["3", "1"], draws=4, seed=5)
-    monkeypatch.setenv("BAYES_NSBR_CORES", "1")
+    monkeypatch.setenv("BAYES_NSBR_CORES", "3")
     assert first.identical(nsbr.simulate_events(event_result, 12, sites=[3, 1], draws=4, seed=5))
     assert first["site"].values.tolist() == ["3", "1"] and set(first["draw"].values) == {0, 1, 2, 3}
 

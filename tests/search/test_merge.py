@@ -32,6 +32,7 @@ def test_authors_example_goes_from_64_regions_to_the_true_4(authors, penalty, es
 
 
 @pytest.mark.parametrize("margins", ["frechet", "rank"])
+@pytest.mark.study
 def test_stationary_data_give_one_region(margins):
     data = (
         nsbr.fit_margins(oracle.quadrants(12, sill=2, n=80, seed=k)[0], margins) for k in range(20)

@@ -93,6 +93,7 @@ def test_weights_follow_the_search_and_the_leads():
     assert structure_weights(np.array([9.0, 0.0]), 0.0) == pytest.approx([0, 0.5, 0.5])
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_covariate_drives_only_the_field_that_it_is_named_for(tmp_path):
     sill = 2 * np.exp(1.2 * (HEIGHT - 0.5))
     options = SHORT | {"regions": "one", "structure": "smooth", "margins": "frechet"}
@@ -109,6 +110,7 @@ def test_a_covariate_drives_only_the_field_that_it_is_named_for(tmp_path):
 
 
 @pytest.mark.parametrize("family", ["brown-resnick", "inverted"])
+@pytest.mark.usefixtures("unchecked")
 def test_a_second_site_at_the_half_distance_shares_half_the_extremes(family):
     terms = {"nugget": 0.1, "smoothness": 1.4, "family": family}
     options = SHORT | {
