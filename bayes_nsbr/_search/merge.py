@@ -193,23 +193,35 @@ class Search:
             tests = self.boundary_tests(surface, theta, score_variance(surface, theta))
         weight = self.neighbourhood.weight(surface, theta, tests.noise)
 
+        def against(count: int) -> float:
+            return rules.UNCONFIRMED * (count > allowed) if doubt is None else doubt
+
+        for _ in range(3):
+            moved = self.move(fitted, 3, weight)
+            fitted = self._pruned(moved, tests, against)
+            if fitted is moved:
+                break
+        if self.fine is None or fitted.prior.count == 1:
+            return fitted
+        # Patches that straddle a true boundary can pass for a region, until their sites have moved.
+        sharper = self.on_sites.move(fitted, 2, judge=self.fine.likelihood)
+        return self.on_sites._pruned(sharper, tests, against)
+
+    def _pruned(
+        self, fitted: PartitionFit, tests: BoundaryTests, against: Callable[[int], float]
+    ) -> PartitionFit:
+        """Without the boundaries that fail. Among so many regions, each has log odds `against`."""
+
         def without(fitted: PartitionFit, edge: Ints) -> PartitionFit:
             merged = renumber(np.where(fitted.labels == edge[1], edge[0], fitted.labels))
             return self.refit(fitted, merged)
 
-        for _ in range(3):
-            fitted = before = self.move(fitted, 3, weight)
-            while (count := fitted.prior.count) > 1:
-                against = rules.UNCONFIRMED * (count > allowed) if doubt is None else doubt
-                coarser = tests.prune(fitted, without, against)
-                if coarser is None:
-                    break
-                fitted = coarser
-            if fitted is before:
+        while (count := fitted.prior.count) > 1:
+            coarser = tests.prune(fitted, without, against(count))
+            if coarser is None:
                 break
-        if self.fine is None or fitted.prior.count == 1:
-            return fitted
-        return self.on_sites.move(fitted, 2, judge=self.fine.likelihood)
+            fitted = coarser
+        return fitted
 
     def boundary_tests(
         self, surface: Surface, theta: Floats, noise: ScoreVariance
