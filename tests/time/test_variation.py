@@ -237,7 +237,7 @@ def test_a_wet_season_of_a_series_does_not_pass_for_other_dependence(strength):
 
 def test_a_change_among_many_sites_is_found_without_refitting_their_margins(over_time, monkeypatch):
     monkeypatch.setattr(change, "_MOST_PAIRS", 19)  # So 40 sites are many.
-    monkeypatch.setattr(observations, "leave_out", None)
+    monkeypatch.setattr(observations, "refits", None)
     estimate = draws_of(over_time).point_estimate(20)
     changed, steady = (
         change.change_test("time", prepare(margins), estimate, over_time.pairs)
