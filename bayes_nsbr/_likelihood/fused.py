@@ -119,11 +119,10 @@ def value_and_gradient(
         load_features(work, rows.features, part)
         evaluate(work, values, values, ends, shared, v.pairs)
         if layered:
-            log_a = work[LOG_A, : len(ends)]
             # The two round differently. So blend again once the panels are built, or the value
             # would depend on where the table had been used before.
             for _ in range(1 + build):
-                if blend(table.coefficients, table.built, first, log_a, shares, terms):
+                if blend(table.coefficients, table.built, part, work[LOG_A], shares, terms):
                     break
                 _terms(table, part, work[LOG_A], build, shares, terms, one)
             gradient[-1] += terms[3, : len(ends)].sum()

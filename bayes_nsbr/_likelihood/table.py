@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from bayes_nsbr._likelihood.polynomials import evaluator
 from bayes_nsbr._likelihood.prefetch import prefetcher
 from bayes_nsbr._model.families.kernels import call_pair_sum
 from bayes_nsbr._model.special import inline, kernel
@@ -28,6 +29,7 @@ KNOTS = _LOWEST + np.arange(PANELS)[:, None] + 0.5 + 0.5 * _NODES  # log a, (pan
 # polynomials are asked for ahead.
 _AHEAD = 12  # rows
 fetch = prefetcher(TERMS)
+polynomial_at = evaluator(TERMS)
 
 
 class PairTable(NamedTuple):
@@ -152,8 +154,8 @@ def panel_of(log_a: float) -> tuple[int, float]:
     offset = log_a - _LOWEST
     if not 0 <= offset < PANELS:
         return -1, 0.0
-    panel = int(offset)
-    return panel, 2 * (offset - panel) - 1
+    panel = np.int32(offset)  # which SIMD converts more readily than a long integer
+    return int(panel), 2 * (offset - panel) - 1
 
 
 @kernel
@@ -167,68 +169,72 @@ def lookup(table: PairTable, rows: Ints, log_a: Floats, build: bool, out: Floats
             break
 
 
+@inline
+def _locate(width: int, rows: Ints, log_a: Floats, positions: Floats) -> Ints:
+    """Each row's place in a flattened (panel, row) array so wide, or -1 outside the panels.
+
+    The `positions` get where it lies in its panel. A loop of its own lets this use SIMD.
+    """
+    places = np.empty(len(rows) + _AHEAD, np.int64)
+    places[len(rows) :] = 0
+    for p in range(len(rows)):
+        panel, positions[p] = panel_of(log_a[p])
+        places[p] = -1 if panel < 0 else panel * width + rows[p]
+    return places
+
+
 @kernel
 def _read(coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, out: Floats) -> bool:
     """Evaluate the built panels and mark the other rows. True if there are no others."""
+    places = _locate(built.shape[1], rows, log_a, out[2])
+    is_built = built.reshape(-1)
+    for p in range(_AHEAD):
+        fetch(coefficients, places[p] * TERMS)
     whole = True
-    for p in range(-_AHEAD, len(rows)):
-        later = p + _AHEAD
-        if later < len(rows):
-            fetch(coefficients, (panel_of(log_a[later])[0] * built.shape[1] + rows[later]) * TERMS)
-        if p < 0:
-            continue
-        row = np.uint64(rows[p])
-        panel, x = panel_of(log_a[p])
-        if panel < 0 or not built[panel, row]:
+    for p in range(len(rows)):
+        fetch(coefficients, places[np.uint64(p + _AHEAD)] * TERMS)
+        place = places[p]
+        if place < 0 or not is_built[np.uint64(place)]:
             whole = False
             out[0, p] = math.inf
             continue
-        # The even and the odd powers run side by side, as polynomials in y.
-        at = np.uint64(panel)
-        y = x * x
-        even, odd = coefficients[at, row, TERMS - 2], coefficients[at, row, TERMS - 1]
-        even1 = odd1 = even2 = odd2 = 0.0
-        for k in range(TERMS - 4, -1, -2):
-            even2, odd2 = even2 * y + even1, odd2 * y + odd1
-            even1, odd1 = even1 * y + even, odd1 * y + odd
-            even, odd = even * y + coefficients[at, row, k], odd * y + coefficients[at, row, k + 1]
-        out[0, p] = even + x * odd
-        out[1, p] = 2 * odd + 4 * x * (even1 + x * odd1)
-        out[2, p] = 8 * even1 + 24 * x * odd1 + 32 * y * (even2 + x * odd2)
+        value, slope, bend = polynomial_at(coefficients, place * TERMS, out[2, p])
+        # A panel's position moves twice as fast as log a.
+        out[0, p], out[1, p], out[2, p] = value, 2 * slope, 4 * bend
     return whole
 
 
 @kernel
 def blend(
-    coefficients: Floats, built: Bools, first: int, log_a: Floats, shares: Floats, out: Floats
+    coefficients: Floats, built: Bools, rows: Ints, log_a: Floats, shares: Floats, out: Floats
 ) -> bool:
-    """The rows from `first` on, in a table of three layers. False if a panel is missing.
+    """The `rows` of each layer, in a table of three layers. False if a panel is missing.
 
     Rows 0 and 1 of `out` get the value and the slope under `shares[0]`, and row 3 the value under
-    `shares[1]`. The layers' sums run side by side, since each step waits on the one before.
+    `shares[1]`.
     """
-    size = np.uint64(built.shape[1] // 3)
-    for p in range(len(log_a)):
-        later = min(p + _AHEAD // 2, len(log_a) - 1)
-        coming = panel_of(log_a[later])[0] * built.shape[1] + first + later
+    size = built.shape[1] // 3
+    places = _locate(built.shape[1], rows, log_a, out[2])
+    is_built = built.reshape(-1)
+    s0, s1, s2 = shares[0, 0], shares[0, 1], shares[0, 2]
+    t0, t1, t2 = shares[1, 0], shares[1, 1], shares[1, 2]
+    for p in range(len(rows)):
+        coming = places[np.uint64(p + _AHEAD // 2)]
         for layer in range(3):
-            fetch(coefficients, (coming + layer * np.int64(size)) * TERMS)
-        low = np.uint64(first + p)
-        panel, x = panel_of(log_a[p])
-        middle = low + size
-        high = low + size + size
-        at = np.uint64(panel)
-        if panel < 0 or not (built[at, low] and built[at, middle] and built[at, high]):
+            fetch(coefficients, (coming + layer * size) * TERMS)
+        low = places[p]
+        middle, high = low + size, low + 2 * size
+        if low < 0 or not (
+            is_built[np.uint64(low)] & is_built[np.uint64(middle)] & is_built[np.uint64(high)]
+        ):
             return False
-        u = v = w = du = dv = dw = 0.0
-        for k in range(TERMS - 1, -1, -1):
-            du, dv, dw = du * x + u, dv * x + v, dw * x + w
-            u = u * x + coefficients[at, low, k]
-            v = v * x + coefficients[at, middle, k]
-            w = w * x + coefficients[at, high, k]
-        out[0, p] = shares[0, 0] * u + shares[0, 1] * v + shares[0, 2] * w
-        out[1, p] = 2 * (shares[0, 0] * du + shares[0, 1] * dv + shares[0, 2] * dw)
-        out[3, p] = shares[1, 0] * u + shares[1, 1] * v + shares[1, 2] * w
+        x = out[2, p]
+        u, du, _ = polynomial_at(coefficients, low * TERMS, x)
+        v, dv, _ = polynomial_at(coefficients, middle * TERMS, x)
+        w, dw, _ = polynomial_at(coefficients, high * TERMS, x)
+        out[0, p] = s0 * u + s1 * v + s2 * w
+        out[1, p] = 2 * (s0 * du + s1 * dv + s2 * dw)
+        out[3, p] = t0 * u + t1 * v + t2 * w
     return True
 
 

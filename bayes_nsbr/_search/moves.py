@@ -183,11 +183,15 @@ def _sweeps(
     seen = np.zeros(len(labels), np.int64)
     queue = np.zeros(len(labels), np.int64)
     mark = np.int64(0)
+    settled = np.zeros(len(labels), np.bool_)  # at its best choice, with no move around it since
     for label in labels:
         size[label] += 1
     for sweep in range(sweeps):
         changed = False
         for site in range(len(labels)):
+            if settled[site]:
+                continue
+            settled[site] = not len(chance)
             options[0] = labels[site]
             n = 1
             for k in range(links[0][site], links[0][site + 1]):
@@ -235,5 +239,9 @@ def _sweeps(
                 size[options[best]] += 1
                 labels[site] = options[best]
                 changed = True
+                for begin, others, _ in graphs:
+                    for k in range(begin[site], begin[site + 1]):
+                        settled[others[k]] = False
+                settled[site] = False
         if not changed and not len(chance):
             break

@@ -96,6 +96,25 @@ def test_single_sites_do_not_split_off_a_region_that_the_patches_could_not_have_
     assert (regions(1), regions(9)) == (3, 2)
 
 
+def test_skipping_settled_sites_changes_no_move():
+    """A single sweep skips nothing, so many of those are the slow version."""
+    row, column = np.divmod(np.arange(400), 20)
+    z = nsbr.simulate(x=column, y=row, sill=np.where(column < 6, 4, 0.5), range=3, n=40, seed=0)
+    data = prepare(z)
+    likelihood = Likelihood(data.observations, Process(data.sites), nsbr.select_pairs(z, seed=0))
+    around = Neighbourhood(Patches.single(data.cells), 0.75)
+
+    def swept(labels, sweeps):
+        theta = np.log([4, 0.5, 3, 3])
+        return around._sweep(likelihood, labels, theta, 0.2, np.empty((0, 0)), sweeps)
+
+    steps = [1 * (column + row / 3 >= 17)]
+    for _ in range(12):
+        steps.append(swept(steps[-1], 1))
+    assert not np.array_equal(steps[3], steps[-1])
+    np.testing.assert_array_equal(swept(steps[0], 12), steps[-1])
+
+
 def test_a_fit_on_patches_is_the_same_on_workers(disc):
     here, there = (nsbr.fit(disc, patches=100, executor=count, **QUICK) for count in (1, 2))
     assert here.partitions.identical(there.partitions)

@@ -10,7 +10,7 @@ from bayes_nsbr._inference.sampling import nuts
 from bayes_nsbr._inference.sampling.bridge import NO_SPAN, Span
 from bayes_nsbr._inference.sampling.density import DensityInputs, dimension
 from bayes_nsbr._likelihood.table import unshared
-from bayes_nsbr._threads import side_by_side
+from bayes_nsbr._threads import cores, side_by_side
 from bayes_nsbr._types import Floats
 
 # Tuning's windows, as shares of it. The mass matrix is learned from each of the middle two.
@@ -92,9 +92,10 @@ def run_chains(
     `report` is told the fraction done.
     """
     coordinates, target, table = inputs
+    threaded = chains > 1 and cores() > 1
     running = [
-        # A chain may build the missing panels of its table, so each of several needs its own.
-        _Chain((coordinates, target, unshared(table) if chains > 1 else table), span, rng)
+        # A chain may build the missing panels of its table, so on threads each needs its own.
+        _Chain((coordinates, target, unshared(table) if threaded else table), span, rng)
         for rng in np.random.default_rng(seed).spawn(chains)
     ]
     done = 0
@@ -103,7 +104,7 @@ def run_chains(
         nonlocal done
         for first in range(0, count, _CHUNK):
             chunk = min(_CHUNK, count - first)
-            list(side_by_side(methodcaller("advance", chunk, rate), running, chains > 1))
+            list(side_by_side(methodcaller("advance", chunk, rate), running, threaded))
             done += chunk
             if report is not None:
                 report(done / (tune + draws))

@@ -166,7 +166,9 @@ class _Runs:
             else:
                 inputs = self._coarse = None
         if inputs is None:
-            inputs = density_inputs(self._posterior, pooled=not chains.brief)
+            # Under smooth fields no two pairs are alike, and a brief chain would not repay pooling.
+            pooled = self._posterior.surface.design.ndim == 1 and not chains.brief
+            inputs = density_inputs(self._posterior, pooled=pooled)
             xs, statistics = self._nuts(inputs, accept, thin)
         self._visited.append(np.concatenate(xs))
         phi, log_scale = parameters_at(xs, inputs[0])

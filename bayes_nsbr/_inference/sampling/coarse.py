@@ -18,6 +18,7 @@ from bayes_nsbr._inference.sampling.density import (
     bind_density,
     density_inputs,
     dimension,
+    log_density,
     parameters_at,
 )
 from bayes_nsbr._inference.sampling.mean import short_chain
@@ -27,6 +28,9 @@ from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats, Ints
 
 _FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
+# Trying a copy costs about as much as a brief chain on an eighth of the pairs. So such a chain
+# tries no copy that shrinks them by more than this factor.
+_BRIEF_SHRINKING = 5
 _MANY_PAIRS = 2000
 _AXES = 8
 _TRIALS = 64  # draws at which the error is measured
@@ -50,31 +54,37 @@ def coarse_inputs(
     if len(surface.rows.ends) < _MANY_PAIRS:
         return None
     coordinates, target, _ = inputs = density_inputs(posterior, pooled=False)
-    exact = bind_density(*inputs)
+    fewest = _FEWEST_ROWS
     if brief:
         trials = rng.standard_normal((_FEW_TRIALS, dimension(inputs)))
+        fewest = len(surface.rows.ends) // _BRIEF_SHRINKING
     else:
-        run = short_chain(exact, np.zeros(dimension(inputs)), rng)
+        run = short_chain(bind_density(*inputs), np.zeros(dimension(inputs)), rng)
         trials = np.array([x for x, _ in islice(run, _TRIALS)])
-    values = np.array([exact(x)[0] for x in trials])
+    values = _values(inputs, trials)
     phi = parameters_at(trials[::2], coordinates)[0]
-    for parts in _ever_finer(surface, target, phi - target.centre):
-        density = bind_density(coordinates, *parts)
-        if np.std(values - [density(x)[0] for x in trials]) < tolerance / 2:
+    for parts in _ever_finer(surface, target, phi - target.centre, fewest):
+        if np.std(values - _values((coordinates, *parts), trials)) < tolerance / 2:
             return coordinates, *parts
     return None
 
 
 def density_error(posterior: Posterior, parts: DensityInputs, draws: Floats) -> float:
     """The standard deviation of the log density's error, over some of the `draws` (n, x)."""
-    exact, coarse = bind_density(*density_inputs(posterior, pooled=False)), bind_density(*parts)
-    return float(np.std([exact(x)[0] - coarse(x)[0] for x in draws[:: len(draws) // 200 + 1]]))
+    some = draws[:: len(draws) // 200 + 1]
+    exact = _values(density_inputs(posterior, pooled=False), some)
+    return float(np.std(exact - _values(parts, some)))
+
+
+def _values(inputs: DensityInputs, xs: Floats) -> Floats:
+    """The log density at each x. They are too few to repay `bind_density`."""
+    return np.array([log_density(np.array(x), *inputs)[0] for x in xs])
 
 
 def _ever_finer(
-    exact: Surface, target: Target, steps: Floats
+    exact: Surface, target: Target, steps: Floats, fewest: int
 ) -> Iterator[tuple[Target, PairTable]]:
-    """Copies of the `target` with ever more rows, up to two for every three pairs.
+    """Copies of the `target` with ever more rows: from the `fewest` to two for three pairs.
 
     The `steps` (n, parameter) lead from its centre to typical draws.
     """
@@ -86,7 +96,7 @@ def _ever_finer(
     regions = np.unique(exact.rows.ends @ [exact.regions, 1], return_inverse=True)[1]
     if len(exact.rows.basis):  # Smooth fields have no regions that a group must keep to.
         regions = 0 * regions
-    for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions):
+    for group, rank in _splits(*_responses(exact, theta, steps @ move.T), regions, fewest):
         rough = exact.grouped(group, rank, theta)
         own, own_slope = rough.value_and_gradient(theta)
         lacking = target.weight * move.T @ (bend - rough.negative_hessian(theta)) @ move
@@ -108,7 +118,9 @@ def _responses(surface: Surface, theta: Floats, steps: Floats) -> tuple[Floats, 
     return np.vstack([log_a, axes.T @ changes]), np.square(changes).sum(axis=0) + 1e-3
 
 
-def _splits(points: Floats, weight: Floats, group: Ints) -> Iterator[tuple[Ints, Floats]]:
+def _splits(
+    points: Floats, weight: Floats, group: Ints, fewest: int
+) -> Iterator[tuple[Ints, Floats]]:
     """Ever finer groups of `points` (axis, n), and each point's distance from its group's mean.
 
     Each step cuts the most spread half of the groups across their widest axis.
@@ -119,7 +131,7 @@ def _splits(points: Floats, weight: Floats, group: Ints) -> Iterator[tuple[Ints,
         spread = np.array([np.bincount(group, weight * axis**2) for axis in offsets])
         total = spread.sum(axis=0)
         cut = (total >= np.median(total)) & (total > 1e-12)
-        if count >= _FEWEST_ROWS or not cut.any():
+        if count >= fewest or not cut.any():
             yield group, np.square(offsets).sum(axis=0)
         upper = cut[group] & (offsets[spread.argmax(axis=0)[group], np.arange(len(group))] > 0)
         if not upper.any():

@@ -134,9 +134,8 @@ def dimension(inputs: DensityInputs) -> int:
 
 def parameters_at(xs: Floats, coordinates: Coordinates) -> tuple[Floats, Floats]:
     """phi and the two log tau, for draws (..., x)."""
-    entry = unwhiten.compile((numba.float64[::1], numba.typeof(coordinates)))
     flat = np.ascontiguousarray(xs).reshape(-1, xs.shape[-1])
-    phi, log_scale = zip(*(entry(x, coordinates)[:2] for x in flat), strict=True)
+    phi, log_scale = zip(*(unwhiten(x, coordinates)[:2] for x in flat), strict=True)
     return np.reshape(phi, (*xs.shape[:-1], -1)), np.reshape(log_scale, (*xs.shape[:-1], 2))
 
 
