@@ -28,9 +28,7 @@ from bayes_nsbr._model.prior import to_theta
 from bayes_nsbr._types import Floats, Ints
 
 _FEWEST_ROWS = 200  # below which the sampler's own work takes most of the time
-# Trying a copy costs about as much as a brief chain on an eighth of the pairs. So such a chain
-# tries no copy that shrinks them by more than this factor.
-_BRIEF_SHRINKING = 5
+_FEWEST_BRIEF_ROWS = 750  # below which trying a copy costs more than a brief chain on it
 _MANY_PAIRS = 2000
 _AXES = 8
 _TRIALS = 64  # draws at which the error is measured
@@ -57,7 +55,7 @@ def coarse_inputs(
     fewest = _FEWEST_ROWS
     if brief:
         trials = rng.standard_normal((_FEW_TRIALS, dimension(inputs)))
-        fewest = len(surface.rows.ends) // _BRIEF_SHRINKING
+        fewest = _FEWEST_BRIEF_ROWS
     else:
         run = short_chain(bind_density(*inputs), np.zeros(dimension(inputs)), rng)
         trials = np.array([x for x, _ in islice(run, _TRIALS)])
