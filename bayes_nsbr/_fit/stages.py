@@ -210,6 +210,9 @@ def search(
     spec = plan.spec
     keys = ("method", "estimate", "penalty", "holdout", "move_sites", "boundary_cost", "repeats")
     has_own_pairs = "pairs" in plan.given or spec.pair_fraction or data.patches is not None
+    if merging is not None and merging.fine is not None:
+        own = replace(merging.fine, likelihood=copy(merging.fine.likelihood))
+        merging = replace(merging, fine=own)
     found = search_regions(
         data,
         copy(likelihood).under(likelihood.process.held()),

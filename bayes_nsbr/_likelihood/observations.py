@@ -22,6 +22,7 @@ from bayes_nsbr._memo import Memo
 from bayes_nsbr._model.families.base import Family, pack
 from bayes_nsbr._types import Bools, Bytes, Floats, Ints
 
+_SITES_AT_ONCE = 2000
 _MOST_KEPT = 20_000_000  # refitted values, or 160 MB
 
 
@@ -173,5 +174,9 @@ class Observations(Replicates):
         count = self.z.shape[1]
         graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
         present = ~np.isnan(self.z.T)
-        own = family._kernels.columns(np.where(present, self.z.T, 1.0), *values)[1] * present
-        return np.einsum("st,st->t", own, (graph + graph.T) @ present)
+        own = np.where(present, self.z.T, 1.0)
+        # The family's other columns come with it, and for all of a large network they are huge.
+        for first in range(0, count, _SITES_AT_ONCE):
+            batch = own[first : first + _SITES_AT_ONCE]
+            batch[:] = family._kernels.columns(batch.copy(), *values)[1]
+        return np.einsum("st,st->t", own * present, (graph + graph.T) @ present)

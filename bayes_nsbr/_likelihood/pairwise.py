@@ -202,7 +202,8 @@ class Likelihood:
             own = self._own.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
             data[layer] = own
-        pairs = np.vstack([self._copies + layer * len(own) for layer in range(count)])
+            del own  # or two would be held while the next is made
+        pairs = np.vstack([self._copies + layer * data.shape[1] for layer in range(count)])
         return data.reshape(-1, *data.shape[2:]), pairs
 
     def forget_tables(self) -> None:
