@@ -57,12 +57,15 @@ def _check(result: Result) -> Checks:
     events = result.margins.series is not None
     noun = f"{text.block_noun(result.margins.maxima.attrs.get('block'))}s"
     comparison = result.comparison
+    has_smoothness = "smoothness" in result.terms.index
     found = [
         _structure(result),
         _count(result),
         *changes(result),
         _priors(result),
-        None if comparison is None else _comparison(comparison, result.structure, noun),
+        None
+        if comparison is None
+        else _comparison(comparison, result.structure, noun, has_smoothness),
         None if by_distance is None else _by_distance(by_distance),
         None if tail is None else _tail(tail, result),
         None if extent is None else _extent(extent, result),
@@ -154,7 +157,9 @@ def _count(result: Result) -> Finding | None:
     )
 
 
-def _comparison(table: pd.DataFrame, structure: str, blocks: str = "blocks") -> Finding:
+def _comparison(
+    table: pd.DataFrame, structure: str, blocks: str = "blocks", has_smoothness: bool = False
+) -> Finding:
     """One split of MAP fits is weak evidence, so only a clear conflict with the fit is a warning.
 
     Differences have an error only against the best model, so the sentence is about that one.
@@ -176,6 +181,8 @@ def _comparison(table: pd.DataFrame, structure: str, blocks: str = "blocks") -> 
         if (lead := behind["stationary"]) <= _CLEAR:
             return Finding(True, f"{start} no other model predicts clearly better than one region.")
         cure = 'Try smoothness="learn".'
+        if has_smoothness:
+            cure = "It has no sill, so extremes may reach further than the fit says."
         return Finding(False, f"{start} {winner} leads by {lead:.1f} standard errors. {cure}")
     # If that split's search found one region, no model in the table stands for the fit.
     if not varying["merged"] or (lead := behind[varying].min()) <= _CLEAR:

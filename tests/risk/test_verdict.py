@@ -102,6 +102,15 @@ def test_only_a_clear_conflict_with_the_comparison_warns(structure, merged, gaps
     assert finding.sound == sound and words in finding.sentence
 
 
+def test_a_fit_that_has_learned_its_smoothness_is_not_told_to():
+    gaps = [-50.0, 0.0, -50.0, -50.0]
+    columns = {"validation_pl": gaps, "validation_diff": gaps, "validation_se": 10.0, "regions": 1}
+    table = pd.DataFrame(columns, ["stationary", "power variogram", "base", "merged"])
+    for learned in (False, True):
+        finding = verdict._comparison(table, "constant", has_smoothness=learned)
+        assert not finding.sound and ("smoothness" in finding.sentence) != learned
+
+
 def test_an_open_structure_or_count_warns_and_few_repeats_are_named(small_result):
     assert verdict._structure(gradual(small_result)).sound
     open_ = verdict._structure(gradual(small_result, (0.0, 0.4, 0.6)))
