@@ -3,7 +3,9 @@
 import io
 import json
 import os
+import sys
 import tomllib
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import pandas as pd
@@ -31,11 +33,18 @@ def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
         for node in tree.subtree
     }
     content = io.BytesIO()  # HDF5 would crash the process on a full disk.
-    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    with _without_a_cluster():
+        tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     content.seek(0, io.SEEK_END)
     content.write(checksum_of(content.getvalue()))
     with replacing(path) as draft:
         draft.write_bytes(content.getbuffer())
+
+
+def _without_a_cluster() -> AbstractContextManager[object]:
+    """While a Dask client is open, xarray asks its cluster for a lock, which fails for a buffer."""
+    dask = sys.modules.get("dask")  # There is no client unless it has been imported.
+    return nullcontext() if dask is None else dask.config.set(scheduler=dask.get)
 
 
 def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:

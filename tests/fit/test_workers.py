@@ -3,6 +3,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
+from pathlib import Path
 
 import oracle
 import pytest
@@ -52,6 +53,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fit():
     assert lost
     assert shared.partitions["region"].equals(alone.partitions["region"])
     assert abs(shared.sites["sill_upper"] / alone.sites["sill_upper"] - 1).max() < 1e-6
+
+
+def test_a_result_is_saved_without_the_locks_of_an_open_dask_client(tmp_path, monkeypatch):
+    result = nsbr.load(Path(__file__).parents[1] / "formats" / "result-3-climate.nc")
+    monkeypatch.setattr("dask.distributed.Lock", None)  # They fail only now and then.
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster):
+        result.save(tmp_path / "result.nc")
+    assert nsbr.load(tmp_path / "result.nc").sites.identical(result.sites)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_nsbr.FitWarning")
