@@ -115,9 +115,10 @@ def dask(meter, folder):
     from distributed import LocalCluster
 
     maxima = nsbr.read_maxima(data_folder("ukcp_rain") / "maxima.nc")
+    # Each has a folder of its own, or the second would take the first one's checkpoints.
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
-        shared = _fit(meter, folder, maxima, executor=cluster.get_client())
-    local = _fit(meter, folder, maxima)
+        shared = _fit(meter, folder / "cluster", maxima, executor=cluster.get_client())
+    local = _fit(meter, folder / "local", maxima)
     for name in ("sites", "partitions", "smooth", "stationary"):
         xr.testing.assert_identical(getattr(shared, name), getattr(local, name))
     print("  The two results are identical.")
