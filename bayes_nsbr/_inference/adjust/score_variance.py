@@ -4,6 +4,7 @@ The score is sum_p l_p' grad log a_p. So the variation of each pair's slope l_p'
 runs of blocks gives the score variance K for any regions whose a are about the same.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,7 +56,8 @@ def score_variance(
     count = len(sizes)
     # The slopes without a group are scaled up to the whole record's length.
     scale = observations.n_blocks / np.maximum(observations.n_blocks - sizes, 1)
-    total = likelihood.slopes(log_a)
+    # A copy takes its packed data with it, which are large and which refits do not need.
+    total = (copy(likelihood) if refitted else likelihood).slopes(log_a)
     shifts = np.zeros((len(total), count), np.float32)
     if refitted:
 
