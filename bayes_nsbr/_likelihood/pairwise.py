@@ -197,7 +197,7 @@ class Likelihood:
     def _layers(self) -> tuple[Floats, Ints]:
         """The packed data of each layer in turn, and the pairs in that array."""
         count = len(self.nodes)
-        data = np.empty(0)
+        data: Floats = np.empty(0)
         for layer, values in enumerate(self._layer_values):
             own = self._own.packed(self.process.family, values)
             data = data if layer else np.empty((count, *own.shape))
