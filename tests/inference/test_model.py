@@ -177,10 +177,11 @@ def test_a_learned_lambda_has_the_right_normalising_power(small, penalty):
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_pm_sample_agrees_with_sample_when_lambda_is_learned(small, sampler):
     z, regions, _ = small
-    ours = nsbr.sample(z, regions, chains=2, seed=0)["posterior"]
+    # Log lambda has a long tail, so its spread takes many draws to settle.
+    ours = nsbr.sample(z, regions, chains=2, draws=10_000, seed=0)["posterior"]
     with nsbr.build_model(z, regions):
         theirs = pm.sample(
-            700,
+            3000,
             tune=500,
             chains=2,
             cores=2,
